@@ -1,0 +1,1 @@
+"""Honest posteriors for PDE inverse problems."""

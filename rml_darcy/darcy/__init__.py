@@ -1,0 +1,1 @@
+"""Steady Darcy flow as a forward model, and its Matérn prior."""

@@ -1,0 +1,1 @@
+"""The mathematics, for any forward model. NumPy and SciPy only: no PDE, files or printing."""
