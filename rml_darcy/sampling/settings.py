@@ -17,6 +17,7 @@ _CHOICES = {"weights": Weights, "points": Points, "start": Start, "refine": Refi
 _COUNTS = {
     "samples": (1, 10_000_000),
     "seed": (0, 2**63 - 1),
+    "rank": (0, 100_000),
     "tempering": (0, 12),
     "max_iterations": (1, 100_000),
     "particles": (64, 1_000_000),
@@ -38,6 +39,8 @@ class Settings:
     refine: Refine = "auto"
     inflation: float = 1.0
     """The factor on C_D in the weights alone."""
+    rank: int = 0
+    """Of the Hessian in low-rank weights and SN. 0 chooses it from the spectrum."""
     tempering: int = 0
     """Minimise first with C_D times 10^tempering, then a tenth of that, and so on down to 1."""
     warm_start: bool = True

@@ -1,0 +1,59 @@
+"""One minimisation from start to finish: tempering, warm starts, and the test of convergence."""
+
+from dataclasses import dataclass, replace
+
+from rml_darcy.sampling.arrays import Array
+from rml_darcy.sampling.cost import Cost, Iterate
+from rml_darcy.sampling.newton import newton_cg
+from rml_darcy.sampling.problem import Approximation, identity
+from rml_darcy.sampling.settings import Settings
+
+_ROUGH_TOLERANCE = 1.0
+_MOST_ROUGH_ITERATIONS = 100
+_ROUNDING = 1e-11
+"""Rounding keeps a gradient above about this share of its size at the draw."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    last: Iterate
+    iterations: int
+    """On all approximations and the problem itself."""
+    reason: str
+    """Why it has not converged; empty if it has."""
+
+
+def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
+    """Minimises the cost from the whitened `start`. Raises `SolveError` if the model fails."""
+    problem = cost.problem
+    levels = problem.approximations if settings.warm_start else ()
+    cheapest = levels[0] if levels else Approximation(problem, identity, identity)
+    stages = [(cheapest, 10.0**power) for power in range(settings.tempering, 0, -1)]
+    stages += [(level, 1.0) for level in levels]
+
+    iterations, norms = 0, []
+    for number, (level, inflation) in enumerate(stages):
+        rough = Cost(
+            level.problem,
+            level.restrict(cost.centre[None])[0],
+            cost.perturbed_data,
+            cost.noise.inflated(inflation),
+        )
+        first = rough.at(level.restrict(start[None])[0])
+        last, used = newton_cg(first, _ROUGH_TOLERANCE, _MOST_ROUGH_ITERATIONS, number > 0)
+        start = start + level.lift((last.whitened - first.whitened)[None])[0]
+        iterations += used
+        norms.append(first.gradient_norm * inflation)
+
+    first = cost.at(start)
+    tolerance = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
+    last, used = problem.minimiser(first, tolerance, settings.max_iterations, bool(stages))
+    descent = Descent(last, iterations + used, "")
+    if last.gradient_norm <= tolerance:
+        return descent
+    return replace(descent, reason=unconverged(used >= settings.max_iterations))
+
+
+def unconverged(out_of_iterations: bool) -> str:
+    cause = "max_iterations reached" if out_of_iterations else "the line search stalled"
+    return f"no convergence: {cause}"

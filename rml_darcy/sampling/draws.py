@@ -1,0 +1,50 @@
+"""What a draw starts from, and the record that it leaves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rml_darcy.sampling.arrays import Array, Indices, Mask
+from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.streams import Stream, generator
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A row for each critical point, ordered by draw. A failed draw has log weight −inf."""
+
+    draw: Indices
+    m: Array
+    whitened: Array
+    delta: Array
+    predicted: Array
+    log_weight: Array
+    converged: Mask
+    iterations: Indices
+    gradient_norm: Array
+    reason: NDArray[np.str_]
+
+
+def concatenate(blocks: Sequence[Rows]) -> Rows:
+    return Rows(*(np.concatenate([getattr(b, f.name) for b in blocks]) for f in fields(Rows)))
+
+
+def perturb(problem: InverseProblem, seed: int, indices: Sequence[int]) -> tuple[Array, Array]:
+    """ξ′ (k, N) and δ (k, N_d) of the given draws."""
+    n = problem.prior.dimension
+    normals = _normals(seed, Stream.DRAW, indices, n + len(problem.data))
+    return normals[:, :n], problem.data + problem.noise.colour(normals[:, n:])
+
+
+def first_guesses(centres: Array, settings: Settings, indices: Sequence[int]) -> Array:
+    """Where each minimisation starts: at ξ′, or at an independent draw from the prior."""
+    if settings.start == "draw":
+        return centres
+    return _normals(settings.seed, Stream.START, indices, centres.shape[1])
+
+
+def _normals(seed: int, stream: Stream, indices: Sequence[int], size: int) -> Array:
+    return np.array([generator(seed, stream, index).standard_normal(size) for index in indices])

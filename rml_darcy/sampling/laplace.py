@@ -1,0 +1,57 @@
+"""Stochastic Newton (SN): draws from the low-rank Laplace approximation at the MAP point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rml_darcy.sampling.arrays import Array
+from rml_darcy.sampling.cost import Cost
+from rml_darcy.sampling.descent import descend
+from rml_darcy.sampling.errors import SolveError
+from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.spectrum import leading
+from rml_darcy.sampling.streams import Stream, generator
+
+
+@dataclass(frozen=True)
+class Laplace:
+    """N(MAP, S (I + UᵀΛU)⁻¹ Sᵀ), with the Gauss-Newton Hessian's eigenpairs."""
+
+    map: Array
+    values: Array
+    """λ, (r,)."""
+    vectors: Array
+    """U, (r, N)."""
+
+
+def fit(problem: InverseProblem, settings: Settings) -> Laplace:
+    """Minimises the unperturbed cost from the prior mean. Raises `SolveError` if that fails."""
+    origin = np.zeros(problem.prior.dimension)
+    with np.errstate(all="ignore"):
+        descent = descend(Cost(problem, origin, problem.data, problem.noise), origin, settings)
+    if descent.reason:
+        raise SolveError(f"the MAP point was not found ({descent.reason})")
+    spectrum = leading(
+        descent.last.gauss_newton,
+        (len(problem.data), len(origin)),
+        generator(settings.seed, Stream.SPECTRUM),
+        problem.eigensolver,
+        rank=settings.rank,
+    )
+    return Laplace(descent.last.m, spectrum.values, spectrum.vectors)
+
+
+def draw(
+    problem: InverseProblem, settings: Settings, laplace: Laplace, indices: Sequence[int]
+) -> tuple[Array, Array]:
+    """The samples m (k, N_m) and their predicted data (k, N_d)."""
+    shrink = 1 - 1 / np.sqrt(1 + laplace.values)
+    m = np.empty((len(indices), len(laplace.map)))
+    # One at a time, because a matrix product rounds differently for each height of stack.
+    for row, index in enumerate(indices):
+        z = generator(settings.seed, Stream.LAPLACE, index).standard_normal(problem.prior.dimension)
+        z -= (shrink * (laplace.vectors @ z)) @ laplace.vectors
+        m[row] = laplace.map + problem.prior.colour(z[None])[0]
+    return m, problem.predict(m)

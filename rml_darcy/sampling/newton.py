@@ -1,0 +1,89 @@
+"""Inexact Newton-CG with a line search."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rml_darcy.sampling.arrays import Array
+from rml_darcy.sampling.cost import Iterate
+from rml_darcy.sampling.errors import SolveError
+from rml_darcy.sampling.preconditioner import Preconditioner
+
+Minimiser = Callable[[Iterate, float, int, bool], tuple[Iterate, int]]
+"""(start, gradient tolerance, most iterations, whether the start is near a minimiser)
+↦ (the last iterate, the iterations used). The caller judges convergence.
+"""
+
+GAUSS_NEWTON_ITERATIONS = 5
+"""Far from a minimiser the residual is large, and makes the full Hessian indefinite."""
+COARSEST_FORCING = 0.1
+MOST_CG_ITERATIONS = 50
+MOST_HALVINGS = 30
+ARMIJO = 1e-4
+ROUNDING = 1e-9
+"""A predicted fall below this share of the cost cannot be measured, so the step is just taken."""
+
+
+def newton_cg(
+    here: Iterate, tolerance: float, max_iterations: int, near: bool
+) -> tuple[Iterate, int]:
+    """A `Minimiser`."""
+    precondition = Preconditioner()
+    first_norm = here.gradient_norm
+    for iteration in range(max_iterations):
+        if here.gradient_norm <= tolerance:
+            return here, iteration
+        precondition.update(here)
+        full = near or iteration >= GAUSS_NEWTON_ITERATIONS
+        forcing = min(COARSEST_FORCING, np.sqrt(here.gradient_norm / first_norm))
+        hessian = here.misfit_hessian if full else here.gauss_newton
+        step = _conjugate_gradients(hessian, -here.gradient, precondition, forcing)
+        there = _line_search(here, step)
+        if there is None:
+            return here, iteration + 1
+        here = there
+    return here, max_iterations
+
+
+def _conjugate_gradients(
+    misfit_hessian: Callable[[Array], Array],
+    residual: Array,
+    precondition: Preconditioner,
+    forcing: float,
+) -> Array:
+    """Solves (I + H) step = residual roughly, and stops early at negative curvature."""
+    step = np.zeros_like(residual)
+    direction = precondition(residual)
+    size = residual @ direction
+    enough = forcing**2 * size
+    for iteration in range(MOST_CG_ITERATIONS):
+        image = direction + misfit_hessian(direction[None])[0]
+        curvature = direction @ image
+        if not curvature > 0:
+            return step if iteration else direction
+        step = step + size / curvature * direction
+        residual = residual - size / curvature * image
+        preconditioned = precondition(residual)
+        size, previous = residual @ preconditioned, size
+        if size <= enough:
+            break
+        direction = preconditioned + size / previous * direction
+    return step
+
+
+def _line_search(here: Iterate, step: Array) -> Iterate | None:
+    """The first of step, step/2, … that lowers the cost enough. Raises if none can be solved."""
+    slope = here.gradient @ step
+    unmeasurable = abs(slope) <= ROUNDING * (1 + here.value)
+    failures = []
+    for length in 0.5 ** np.arange(MOST_HALVINGS):
+        try:
+            there = here.cost.at(here.whitened + length * step)
+        except SolveError as failure:
+            failures.append(failure)
+            continue
+        if unmeasurable or there.value < here.value + ARMIJO * length * slope:
+            return there
+    if failures:
+        raise failures[-1]
+    return None

@@ -1,0 +1,109 @@
+"""Weighted randomized maximum likelihood. A draw is a pure function of (problem, seed, index)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logsumexp
+
+from rml_darcy.sampling import closed_form
+from rml_darcy.sampling.arrays import Array, Indices, Mask
+from rml_darcy.sampling.cost import Cost
+from rml_darcy.sampling.descent import descend
+from rml_darcy.sampling.draws import Rows, concatenate, first_guesses, perturb
+from rml_darcy.sampling.errors import InputError, SolveError
+from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.weights import log_weight
+
+__all__ = ["Rows", "block_size", "check", "draw", "failed", "log_evidence"]
+
+MOST_EXACT_PARAMETERS = 1_000
+MOST_ADJOINT_DATA = 5_000
+
+
+def check(problem: InverseProblem, settings: Settings) -> None:
+    """Raises `InputError` if these settings cannot work for this problem."""
+    if settings.points != "minimiser" and problem.closed_form is None:
+        raise InputError(
+            f'sampling.points = "{settings.points}" needs every critical point, and these are known'
+            ' for the bimodal and banana problems only. Use "minimiser".'
+        )
+    if settings.weights == "exact" and problem.prior.dimension > MOST_EXACT_PARAMETERS:
+        raise InputError(
+            f'sampling.weights = "exact" needs the full Hessian, and is limited to'
+            f" {MOST_EXACT_PARAMETERS:,} parameters; this problem has {problem.prior.dimension:,}."
+            ' Use a coarser mesh, or "gauss-newton".'
+        )
+    if settings.weights in ("exact", "gauss-newton") and len(problem.data) > MOST_ADJOINT_DATA:
+        raise InputError(
+            f'sampling.weights = "{settings.weights}" needs a solve for each datum, and is limited'
+            f' to {MOST_ADJOINT_DATA:,}; this problem has {len(problem.data):,}. Use "low-rank".'
+        )
+
+
+def block_size(problem: InverseProblem) -> int:
+    """How many draws make a task worth sending to a worker."""
+    return 4 if problem.closed_form is None else 2_000
+
+
+def draw(problem: InverseProblem, settings: Settings, indices: Sequence[int]) -> Rows:
+    """The weighted critical points of the given draws."""
+    # Overflow at a trial point is expected. It surfaces as a value that is not finite.
+    with np.errstate(all="ignore"):
+        if problem.closed_form is not None:
+            return closed_form.draw(problem, problem.closed_form, settings, indices)
+        return concatenate([_draw_one(problem, settings, index) for index in indices])
+
+
+def failed(problem: InverseProblem, settings: Settings, index: int, reason: str) -> Rows:
+    """The row of a draw that has no result. It holds m′ in place of a minimiser."""
+    centres, delta = perturb(problem, settings.seed, [index])
+    return _row(
+        draw=index,
+        m=problem.prior.mean + problem.prior.colour(centres)[0],
+        whitened=centres[0],
+        delta=delta[0],
+        predicted=np.full(len(problem.data), np.nan),
+        log_weight=-np.inf,
+        converged=False,
+        iterations=0,
+        gradient_norm=np.nan,
+        reason=reason,
+    )
+
+
+def log_evidence(
+    settings: Settings, log_weight: Array, draw: Indices, converged: Mask
+) -> float | None:
+    """log p(d), as the mean weight of a converged draw. It is as approximate as the weights."""
+    if settings.weights == "none" or settings.inflation != 1 or not converged.any():
+        return None
+    return float(logsumexp(log_weight) - np.log(len(np.unique(draw[converged]))))
+
+
+def _draw_one(problem: InverseProblem, settings: Settings, index: int) -> Rows:
+    centres, delta = perturb(problem, settings.seed, [index])
+    start = first_guesses(centres, settings, [index])[0]
+    try:
+        descent = descend(Cost(problem, centres[0], delta[0], problem.noise), start, settings)
+        weight = -np.inf if descent.reason else log_weight(descent.last, settings, index)
+    except (SolveError, np.linalg.LinAlgError) as error:
+        return failed(problem, settings, index, str(error))
+    if not descent.reason and not np.isfinite(weight):
+        return failed(problem, settings, index, "the weight is not finite")
+    return _row(
+        draw=index,
+        m=descent.last.m,
+        whitened=descent.last.whitened,
+        delta=delta[0],
+        predicted=descent.last.predicted,
+        log_weight=weight,
+        converged=not descent.reason,
+        iterations=descent.iterations,
+        gradient_norm=descent.last.gradient_norm,
+        reason=descent.reason,
+    )
+
+
+def _row(**values: object) -> Rows:
+    return Rows(**{name: np.array([value]) for name, value in values.items()})

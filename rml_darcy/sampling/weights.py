@@ -1,0 +1,61 @@
+"""Importance weights of critical points, scaled so that their mean over draws estimates p(d).
+
+In whitened form, with B = L⁻¹GS and the inflation c: V = cI + BBᵀ and η = Bξ − L⁻¹(g(m) − d).
+"""
+
+import numpy as np
+
+from rml_darcy.sampling.arrays import Array
+from rml_darcy.sampling.cost import Iterate
+from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.spectrum import leading
+from rml_darcy.sampling.streams import Stream, generator
+
+
+def log_weights(
+    problem: InverseProblem,
+    whitened: Array,
+    predicted: Array,
+    jacobians: Array,
+    hessians: Array | None = None,
+    inflation: float = 1.0,
+) -> Array:
+    """Gauss-Newton log weights of k points, or exact ones given the cost's Hessians (k, N, N).
+
+    Gauss-Newton: −½ log|V| − ½ ηᵀV⁻¹η.  Exact: ½ log|V| − ½ ηᵀV⁻¹η − log|J|, J = det(Hessian).
+    """
+    eta = jacobians @ whitened[..., None]
+    eta -= problem.noise.whiten(predicted - problem.data)[..., None]
+    v = inflation * np.eye(len(problem.data)) + jacobians @ jacobians.swapaxes(1, 2)
+    log_v = np.linalg.slogdet(v)[1]
+    log_j = log_v if hessians is None else np.linalg.slogdet(hessians)[1]
+    distance = np.sum(eta * np.linalg.solve(v, eta), axis=(1, 2))
+    return problem.noise.log_normaliser + (log_v - distance) / 2 - log_j
+
+
+def log_weight(point: Iterate, settings: Settings, index: int) -> float:
+    """The log weight of the minimiser of draw `index`."""
+    if settings.weights == "none":
+        return 0.0
+    if settings.weights == "low-rank":
+        return _low_rank(point, settings, generator(settings.seed, Stream.SPECTRUM, index))
+    hessians = None
+    if settings.weights == "exact":
+        unit = np.eye(len(point.whitened))
+        hessians = (unit + point.misfit_hessian(unit))[None]
+    stacks = point.whitened[None], point.predicted[None], point.jacobian[None]
+    return float(log_weights(point.cost.problem, *stacks, hessians, settings.inflation)[0])
+
+
+def _low_rank(point: Iterate, settings: Settings, rng: np.random.Generator) -> float:
+    """|V| and, by Woodbury's formula, V⁻¹ from the leading eigenpairs of BᵀB."""
+    problem, c = point.cost.problem, settings.inflation
+    shape = len(problem.data), len(point.whitened)
+    spectrum = leading(point.gauss_newton, shape, rng, problem.eigensolver, rank=settings.rank)
+    eta = point.push(point.whitened[None]) - problem.noise.whiten(point.predicted - problem.data)
+    # ηᵀV⁻¹η is the least |x|² + |η − Bx|²/c. Unlike Woodbury's difference, this does not cancel.
+    x = (point.pull(eta) @ spectrum.vectors.T / (c + spectrum.values)) @ spectrum.vectors
+    distance = np.sum(x**2) + np.sum((eta - point.push(x)) ** 2) / c
+    log_v = shape[0] * np.log(c) + np.log1p(spectrum.values / c).sum()
+    return problem.noise.log_normaliser - float(log_v + distance) / 2
