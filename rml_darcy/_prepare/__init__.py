@@ -1,0 +1,17 @@
+"""From a config to a job that is ready to sample."""
+
+from rml_darcy._job import Job
+from rml_darcy.files.config import Config
+
+
+def prepare(config: Config) -> Job:
+    """Read the config's files and pose its problem. Bad input is refused before any solve."""
+    # Each branch imports its own model, so that a toy never waits for the flow solver.
+    if config.toy:
+        from rml_darcy._prepare.toy import toy_job
+
+        return toy_job(config)
+
+    from rml_darcy._prepare.darcy import darcy_job
+
+    return darcy_job(config)
