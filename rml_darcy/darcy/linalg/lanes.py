@@ -1,0 +1,165 @@
+"""One compiled loop for a single vector (n,) and for a bundle of vectors (n, WIDTH).
+
+Sparse loops jump about too much for a compiler to vectorise, but systems that share a pattern all
+jump alike. So `load` gives a number from a vector, and a SIMD register from a bundle, and the same
+arithmetic serves both. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from rml_darcy.sampling.arrays import Array
+
+WIDTH = 8
+
+# Fused multiply-adds, but no reordering: a lane then rounds as a single vector does.
+compiled: Any = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
+inlined: Any = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+
+
+def bundles(rows: Array) -> list[tuple[slice, Array]]:
+    """The rows of a stack as bundles, each with its place. The last row pads the last bundle."""
+    padding = -len(rows) % WIDTH
+    padded = np.concatenate([rows, rows[[-1] * padding]]) if padding else rows
+    return [
+        (slice(first, first + WIDTH), np.ascontiguousarray(padded[first : first + WIDTH].T, float))
+        for first in range(0, len(rows), WIDTH)
+    ]
+
+
+def each_row(function: Callable[[Array], Array], rows: Array, size: int) -> Array:
+    """Applies a function of a vector or bundle to a stack, giving (len(rows), size)."""
+    if len(rows) == 1:
+        return function(np.ascontiguousarray(rows[0], float))[None]
+    results = np.empty((len(rows) + WIDTH, size))
+    for place, bundle in bundles(rows):
+        results[place] = function(bundle).T
+    return results[: len(rows)]
+
+
+class _Register(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Register")
+
+
+_REGISTER = _Register()
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+@register_model(_Register)
+class _RegisterModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _entry(array: Any) -> Any:
+    return array.dtype if array.ndim == 1 else _REGISTER
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array, index = signature.args[:2]
+    assert array.layout == "C"
+    data = context.make_array(array)(context, builder, args[0]).data
+    entries = builder.bitcast(data, context.get_value_type(_entry(array)).as_pointer())
+    return builder.gep(entries, [context.cast(builder, args[1], index, types.intp)])
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _REGISTER:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    return builder.shuffle_vector(first, first, everywhere)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """array[index]."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(address, align=array.dtype.bitwidth // 8)
+
+    return _entry(array)(array, index), build
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index] = value."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        builder.store(args[2], address, align=array.dtype.bitwidth // 8)
+
+    return types.void(array, index, _entry(array)), build
+
+
+@intrinsic
+def zero(_: Any, array: Any) -> Any:
+    """A zero like the array's entries."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.Constant(context.get_value_type(_entry(array)), None)
+
+    return _entry(array)(array), build
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.sqrt.v{WIDTH}f64" if value == _REGISTER else "llvm.sqrt.f64"
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.call(
+            numba.core.cgutils.get_or_insert_function(builder.module, kind, name), args
+        )
+
+    return value(value), build
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def operate(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            registers = [_spread(context, builder, value, kind) for value, kind in pairs]
+            return getattr(builder, instruction)(*registers, flags=("contract",))
+
+        return _REGISTER(left, right), build
+
+    def select(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return operate(left, right)
+
+        return implementation if _REGISTER in (left, right) else None
+
+    for symbol in operators:
+        overload(symbol, jit_options={"forceinline": True})(select)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)
+
+
+@inlined
+def add(array: Array, index: int, value: Any) -> None:
+    """array[index] += value."""
+    store(array, index, load(array, index) + value)
+
+
+def zeros(size: int, like: Array) -> Array:
+    """A vector or bundle of zeros. A large bundle starts on a cache line, as its rows then do."""
+    if like.ndim == 1 or size < 2_000:
+        return np.zeros((size, *like.shape[1:]))
+    memory = np.zeros((size + 1) * WIDTH)
+    skip = -memory.ctypes.data // 8 % WIDTH
+    return memory[skip : skip + size * WIDTH].reshape(size, WIDTH)

@@ -1,0 +1,54 @@
+"""Sparse matrices that multiply a vector or a bundle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rml_darcy.darcy.linalg.lanes import add, compiled, load, store, zero, zeros
+from rml_darcy.sampling.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """Compressed sparse rows."""
+
+    starts: Indices
+    columns: Indices
+    values: Array
+    width: int
+
+    @classmethod
+    def of(cls, matrix: sparse.spmatrix) -> "SparseRows":
+        rows = sparse.csr_matrix(matrix)
+        starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
+        return cls(starts, columns, rows.data.astype(float), rows.shape[1])
+
+    def times(self, x: Array) -> Array:
+        out = zeros(len(self.starts) - 1, x)
+        _multiply(self.starts, self.columns, self.values, x, out)
+        return out
+
+    def transposed_times(self, x: Array) -> Array:
+        out = zeros(self.width, x)
+        _multiply_transposed(self.starts, self.columns, self.values, x, out)
+        return out
+
+
+@compiled
+def _multiply(starts: Indices, columns: Indices, values: Array, x: Array, out: Array) -> None:
+    for row in range(len(starts) - 1):
+        total = zero(x)
+        for k in range(load(starts, row), load(starts, row + 1)):
+            total += load(values, k) * load(x, load(columns, k))
+        store(out, row, total)
+
+
+@compiled
+def _multiply_transposed(
+    starts: Indices, columns: Indices, values: Array, x: Array, out: Array
+) -> None:
+    for row in range(len(starts) - 1):
+        entry = load(x, row)
+        for k in range(load(starts, row), load(starts, row + 1)):
+            add(out, load(columns, k), load(values, k) * entry)
