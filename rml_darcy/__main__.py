@@ -1,0 +1,8 @@
+"""`python -m rml_darcy`."""
+
+import sys
+
+from rml_darcy._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

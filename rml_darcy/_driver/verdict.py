@@ -1,0 +1,49 @@
+"""Judging the stored RML rows."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import h5py
+import numpy as np
+
+from rml_darcy._driver.run import Run
+from rml_darcy._errors import WorkerDied
+from rml_darcy.sampling import diagnostics, rml
+
+try:
+    from rml_darcy.sampling.verdict import Verdict, judge, prior_warnings
+except ImportError:  # TEMPORARY
+    Verdict = lambda reliable, reason: SimpleNamespace(reliable=reliable, reason=reason)
+    judge = lambda *_: Verdict(False, "Not judged.")
+    prior_warnings = lambda *_: []
+
+
+def check_prior(run: Run) -> None:
+    try:
+        warnings = prior_warnings(run.job.problem, run.job.settings, run.pool.map)
+    except WorkerDied as error:
+        warnings = [f"The data could not be compared with the prior: {error}."]
+    for warning in warnings:
+        run.warn(warning)
+
+
+def judge_rml(run: Run, group: h5py.Group) -> None:
+    """Store the verdict and the evidence as the group's attributes."""
+    small = {name: group[name][:] for name in ("draw", "log_weight", "converged", "predicted")}
+    rows: Any = SimpleNamespace(**small, whitened=group["whitened"])
+    if not rows.converged.any():
+        verdict = Verdict(False, "Every draw failed.")
+    else:
+        try:
+            verdict = judge(run.job.problem, run.job.settings, rows, run.pool.map)
+        except WorkerDied as error:
+            verdict = Verdict(False, f"The ensemble could not be checked: {error}.")
+    group.attrs.update(reliable=bool(verdict.reliable), reason=verdict.reason)
+
+    evidence = rml.log_evidence(run.job.settings, rows.log_weight, rows.draw, rows.converged)
+    if evidence is not None:
+        # The evidence is a mean over draws, and the error of its log is that mean's relative error.
+        shares = np.bincount(rows.draw, diagnostics.normalise(rows.log_weight))
+        shares = shares[np.unique(rows.draw[rows.converged])]
+        error = np.sqrt(len(shares)) * shares.std(ddof=1) if len(shares) > 1 else np.nan
+        group.attrs.update(log_evidence=evidence, log_evidence_error=error)

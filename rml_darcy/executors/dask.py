@@ -1,0 +1,79 @@
+"""Workers on a Dask cluster. They need the package, and no shared file system."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache, partial
+
+from distributed import Client, WorkerPlugin
+
+from rml_darcy._errors import RunError
+from rml_darcy.executors import crew
+from rml_darcy.executors.pool import Pool
+from rml_darcy.sampling.errors import InputError
+
+CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 3
+
+
+class CrewPlugin(WorkerPlugin):
+    """The scheduler hands this to each Dask worker once, also to those that join later."""
+
+    def __init__(self, name: str, payload: bytes) -> None:
+        self.name, self.payload = name, payload
+
+    def setup(self, worker: object) -> None:
+        crew.CREWS[self.name] = crew.Crew(self.payload)
+
+    def teardown(self, worker: object) -> None:
+        crew.CREWS.pop(self.name).dismiss()
+
+
+@contextmanager
+def dask_pool(payload: bytes, address: str, say: Callable[[str], None]) -> Iterator[Pool]:
+    name = f"rml-darcy-{uuid.uuid4().hex}"
+    with _connect(address) as client:
+        try:
+            client.register_plugin(CrewPlugin(name, payload))
+        except Exception as error:
+            raise RunError(
+                f"the cluster at {address} could not take the problem ({error!r})."
+                " Is the same rml-darcy installed on its workers?"
+            ) from error
+
+        @lru_cache(maxsize=1)
+        def threads(period: float) -> int:
+            try:
+                return sum(client.nthreads().values())
+            except Exception as error:
+                raise RunError(f"the Dask scheduler at {address} was lost: {error!r}") from error
+
+        def size() -> int:
+            return threads(time.monotonic() // RECOUNT_SECONDS)
+
+        if not size():
+            say(f"Waiting for workers to join {address}")
+        executor = client.get_executor(pure=False)
+        try:
+            yield Pool(executor, partial(crew.call, name), size)
+        finally:
+            # A scheduler that has gone has nothing left to clean up.
+            with suppress(Exception):
+                if client.status == "running":
+                    executor.shutdown(wait=False)
+                    client.unregister_worker_plugin(name)
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f"--scheduler {address} is not an address like tcp://127.0.0.1:8786 ({error})"
+        ) from None
+    except OSError:
+        raise RunError(
+            f"no Dask scheduler answered at {address} in {CONNECT_SECONDS} s."
+            " Start one with `dask scheduler`, or leave --scheduler out."
+        ) from None

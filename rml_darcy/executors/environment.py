@@ -1,0 +1,36 @@
+"""What the environment says of the launcher, and what a worker's must say."""
+
+import os
+
+ONE_THREAD = dict.fromkeys(
+    [
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "NUMEXPR_NUM_THREADS",
+    ],
+    "1",
+)
+"""More threads would fight the other workers for cores, and would round sums differently."""
+
+_LAUNCHER = ("OMPI_", "ORTE_", "PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_STEP")
+
+
+def mpi_size() -> int:
+    """The number of ranks if mpirun started this process, else 0."""
+    return int(os.environ.get("OMPI_COMM_WORLD_SIZE") or os.environ.get("PMI_SIZE") or 0)
+
+
+def mpi_rank() -> int:
+    return int(os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK") or 0)
+
+
+def for_worker() -> dict[str, str]:
+    """FEniCS starts MPI on import. In a worker it must do so alone, and not as its parent's rank."""
+    dropped = _LAUNCHER if mpi_size() or "PMIX_RANK" in os.environ else ()
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
+    # Without this, Open MPI starts a daemon beside each process.
+    return kept | ONE_THREAD | {"OMPI_MCA_ess_singleton_isolated": "1"}

@@ -1,0 +1,81 @@
+"""Workers on the ranks of mpirun. Rank 0 drives, and each other rank keeps one worker."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+
+from mpi4py import MPI
+from mpi4py.futures import MPICommExecutor
+
+from rml_darcy.executors import crew
+from rml_darcy.executors.pool import Pool
+from rml_darcy.sampling.errors import InputError
+
+_NAME = "mpi"
+_WORLD = MPI.COMM_WORLD
+
+
+def lead(command: Callable[[], int]) -> int:
+    """Run the command on rank 0 and serve it on the others. Every rank must call this."""
+    _import_fenics_together()
+    if _WORLD.rank > 0:
+        _serve()
+        return 0
+    status = 1
+    try:
+        status = command()
+    finally:
+        if status in (0, 2):
+            _announce(None)
+        else:
+            # The other ranks may be deep in a task, and would not listen until it ends.
+            sys.stdout.flush()
+            _WORLD.Abort(status)
+    return status
+
+
+@contextmanager
+def mpi_pool(payload: bytes) -> Iterator[Pool]:
+    _announce(payload)
+    executor = MPICommExecutor(_WORLD).__enter__()
+    assert executor is not None
+    interrupted = False
+    try:
+        yield Pool(executor, partial(crew.call, _NAME), lambda: _WORLD.size - 1)
+    except KeyboardInterrupt:
+        interrupted = True
+        raise
+    finally:
+        # After a signal the ranks may be dead already, and waiting for them would never end.
+        executor.shutdown(wait=not interrupted, cancel_futures=True)
+
+
+def _serve() -> None:
+    while (payload := _announce(None)) is not None:
+        crew.CREWS[_NAME] = crew.Crew(payload)
+        try:
+            with MPICommExecutor(_WORLD):
+                pass
+        finally:
+            crew.CREWS.pop(_NAME).dismiss()
+
+
+def _announce(payload: bytes | None) -> bytes | None:
+    """Rank 0's next problem, or None when it has no more."""
+    # A blocking call would spin, and take a core from rank 0 while it prepares or draws figures.
+    arrived = _WORLD.Ibarrier()
+    while not arrived.Test():
+        time.sleep(0.02)
+    announced: bytes | None = _WORLD.bcast(payload)
+    return announced
+
+
+def _import_fenics_together() -> None:
+    """Importing FEniCS and hIPPYlib is collective: rank 0 alone would wait for ever."""
+    from rml_darcy import engines
+
+    # If the engine is wanted and does not work, rank 0 will say so.
+    with suppress(InputError):
+        engines.select("auto")

@@ -1,0 +1,93 @@
+"""The process that does the work: it receives one problem, then tasks, through its pipes."""
+
+import os
+import pickle
+import queue
+import signal
+import threading
+import traceback
+from typing import IO, Any
+
+import cloudpickle
+
+from rml_darcy import __version__
+
+IDLE_SECONDS = 900
+"""A worker on a cluster cannot tell that its driver was killed, so it leaves when left alone."""
+
+
+def send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(8, "little"))
+    pipe.write(message)
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> bytes:
+    """Raises `EOFError` if the other end has gone."""
+    size = int.from_bytes(header := pipe.read(8), "little")
+    message = pipe.read(size)
+    if len(header) < 8 or len(message) < size:
+        raise EOFError
+    return message
+
+
+def pack(problem: object) -> bytes:
+    """A problem as `serve` expects it."""
+    return pickle.dumps((__version__, cloudpickle.dumps(problem)))
+
+
+def perform(problem: object, task: bytes) -> bytes:
+    """From a pickled (function, arguments) to a pickled (value, error, the error's traceback)."""
+    try:
+        function, arguments = pickle.loads(task)
+        return cloudpickle.dumps((function(problem, *arguments), None, ""))
+    except Exception as error:
+        return cloudpickle.dumps((None, _portable(error), traceback.format_exc()))
+
+
+def serve() -> None:
+    """Answer the problem with nothing, or with why it does not load, and each task in turn."""
+    # Ctrl-C reaches the whole process group, and it is the driver's to handle.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A model that prints or reads must not do so on the pipes.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(inbox, messages), daemon=True).start()
+    try:
+        try:
+            problem = _unpack(messages.get())
+        except Exception:
+            send(outbox, traceback.format_exc().encode())
+            return
+        send(outbox, b"")
+        while True:
+            send(outbox, perform(problem, messages.get(timeout=IDLE_SECONDS)))
+    except (queue.Empty, BrokenPipeError):
+        os._exit(0)
+
+
+def _listen(inbox: IO[bytes], messages: queue.SimpleQueue[bytes]) -> None:
+    """The pipe closes when its owner ends, however that happens. So does this process."""
+    try:
+        while True:
+            messages.put(receive(inbox))
+    except (EOFError, OSError):
+        os._exit(0)
+
+
+def _unpack(payload: bytes) -> Any:
+    version, problem = pickle.loads(payload)
+    if version != __version__:
+        raise ImportError(f"the worker has rml-darcy {__version__}, and the driver has {version}")
+    return pickle.loads(problem)
+
+
+def _portable(error: Exception) -> Exception:
+    """The error itself if it survives pickling, which those with their own __init__ may not."""
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return RuntimeError(repr(error))
+    return error
