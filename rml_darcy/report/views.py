@@ -1,0 +1,70 @@
+"""Flat views of a mesh: the plan of a 2-D one, or plane sections through a 3-D one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.tri import Triangulation
+from scipy import sparse
+
+from rml_darcy.darcy.mesh import Mesh
+
+FEWEST_TRIANGLES = 1500
+"""Colours are blended across a triangle, which on a large one leaves the colour scale."""
+
+# A triangle's four quarters, each corner as the midpoint of two of the parent's corners.
+_QUARTERS = np.eye(3)[
+    [[0, 0, 0, 0, 1, 1, 0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 1, 2, 2, 2, 2, 1, 2, 2]]
+].mean(axis=0)
+# By the number of a tetrahedron's corners below the plane: the triangles, as edges that it cuts.
+_CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+@dataclass(frozen=True)
+class View:
+    triangles: Triangulation
+    corners: sparse.csr_matrix
+    """From values at the mesh's nodes to values at the triangles' corners."""
+    axes: tuple[int, int]
+    """The coordinates that run across and up."""
+    place: str
+    """Where a section lies, as "z = 0.5"; empty for a plan."""
+
+    @property
+    def aspect(self) -> float:
+        """Height over width: true to scale, unless the picture would be a sliver."""
+        return float(np.clip(np.ptp(self.triangles.y) / np.ptp(self.triangles.x), 0.25, 2.0))
+
+
+def views(mesh: Mesh) -> list[View]:
+    """The plan, or a horizontal and a vertical section near the middle."""
+    if mesh.dimension == 2:
+        nodes = sparse.identity(len(mesh.points), format="csr")
+        return [_view(mesh, nodes[mesh.cells.ravel()], (0, 1), "")]
+    return [_section(mesh, 2, (0, 1)), _section(mesh, 1, (0, 2))]
+
+
+def _section(mesh: Mesh, normal: int, axes: tuple[int, int]) -> View:
+    height = mesh.points[:, normal]
+    # Through a cell's centre, so that the plane cannot miss the mesh.
+    centres = height[mesh.cells].mean(axis=1)
+    level = centres[np.abs(centres - mesh.extent[normal].mean()).argmin()]
+
+    cells = np.take_along_axis(mesh.cells, height[mesh.cells].argsort(axis=1), axis=1)
+    below = (height[cells] < level).sum(axis=1)
+    low, high = np.vstack([cells[below == n][:, cut].reshape(-1, 2) for n, cut in _CUTS.items()]).T
+    share = (level - height[low]) / (height[high] - height[low])
+    nodes = sparse.identity(len(height), format="csr")
+    corners = sparse.diags(1 - share) @ nodes[low] + sparse.diags(share) @ nodes[high]
+    digits = max(0, 2 - int(np.floor(np.log10(np.ptp(height)))))
+    return _view(mesh, corners, axes, f"{'xyz'[normal]} = {level:.{digits}f}")
+
+
+def _view(mesh: Mesh, corners: sparse.csr_matrix, axes: tuple[int, int], place: str) -> View:
+    while (count := corners.shape[0] // 3) < FEWEST_TRIANGLES:
+        corners = sparse.kron(sparse.identity(count), _QUARTERS, format="csr") @ corners
+    x, y = (corners @ mesh.points[:, axes]).T
+    return View(Triangulation(x, y, np.arange(len(x)).reshape(-1, 3)), corners, axes, place)
