@@ -13,5 +13,6 @@ def prepare(config: Config) -> Job:
         return toy_job(config)
 
     from rml_darcy._prepare.darcy import darcy_job
+    from rml_darcy._prepare.survey import survey
 
-    return darcy_job(config)
+    return darcy_job(config, survey(config))

@@ -49,7 +49,7 @@ def _column(value: object) -> str | int:
 class TableFormat(Section):
     """How to read a table, where the file does not show it."""
 
-    columns: dict[str, Annotated[str | int, PlainValidator(_column)]] = {}
+    columns: dict[str, Annotated[str | int, PlainValidator(_column)]] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     sheet: str | None = None
@@ -134,17 +134,17 @@ class WellSection(Section):
 
 
 class ScenarioSection(Section):
-    rates: dict[str, Number] = {}
-    extra_wells: list[WellSection] = []
+    rates: dict[str, Number] = Field(default_factory=dict)
+    extra_wells: list[WellSection] = Field(default_factory=list)
 
 
 class FlowSection(Section):
     transform: TransformChoice = "lognormal"
     recharge: Value = 0.0
     degree: Annotated[int, Field(ge=1, le=2)] = 2
-    wells: list[WellSection] = []
-    boundary: dict[str, BoundarySection] = {}
-    scenarios: dict[str, ScenarioSection] = {}
+    wells: list[WellSection] = Field(default_factory=list)
+    boundary: dict[str, BoundarySection] = Field(default_factory=dict)
+    scenarios: dict[str, ScenarioSection] = Field(default_factory=dict)
 
     def faults(self) -> Iterator[Fault]:
         names = [well.name for well in self.wells if well.name]
@@ -230,7 +230,7 @@ class Config(Section):
     prior: PriorSection = Field(default_factory=PriorSection)
     observations: ObservationsSection = Field(default_factory=ObservationsSection)
     truth: TruthSection = Field(default_factory=TruthSection)
-    predictions: dict[str, PredictionSection] = {}
+    predictions: dict[str, PredictionSection] = Field(default_factory=dict)
     sampling: Annotated[
         Settings, PlainValidator(_settings), PlainSerializer(dataclasses.asdict)
     ] = Settings()
