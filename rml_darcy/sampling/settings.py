@@ -20,7 +20,7 @@ _COUNTS = {
     "rank": (0, 100_000),
     "tempering": (0, 12),
     "max_iterations": (1, 100_000),
-    "particles": (64, 1_000_000),
+    "particles": (0, 1_000_000),
     "moves": (1, 1_000),
     "max_stages": (1, 100_000),
 }
@@ -48,8 +48,8 @@ class Settings:
     tolerance: float = 1e-4
     """A draw has converged when sqrt(∇Lᵀ C_M ∇L) is below this."""
     max_iterations: int = 300
-    particles: int = 2048
-    """The size of the refined ensemble."""
+    particles: int = 0
+    """The size of the refined ensemble. 0 means twice `samples`, and at least 1,024."""
     moves: int = 3
     """Hamiltonian moves for each particle in each stage of refinement."""
     max_stages: int = 300

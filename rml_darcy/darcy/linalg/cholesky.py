@@ -15,9 +15,8 @@ from rml_darcy.sampling.arrays import Array, Indices
 
 _SPARE = 512
 """Entries past the end. The unrolled loops overrun into them, which saves testing for the edge."""
-import os
 
-_BLAS_WORK = int(os.environ.get("BW", 3000))
+_BLAS_WORK = 1_500
 """An update of more multiplications than this is faster in BLAS."""
 
 

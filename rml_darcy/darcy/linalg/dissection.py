@@ -6,10 +6,9 @@ import numpy as np
 
 from rml_darcy.sampling.arrays import Array, Indices, Mask
 
-import os
 
-_LEAF_UNKNOWNS = int(os.environ.get("LEAF", 6))
-_NARROW, _WIDE, _TALL = int(os.environ.get("NARROW", 16)), 64, 400
+_LEAF_UNKNOWNS = 12
+_NARROW, _WIDE, _TALL = 16, 64, 400
 """A panel has at most `_NARROW` columns; or `_WIDE`, which suits BLAS, if it has `_TALL` rows."""
 
 

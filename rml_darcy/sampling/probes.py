@@ -1,0 +1,99 @@
+"""Experiments that expose a biased ensemble whose weights look healthy."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rml_darcy.sampling import diagnostics, rml, swarm, targets
+from rml_darcy.sampling.arrays import Array, Indices
+from rml_darcy.sampling.diagnostics import Table
+from rml_darcy.sampling.problem import InverseProblem, Map
+from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.streams import Stream, generator
+
+_RESTARTS = 24
+_DISTINCT = 0.1
+"""Minimisers further apart than this, in prior deviations, are not the same one."""
+_MOVES = 4
+_FEWEST_MOVED, _MOST_MOVED, _MOVED_VALUES = 256, 20_000, 200_000
+_FLIPS = 2_000
+
+
+@dataclass(frozen=True)
+class Shift:
+    size: float
+    """Of the mean or the spread, whichever is larger, net of noise."""
+    significant: bool
+    """Whether it exceeds all of `_FLIPS` shifts that chance alone gives."""
+    acceptance: float
+
+
+def other_minimisers(
+    problem: InverseProblem,
+    settings: Settings,
+    whitened: Table,
+    draw: Indices,
+    usable: Indices,
+    map: Map,
+) -> float:
+    """The share of a few draws that end somewhere else when started somewhere else."""
+    start = "random" if settings.start == "draw" else "draw"
+    again = replace(settings, start=start, weights="none")  # type: ignore[arg-type]
+    chosen = usable[:_RESTARTS]
+    repeats = map(rml.draw, ((again, [int(index)]) for index in draw[chosen]))
+    moved = [
+        repeat.converged[0] and np.linalg.norm(repeat.whitened[0] - whitened[row]) > _DISTINCT
+        for row, repeat in zip(chosen, repeats, strict=True)
+    ]
+    return float(np.mean(moved))
+
+
+def shift(
+    problem: InverseProblem,
+    settings: Settings,
+    whitened: Table,
+    log_weight: Array,
+    draw: Indices,
+    map: Map,
+) -> Shift:
+    """What exact MCMC moves do to the first draws. They cannot shift a correct ensemble."""
+    count = int(np.clip(_MOVED_VALUES // whitened.shape[1], _FEWEST_MOVED, _MOST_MOVED))
+    usable = np.isfinite(log_weight)
+    last = np.searchsorted(draw, draw[usable][:count][-1], side="right")
+    usable = usable[:last]
+    before, weights = whitened[:last][usable], diagnostics.normalise(log_weight[:last][usable])
+
+    home, powers = len(problem.approximations), targets.posterior_powers(problem)
+    particles = swarm.Swarm(home, before, swarm.evaluate(home, before, powers > 0, map))
+    streams = partial(generator, settings.seed, Stream.PROBE)
+    particles = swarm.shake(problem, particles, powers, _MOVES, streams, map)
+
+    tasks = ((points,) for points in (before, particles.points))
+    old, new = map(_quantity, tasks)
+    mean = weights @ (old + new) / 2
+    std = np.sqrt(weights @ ((old - mean) ** 2 + (new - mean) ** 2) / 2)
+    old, new = ((x - mean)[:, std > 0] / std[std > 0] for x in (old, new))
+    firsts = np.unique(draw[:last][usable], return_index=True)[1]
+    tests = [
+        _test(np.add.reduceat(weights[:, None] * change, firsts), streams())
+        for change in (new - old, (new**2 - old**2) / 2)
+    ]
+    significant, size = max(tests)
+    return Shift(size, significant, particles.acceptance)
+
+
+def _test(changes: Array, rng: np.random.Generator) -> tuple[bool, float]:
+    """Whether the sum of independent rows differs from zero, by flipping their signs at random."""
+    observed = np.mean(changes.sum(axis=0) ** 2)
+    chance = np.concatenate(
+        [
+            np.mean((rng.choice([-1.0, 1.0], (50, len(changes))) @ changes) ** 2, axis=1)
+            for _ in range(_FLIPS // 50)
+        ]
+    )
+    return bool(observed > chance.max()), float(np.sqrt(max(observed - chance.mean(), 0)))
+
+
+def _quantity(problem: InverseProblem, whitened: Array) -> Array:
+    return problem.quantity(problem.prior.mean + problem.prior.colour(whitened))

@@ -1,0 +1,114 @@
+"""An ensemble of particles on the workers: its misfits, and self-tuning exact moves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rml_darcy.sampling import hamiltonian, targets
+from rml_darcy.sampling.arrays import Array, Mask
+from rml_darcy.sampling.problem import InverseProblem, Map
+
+SCOUTS = 32
+"""This many particles are enough to compare two levels."""
+
+import os
+
+_TARGET_ACCEPTANCE = float(os.environ.get("ACC", 0.7))
+_POOR_ACCEPTANCE = 0.4
+_MOST_RETRIES = 8
+_LONGEST_STEP = 0.8
+_METRIC_PARTICLES = 512
+_TASKS = 32
+
+
+@dataclass(frozen=True)
+class Swarm:
+    home: int
+    """The level whose coordinates the particles have."""
+    points: Array
+    """(n, N), whitened."""
+    misfits: Array
+    """Φ, (n, levels), on the levels that the target uses."""
+    step: float = 0.3
+    acceptance: float = 1.0
+
+
+def blocks(count: int, start: int = 0) -> list[slice]:
+    """Tasks that depend on the count alone, so that results do not depend on the workers."""
+    size = max(32, 8 * -(-count // (8 * _TASKS)))
+    return [slice(start + at, start + min(at + size, count)) for at in range(0, count, size)]
+
+
+def scouts(points: Array, count: int = SCOUTS) -> Array:
+    """At most `count` of the points, evenly spaced."""
+    return points[:: -(-len(points) // count)]
+
+
+def evaluate(home: int, points: Array, wanted: Mask, map: Map) -> Array:
+    """Φ (n, levels) on the wanted levels."""
+    tasks = ((home, points[block], wanted, None) for block in blocks(len(points)))
+    return np.concatenate([values for values, _ in map(_misfits, tasks)])
+
+
+def shake(
+    problem: InverseProblem,
+    swarm: Swarm,
+    powers: Array,
+    moves: int,
+    generator: Callable[[int, int], np.random.Generator],
+    map: Map,
+) -> Swarm:
+    """Moves every particle, leaving the target with these powers invariant.
+
+    Each half takes its metric from the other half, as a particle's own gradient would bias its
+    move. While few proposals are accepted, the moves are repeated with a shorter step.
+    """
+    guide, middle = _guide(problem, swarm, powers, map), len(swarm.points) // 2
+    halves = blocks(middle), blocks(len(swarm.points) - middle, middle)
+    metrics = []
+    for other in (swarm.points[middle:], swarm.points[:middle]):
+        some = scouts(other, _METRIC_PARTICLES)
+        tasks = ((swarm.home, some[block], guide > 0, guide) for block in blocks(len(some)))
+        metrics.append(hamiltonian.metric(np.concatenate([g for _, g in map(_misfits, tasks)])))
+
+    for attempt in range(_MOST_RETRIES):
+        work = [
+            (
+                hamiltonian.Dynamics(swarm.home, powers, guide, metric, swarm.step, moves),
+                swarm.points[block],
+                swarm.misfits[block],
+                generator(attempt, block.start),
+            )
+            for metric, half in zip(metrics, halves, strict=True)
+            for block in half
+        ]
+        points, values, shares = zip(*map(hamiltonian.move, work), strict=True)
+        acceptance = float(np.average(shares, weights=[len(block) for block in points]))
+        step = min(swarm.step * np.exp(1.5 * (acceptance - _TARGET_ACCEPTANCE)), _LONGEST_STEP)
+        swarm = Swarm(swarm.home, np.concatenate(points), np.concatenate(values), step, acceptance)
+        if acceptance >= _POOR_ACCEPTANCE:
+            break
+    return swarm
+
+
+def _guide(problem: InverseProblem, swarm: Swarm, powers: Array, map: Map) -> Array:
+    """The level before steers in place of the particles' own, if it is as fine and nearly right."""
+    home = swarm.home
+    if (
+        not home
+        or targets.levels(problem)[home - 1].problem.prior.dimension < swarm.points.shape[1]
+    ):
+        return powers
+    (mismatch,) = map(targets.mismatch, [(home, scouts(swarm.points))])
+    if powers[home] * mismatch > 1:
+        return powers
+    return powers.sum() * (np.arange(len(powers)) == home - 1)
+
+
+def _misfits(
+    problem: InverseProblem, home: int, points: Array, wanted: Mask, powers: Array | None
+) -> tuple[Array, Array | None]:
+    with np.errstate(all="ignore"):
+        values, gradients = targets.misfits(problem, home, points, wanted, powers)
+    return values, None if powers is None else gradients
