@@ -58,7 +58,9 @@ def _check_repeatable(one: Solver, other: Solver, problem: Problem) -> None:
         first = one.forward(m)
     except Exception as error:
         raise InputError(f"the model has no solution near its prior mean: {error}") from error
-    if not np.allclose(first, other.forward(m), 1e-8, 1e-4 * problem._noise.sigma, equal_nan=True):
+    if (
+        np.abs(other.forward(m) - first) > 1e-8 * np.abs(first) + 1e-4 * problem._noise.sigma
+    ).any():
         raise InputError(
             "the function builds a different model each time, so the workers would disagree. "
             "Seed its random numbers, or draw them outside it"

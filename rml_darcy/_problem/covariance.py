@@ -37,12 +37,12 @@ def as_prior(mean: Array, covariance: Any, root: Any) -> Prior:
     given = covariance if root is None else root
     if not callable(given) and not sparse.issparse(given):
         given = _numbers("prior_covariance" if root is None else "prior_root", given)
-    if len(mean) == 1 and getattr(given, "shape", ()):
-        mean = np.full(given.shape[0], mean[0])
+    shape: tuple[int, ...] = getattr(given, "shape", ())
+    if len(mean) == 1 and shape:
+        mean = np.full(shape[0], mean[0])
     if root is None:
         return MatrixPrior(mean, _square_root("prior_covariance", given, len(mean)))
 
-    shape = getattr(given, "shape", ())
     if len(shape) != 2 or shape[0] != len(mean):
         raise InputError(f"prior_root must be a matrix or LinearOperator with {len(mean)} rows")
     if isinstance(given, np.ndarray):

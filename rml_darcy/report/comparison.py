@@ -10,6 +10,7 @@ from rml_darcy.files.results import open_results
 from rml_darcy.report import maps
 from rml_darcy.report.plots import MOST_PANELS, legend_above
 from rml_darcy.report.style import COLOURS, LABELS, MARKERS, panels, plain, save, styled
+from rml_darcy.sampling.diagnostics import Moments
 
 _MEASURES = {
     "mean_squared_misfit": "mean misfit |g(m) − d|²",
@@ -21,7 +22,8 @@ _MEASURES = {
 @styled()
 def comparison_figures(folders: dict[str, Path], out: Path) -> list[Path]:
     """Compare the named runs in the folder `out`: their figures of merit, and their maps."""
-    summaries, mapped = {}, []
+    summaries = {}
+    mapped: list[tuple[str, maps.Chart, Moments]] = []
     for name, folder in folders.items():
         with open_results(folder) as (file, summary):
             summaries[name] = summary
@@ -40,7 +42,7 @@ def comparison_figures(folders: dict[str, Path], out: Path) -> list[Path]:
             for panel, (title, where, moments) in zip(axes, mapped, strict=True):
                 picture = maps.draw_map(panel, where, getattr(moments, key), scale, colours)
                 panel.set_title(plain(title, 34), fontsize=9)
-            figure.colorbar(picture, ax=axes, label=label, aspect=8 * figure.get_figheight())
+            maps.colour_bar(picture, axes, label)
             written.append(save(figure, out / f"{name}.png"))
     return written
 

@@ -57,6 +57,6 @@ def _maps(
     yield "samples", map_figure(where, samples, "log κ")
 
     if isinstance(transform, Facies):
-        titles = (f"Facies {n}: {level:g}" for n, level in enumerate(transform.levels))
+        titles = (f"Facies {n}: log κ = {level:.3g}" for n, level in enumerate(transform.levels))
         chances = dict(zip(titles, facies_probabilities(answer, transform), strict=True))
         yield "facies", map_figure(where, chances, "probability", "cividis", Normalize(0, 1))

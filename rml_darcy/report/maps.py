@@ -17,6 +17,7 @@ from rml_darcy.sampling.arrays import Array
 
 FIELD_COLOURS = "viridis"
 SPREAD_COLOURS = "magma"
+_ROUND = [1, 2, 5, 10]
 _MOST_MARKED = 400
 """More marks than this would hide the field."""
 
@@ -59,8 +60,8 @@ def draw_map(
     x, y = seen.triangles.x, seen.triangles.y
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), box_aspect=seen.aspect)
     axes.set(xlabel="xyz"[seen.axes[0]], ylabel="xyz"[seen.axes[1]])
-    axes.xaxis.set_major_locator(MaxNLocator(2 if np.abs(x).max() > 1e4 else 3))
-    axes.yaxis.set_major_locator(MaxNLocator(3))
+    axes.xaxis.set_major_locator(MaxNLocator(2 if np.abs(x).max() > 1e4 else 3, steps=_ROUND))
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=_ROUND))
     return picture
 
 
@@ -84,5 +85,11 @@ def map_figure(
             panel.set_title(", ".join(filter(None, [title, view.place])))
             if number:
                 panel.set_ylabel("")
-    figure.colorbar(picture, ax=axes, label=label, aspect=8 * figure.get_figheight(), pad=0.015)
+    colour_bar(picture, axes, label)
     return figure
+
+
+def colour_bar(picture: Any, axes: list[Any], label: str) -> None:
+    figure = axes[0].figure
+    slender = 7 * figure.get_figheight()
+    figure.colorbar(picture, ax=axes, label=label, aspect=slender, shrink=0.8, pad=0.015)

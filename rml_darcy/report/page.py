@@ -57,15 +57,17 @@ def number(value: float | None, digits: int = 3) -> str:
     if value is None or not np.isfinite(value):
         return "–"
     whole = isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e9
-    return (f"{value:,.0f}" if whole else f"{value:.{digits}g}").replace("-", "−")
+    return (f"{value:,.0f}" if whole else f"{value:,.{digits}g}").replace("-", "−")
 
 
 def beside(value: float | None, uncertainty: float | None) -> str:
     """`value` to the second digit of its uncertainty, so a head of 812.34 ± 0.05 keeps its end."""
-    if not value or not uncertainty:
+    if value is None or not uncertainty:
         return number(value, 6)
-    digits = np.floor(np.log10(abs(value))) - np.floor(np.log10(uncertainty)) + 2
-    return number(value, int(np.clip(digits, 2, 12)))
+    decimals = 1 - int(np.floor(np.log10(uncertainty)))
+    if decimals > 6:
+        return number(value, int(np.clip(np.log10(abs(value) / uncertainty + 1) + 2, 2, 12)))
+    return f"{value:,.{max(decimals, 0)}f}".replace("-", "−")
 
 
 def _rows(fitted: dict[str, Any]) -> list[dict[str, Any]]:

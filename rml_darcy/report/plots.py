@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rml_darcy.files.ensembles import Ensemble, texts
 from rml_darcy.report.style import COLOURS, line, panels, plain
@@ -37,7 +37,9 @@ def draw_histograms(axes: Any, samples: dict[str, tuple[Array, Array]], log: boo
     for method, (x, w) in usable.items():
         density = np.histogram(x, edges, weights=w)[0] / np.diff(edges)
         axes.stairs(density, 10**edges if log else edges, **line(method))
-    axes.set(xscale="log" if log else "linear", ylabel="density per decade" if log else "density")
+    axes.set_ylabel("density per decade" if log else "density")
+    if log:
+        _log_axis(axes)
 
 
 def misfit_figure(file: h5py.File, methods: dict[str, Ensemble]) -> Figure:
@@ -56,7 +58,7 @@ def weight_figure(file: h5py.File, weighted: Ensemble) -> Figure:
     log_weight = weighted.stored["log_weight"][:]
     order = np.argsort(-log_weight)[: np.isfinite(log_weight).sum()]
     ranks = np.arange(1, len(order) + 1)
-    shown = order[:: -(-len(order) // _MOST_DOTS)]
+    shown = np.union1d(order[: _MOST_DOTS // 20], order[:: -(-len(order) // _MOST_DOTS)])
 
     # From the logarithms, since the smallest weights are below what a float can hold.
     decades = (log_weight[shown] - log_weight.max()) / np.log(10)
@@ -64,8 +66,7 @@ def weight_figure(file: h5py.File, weighted: Ensemble) -> Figure:
     left.scatter(misfits, decades, 7, COLOURS["werml"], alpha=0.6, lw=0)
     left.set(xlabel=label, ylabel="log₁₀ (weight / largest weight)")
     if (misfits > 0).all():
-        left.set_xscale("log")
-        left.tick_params(axis="x", which="minor", labelrotation=45, labelsize=7)
+        _log_axis(left)
 
     share = np.append(0, ranks / len(order))
     right.plot(share, np.append(0, np.cumsum(weighted.weights[order])), **line("werml"))
@@ -131,12 +132,21 @@ def profile_figure(methods: dict[str, Ensemble]) -> Figure:
 
 def legend_above(figure: Figure, axes: Iterable[Any]) -> None:
     """One legend for all the axes, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     figure.suptitle(" ", fontsize=14)  # keeps the room free; matplotlib 3.6 leaves none for legends
     figure.legend(entries.values(), entries, loc="upper center", ncols=6, borderaxespad=0)
+
+
+def _log_axis(axes: Any) -> None:
+    """Over a narrow range, matplotlib's own labels are too few or run into each other."""
+    axes.set_xscale("log")
+    if np.ptp(np.log10(axes.get_xlim())) < 2:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _misfit_scale(file: h5py.File) -> tuple[Array | float, str, float]:

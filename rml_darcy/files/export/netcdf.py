@@ -1,6 +1,5 @@
 """The netCDF layout that ArviZ opens. ArviZ knows no weights, so the draws are resampled."""
 
-import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -68,9 +67,9 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
             _variable(constants, axis, parameter, values)
 
     verdict = {key: value for key, value in summary["posterior"].items() if value is not None}
+    verdict["reliable"] = int(verdict["reliable"])  # netCDF has no booleans
     for group in (posterior, weights):
-        # netCDF has no booleans.
-        group.attrs.update(verdict, reliable=json.dumps(verdict["reliable"]))
+        group.attrs.update(verdict)
     posterior.attrs.update(
         inference_library="rml-darcy", inference_library_version=summary["package_version"]
     )

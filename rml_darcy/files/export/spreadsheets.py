@@ -2,8 +2,10 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -29,18 +31,19 @@ def write_tables(
     if summary["predictions"]:
         tables["predictions"] = _predictions(summary["predictions"])
 
-    names = texts(file, "predictions/names")
-    # Excel reads UTF-8 only after a byte-order mark, which troubles other readers.
-    plain = "".join(names + tables["observations"]["name"]).isascii()
-    encoding = "utf-8" if plain else "utf-8-sig"
-    rows = {name: [list(t), *zip(*t.values(), strict=True)] for name, t in tables.items()}
-    return [
-        _write(out / f"{name}.csv", table, encoding)
-        for name, table in (*rows.items(), ("samples", _samples(file, answer, names)))
+    written = [
+        _write(
+            out / f"{name}.csv", list(table), zip(*table.values(), strict=True), table.get("name")
+        )
+        for name, table in tables.items()
     ]
+    return [*written, _write(out / "samples.csv", *_samples(file, answer))]
 
 
 def as_text(text: str) -> str:
+    """`text`, after an apostrophe if a spreadsheet would otherwise take it for something else."""
+    # Spreadsheets in many countries split at semicolons, where another formula could begin.
+    text = re.sub(r"(?<=[;\t])(?=\s*[=+\-@])", "'", text)
     return f"'{text}" if _NOT_TEXT.match(text) else text
 
 
@@ -54,32 +57,36 @@ def _predictions(predictions: dict[str, dict[str, Any]]) -> dict[str, list[Any]]
     return columns
 
 
-def _samples(file: h5py.File, answer: Ensemble, predictions: list[str]) -> Iterator[list[Any]]:
+def _samples(file: h5py.File, answer: Ensemble) -> tuple[list[str], Iterator[list[Any]]]:
     header = ["row", "weight", "log_weight", "misfit"]
     tables = [np.column_stack([answer.weights, answer.stored["log_weight"], answer.misfits()])]
     if "predictions" in answer.stored:
-        header += predictions
+        header += texts(file, "predictions/names")
         tables.append(answer.stored["predictions"])
     if "mesh" not in file:
         header += [f"m_{column}" for column in range(answer.stored["m"].shape[1])]
         tables.append(answer.stored["m"])
-    yield header
-    for part in blocks(len(answer.weights), len(header)):
-        for row, values in enumerate(np.hstack([table[part] for table in tables]), part.start):
-            yield [row, *values.tolist()]
+    return header, (
+        [row, *values.tolist()]
+        for part in blocks(len(answer.weights), len(header))
+        for row, values in enumerate(np.hstack([table[part] for table in tables]), part.start)
+    )
 
 
-def _write(path: Path, rows: Iterable[Iterable[Any]], encoding: str) -> Path:
+def _write(
+    path: Path, header: list[str], rows: Iterable[Iterable[Any]], names: list[str] | None = None
+) -> Path:
+    # Excel reads UTF-8 only after a byte-order mark, which troubles other readers.
+    encoding = "utf-8" if "".join(header + (names or [])).isascii() else "utf-8-sig"
     with replacing(path) as file:
         text = io.TextIOWrapper(file, encoding, newline="")
-        csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+        csv.writer(text).writerows(map(_cell, row) for row in chain([header], rows))
         text.detach()
     return path
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # Spreadsheets in many countries split at semicolons, where another formula could begin.
-        return re.sub(r"(?<=[;\t])(?=\s*[=+\-@])", "'", as_text(value))
+        return as_text(value)
     value = value.item() if isinstance(value, np.generic) else value
-    return value if value is not None and np.isfinite(value) else ""
+    return value if value is not None and math.isfinite(value) else ""

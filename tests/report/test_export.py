@@ -1,0 +1,116 @@
+"""The exports, opened by the tools that they are for."""
+
+import csv
+import json
+
+import h5py
+import meshio
+import numpy as np
+import pytest
+
+from rml_darcy.files import ensembles
+from rml_darcy.files.export import export
+from rml_darcy.files.export.spreadsheets import as_text
+from rml_darcy.sampling.errors import InputError
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(ensembles, "BLOCK_VALUES", 100)
+
+
+def stored(folder):
+    with h5py.File(folder / "ensemble.h5") as file:
+        weights = np.exp(file["posterior/log_weight"][:])
+        return file["posterior/m"][:], weights / weights.sum()
+
+
+def table(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        header, *rows = csv.reader(file)
+    return dict(zip(header, zip(*rows, strict=True), strict=True))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_opens_and_summarises_resampled_draws(site):
+    arviz = pytest.importorskip("arviz")
+    data = arviz.from_netcdf(*export(site, "arviz"))
+    m, weights = stored(site)
+
+    rows = data["sample_stats"]["row"].values
+    assert data["posterior"]["m"].dims == ("chain", "draw", "node")
+    np.testing.assert_array_equal(data["posterior"]["m"], m[rows])
+    # Systematic resampling gives each row its expected number of copies, rounded up or down.
+    assert np.abs(np.bincount(rows.ravel(), minlength=len(m)) - rows.size * weights).max() < 1
+
+    np.testing.assert_allclose(data["importance_weights"]["weight"], weights)
+    assert data["posterior"].attrs["ess"] == pytest.approx(1 / (weights @ weights))
+    summary = arviz.summary(data, var_names=["predictions"], round_to=8)
+    assert "predictions[=river $_$]" in summary.index
+    means = data["posterior"]["predictions"].mean(["chain", "draw"])
+    np.testing.assert_allclose(summary["mean"].astype(float), means, rtol=1e-6)
+
+
+def test_resampling_follows_uneven_weights_and_skips_failed_draws():
+    ensemble = ensembles.Ensemble(None, np.array([0, 0.7, 0, 0.1, 0.2, 0]))
+    assert np.bincount(ensemble.resample(10), minlength=6).tolist() == [0, 7, 0, 1, 2, 0]
+
+
+@pytest.mark.parametrize("to", ["vtu", "xdmf"])
+def test_meshio_reads_the_fields_back_unchanged(site, to):
+    mesh = meshio.read(export(site, to, rows=[3, 7])[0])
+    m, weights = stored(site)
+    log_kappa, fields = 5.75 + 0.75 * np.tanh(m), mesh.point_data
+
+    with h5py.File(site / "ensemble.h5") as file:
+        np.testing.assert_array_equal(mesh.points[:, :2], file["mesh/points"])
+        np.testing.assert_array_equal(mesh.cells_dict["triangle"], file["mesh/cells"])
+    mean = weights @ log_kappa
+    expected = {
+        "m_mean": weights @ m,
+        "log_kappa_mean": mean,
+        "log_kappa_std": np.sqrt(weights @ (log_kappa - mean) ** 2),
+        "log_kappa_sample_7": log_kappa[7],
+        "facies_1_probability": weights @ (m > 0),
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(fields[name], values, rtol=1e-12)
+    for level in (5, 50, 95):
+        below = weights @ (log_kappa <= fields[f"log_kappa_q{level:02}"])
+        assert np.abs(below - level / 100).max() <= weights.max()
+
+
+def test_csv_holds_exact_numbers_and_harmless_names(site):
+    tables = {path.stem: table(path) for path in export(site, "csv")}
+    m, weights = stored(site)
+    np.testing.assert_allclose(np.float64(tables["nodes"]["m_mean"]), weights @ m, rtol=1e-12)
+    np.testing.assert_allclose(np.float64(tables["samples"]["weight"]), weights, rtol=1e-12)
+    assert tables["observations"]["name"][:4] == ("<b>W&1</b>", "'=1+1", "'007", "Grünau 井")
+    assert "'=river $_$" in tables["samples"]
+    river = json.loads((site / "summary.json").read_text())["predictions"]["=river $_$"]
+    assert float(tables["predictions"]["mean"][1]) == river["mean"] < 0
+
+
+def test_a_run_without_a_mesh_exports_its_parameters(toy):
+    tables = {path.stem: table(path) for path in export(toy, "csv")}
+    np.testing.assert_array_equal(np.float64(tables["samples"]["m_1"]), stored(toy)[0][:, 1])
+    assert tables["parameters"]["parameter"] == ("0", "1")
+    with pytest.raises(InputError, match="no mesh"):
+        export(toy, "vtu")
+
+
+@pytest.mark.parametrize("text", ["=A1", " +1", "-2+3", "@SUM(1)", "\t=1", "3-4", "1e5", "007"])
+def test_what_a_spreadsheet_would_interpret_is_marked_as_text(text):
+    assert as_text(text).startswith("'")
+
+
+@pytest.mark.parametrize("text", ["W-1", "101", "12A", "a=b", ""])
+def test_other_names_are_left_alone(text):
+    assert as_text(text) == text
+
+
+def test_bad_requests_are_refused(site):
+    with pytest.raises(InputError, match="no row 24"):
+        export(site, "vtu", rows=[24])
+    with pytest.raises(InputError, match="choose from"):
+        export(site, "xlsx")
