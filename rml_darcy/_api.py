@@ -92,9 +92,8 @@ def sample(
         RunError: Every draw failed, or the workers were lost.
     """
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"sample takes an rml_darcy.Problem, not {type(problem).__name__}. For a config, use run."
-        )
+        kind = type(problem).__name__
+        raise InputError(f"sample takes an rml_darcy.Problem, not {kind}. For a config, use run.")
     chosen = _settings(settings)
     options = Options(workers, scheduler, overwrite, verbose)
     with one_thread():

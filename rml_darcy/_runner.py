@@ -45,7 +45,9 @@ def ensure_report(folder: Path) -> None:
 
 
 def as_overrides(
-    overrides: Mapping[str, Any] | Sequence[str], samples: int | None, seed: int | None
+    overrides: Mapping[str, Any] | Sequence[str],
+    samples: int | None = None,
+    seed: int | None = None,
 ) -> list[str]:
     """As `--set` texts, with `samples` and `seed` last so that they win."""
     if isinstance(overrides, Mapping):

@@ -38,6 +38,8 @@ def parser() -> ArgumentParser:
     export = add(commands.export, "write stored results in another tool's format")
     _folder(export)
     export.add_argument("--to", required=True, choices=["arviz", "vtu", "xdmf", "csv"])
+    rows = "the samples to export beside the statistics"
+    export.add_argument("--rows", type=int, nargs="+", metavar="ROW", help=rows)
 
     batch = add(commands.batch, "do the runs of a sweep, and compare them")
     batch.add_argument("sweep", metavar="SWEEP", help="a TOML file, or cases, mesh or noise")

@@ -46,7 +46,7 @@ def report(arguments: Namespace) -> None:
 def export(arguments: Namespace) -> None:
     from rml_darcy.files.export import export
 
-    print(*export(arguments.folder, arguments.to), sep="\n")
+    print(*export(arguments.folder, arguments.to, arguments.rows), sep="\n")
 
 
 def reproduce(arguments: Namespace) -> None:

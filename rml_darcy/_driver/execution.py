@@ -59,7 +59,7 @@ def execute(job: Job, path: Path, options: Options) -> Summary:
     else:
         limits.check_room(job, folder, overwrite=options.overwrite)
         with folder.locked(), one_thread():
-            _open(folder, header, options.overwrite, console)
+            _open(job, folder, header, options.overwrite, console)
             try:
                 opening = choice.open_pool(
                     job.problem, options.workers, options.scheduler, console.say
@@ -88,7 +88,7 @@ def _header(job: Job) -> Header:
     return Header(job.engine, job.config, samples, job.inputs, arrays, list(job.warnings))
 
 
-def _open(folder: Folder, header: Header, overwrite: bool, console: Console) -> None:
+def _open(job: Job, folder: Folder, header: Header, overwrite: bool, console: Console) -> None:
     if not overwrite:
         resume.is_finished(folder, header)  # another run may have come and gone before the lock
     for path in folder.repair():
@@ -96,8 +96,7 @@ def _open(folder: Folder, header: Header, overwrite: bool, console: Console) -> 
     if overwrite or not folder.ensemble.exists():
         folder.start(header)
         return
-    for method in METHODS:
-        resume.check_count(folder, method, header.samples)
+    resume.check_no_less(folder, job)
     console.say(f"Resuming {folder.path} from {len(folder.draws('rml')):,} saved RML draws.")
 
 
@@ -108,14 +107,16 @@ def _work(run: Run) -> None:
         draw_rml(run)
     centre = draw_sn(run) if "sn" in settings.methods else None
     unrefined = ["werml"] if "rml" in settings.methods else ["sn"]
+    with folder.read() as file:
+        same_config = file.attrs["config"] == run.header.config
 
     with folder.revising(run.header) as file:
         if centre is not None and "sn/map" not in file:
             file["sn/map"] = centre
-        if "rml" in settings.methods:
+        if "rml" in settings.methods and not (same_config and "reliable" in file["rml"].attrs):
             judge_rml(run, file["rml"])
         wanted = refinement.is_wanted(settings, file)
-        complete = not wanted or refinement.is_stored(settings, file)
+        complete = not wanted or refinement.is_stored(run.job, file)
         seal(file, ["refined"] * wanted + unrefined, complete=complete)
     if complete:
         return

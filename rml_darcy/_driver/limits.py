@@ -5,6 +5,7 @@ import os
 
 from rml_darcy._job import Job
 from rml_darcy.files.store.folder import Folder
+from rml_darcy.sampling import refine
 from rml_darcy.sampling.errors import InputError
 
 _PARTICLE_COPIES = 4
@@ -35,11 +36,12 @@ def check_room(job: Job, folder: Folder, *, overwrite: bool) -> None:
 
 
 def check_particles(job: Job) -> None:
+    particles = refine.size(job.problem, job.settings)
     width = job.problem.prior.dimension + len(job.problem.data)
-    if (needed := 8 * _PARTICLE_COPIES * job.settings.particles * width) > _memory():
+    if (needed := 8 * _PARTICLE_COPIES * particles * width) > _memory():
         raise InputError(
-            f"sampling.particles = {job.settings.particles:,} needs about {_size(needed)} of memory,"
-            f" and this machine has {_size(_memory())}. Ask for fewer, or set"
+            f"sampling.particles = {particles:,} needs about {_size(needed)} of"
+            f" memory, and this machine has {_size(_memory())}. Ask for fewer, or set"
             ' sampling.refine = "never".'
         )
 

@@ -1,13 +1,18 @@
 """Whether a job may carry on from what a folder holds."""
 
-from rml_darcy.files.store.folder import CHECKPOINT, Folder
+from rml_darcy._driver.refinement import effort
+from rml_darcy._job import Job
+from rml_darcy.files.store.folder import Folder
 from rml_darcy.files.store.header import Header, config_differences
+from rml_darcy.files.store.journal import METHODS
 from rml_darcy.files.store.summary import stored_summary
 from rml_darcy.sampling.errors import InputError
 
-_HOW_MUCH = {"sampling.samples", "sampling.methods", "sampling.refine", "sampling.max_stages"}
-"""These say how much to do, and change no stored row."""
-_REFINEMENT = {"sampling.particles", "sampling.moves"}
+_HOW_MUCH = {
+    f"sampling.{key}"
+    for key in ("samples", "methods", "refine", "particles", "moves", "max_stages")
+}
+"""These say how much to do, and change no draw."""
 
 
 def is_finished(folder: Folder, header: Header) -> bool:
@@ -21,9 +26,8 @@ def is_finished(folder: Folder, header: Header) -> bool:
         return False
     with folder.read() as file:
         differences = header.differences(file)
-        complete, has_refined = stored_summary(file)["complete"], "refined" in file
-    has_refined = has_refined or folder.journal.has(CHECKPOINT)
-    _refuse(folder, differences, _HOW_MUCH if has_refined else _HOW_MUCH | _REFINEMENT)
+        complete = stored_summary(file)["complete"]
+    _refuse(folder, differences)
     return complete and not differences
 
 
@@ -34,19 +38,26 @@ def check_config(folder: Folder, config: str) -> None:
             differences = config_differences(file.attrs["config"], config)
         paths = {key for key in differences if key.endswith(".file")}
         if not paths:  # otherwise the digests decide, and all differences are named together
-            _refuse(folder, differences, _HOW_MUCH | _REFINEMENT)
+            _refuse(folder, differences)
 
 
-def check_count(folder: Folder, method: str, samples: int) -> None:
-    draws = folder.draws(method)
-    if len(draws) and draws[-1] >= samples:
-        raise InputError(
-            f"{folder.path} holds draws up to number {draws[-1] + 1:,}, and sampling.samples is"
-            f" {samples:,}. Ask for at least as many, choose another --out, or pass --overwrite."
-        )
+def check_no_less(folder: Folder, job: Job) -> None:
+    """More work may take the place of less, but not the other way round."""
+    held = [("samples", int(folder.draws(method).max(initial=-1)) + 1) for method in METHODS]
+    wanted = {"samples": job.settings.samples, **effort(job)}
+    with folder.read() as file:
+        if "refined" in file and job.settings.refine != "never":
+            held += [(key, file["refined"].attrs[key]) for key in effort(job)]
+    for key, count in held:
+        if wanted[key] < count:
+            raise InputError(
+                f"{folder.path} holds the results of sampling.{key} = {count:,}, and this run has"
+                f" {wanted[key]:,}. Ask for at least as many, choose another --out, or pass"
+                " --overwrite."
+            )
 
 
-def _refuse(folder: Folder, differences: dict[str, str], allowed: set[str]) -> None:
-    if lines := [f"  {key}: {how}" for key, how in differences.items() if key not in allowed]:
+def _refuse(folder: Folder, differences: dict[str, str]) -> None:
+    if lines := [f"  {key}: {how}" for key, how in differences.items() if key not in _HOW_MUCH]:
         advice = "Choose another --out, or pass --overwrite to replace it."
         raise InputError("\n".join([f"{folder.path} holds a different run:", *lines, advice]))

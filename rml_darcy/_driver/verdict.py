@@ -9,13 +9,8 @@ import numpy as np
 from rml_darcy._driver.run import Run
 from rml_darcy._errors import WorkerDied
 from rml_darcy.sampling import diagnostics, rml
-
-try:
-    from rml_darcy.sampling.verdict import Verdict, judge, prior_warnings
-except ImportError:  # TEMPORARY
-    Verdict = lambda reliable, reason: SimpleNamespace(reliable=reliable, reason=reason)
-    judge = lambda *_: Verdict(False, "Not judged.")
-    prior_warnings = lambda *_: []
+from rml_darcy.sampling.plausibility import prior_warnings
+from rml_darcy.sampling.verdict import Verdict, judge
 
 
 def check_prior(run: Run) -> None:
@@ -29,7 +24,8 @@ def check_prior(run: Run) -> None:
 
 def judge_rml(run: Run, group: h5py.Group) -> None:
     """Store the verdict and the evidence as the group's attributes."""
-    small = {name: group[name][:] for name in ("draw", "log_weight", "converged", "predicted")}
+    run.console.say("Checking the weighted ensemble.")
+    small = {name: group[name][:] for name in ("draw", "log_weight", "converged")}
     rows: Any = SimpleNamespace(**small, whitened=group["whitened"])
     if not rows.converged.any():
         verdict = Verdict(False, "Every draw failed.")
@@ -45,5 +41,5 @@ def judge_rml(run: Run, group: h5py.Group) -> None:
         # The evidence is a mean over draws, and the error of its log is that mean's relative error.
         shares = np.bincount(rows.draw, diagnostics.normalise(rows.log_weight))
         shares = shares[np.unique(rows.draw[rows.converged])]
-        error = np.sqrt(len(shares)) * shares.std(ddof=1) if len(shares) > 1 else np.nan
-        group.attrs.update(log_evidence=evidence, log_evidence_error=error)
+        spread = np.sqrt(len(shares)) * shares.std(ddof=1) if len(shares) > 1 else np.nan
+        group.attrs.update(log_evidence=evidence, log_evidence_error=spread)

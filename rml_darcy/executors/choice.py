@@ -35,8 +35,8 @@ def open_pool(
         payload = pack(problem)
     except Exception as error:
         cause = f"the problem cannot be pickled ({error})"
-        if scheduler is not None:
-            raise InputError(f"{cause}, so it cannot go to a cluster") from error
+        if scheduler is not None or (workers or 1) > 1:
+            raise InputError(f"{cause}, so it cannot be sent to workers. Use workers=1") from error
         say(f"Sampling on one core, because {cause}")
         return own_process_pool(problem)
 

@@ -36,7 +36,7 @@ class Crew:
         self._dismissed = False
 
     def call(self, task: bytes) -> bytes | RunError:
-        """The worker's answer. A failure is returned, not raised, or Dask would log it as its own."""
+        """The worker's answer. A failure is returned, since Dask would log a raised one."""
         try:
             worker = self._take()
             answer = self._exchange(worker, task)

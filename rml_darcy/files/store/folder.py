@@ -22,7 +22,7 @@ from rml_darcy.sampling.errors import InputError
 CHECKPOINT = "refinement"
 """The journal's name for the particles of an unfinished refinement."""
 
-_DERIVED = ("summary.json", "report.html", "figures/*.png")
+_DERIVED = ("summary.json", "report.html", "figures/*.png", "export/*.*")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import json
 import platform
 import sys
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rml_darcy import __version__
+from rml_darcy.files.dotted import dotted
 from rml_darcy.files.store.hdf5 import FORMAT_VERSION
 
 if sys.version_info >= (3, 11):
@@ -71,7 +71,7 @@ class Header:
 
 def config_differences(old: str, new: str) -> dict[str, str]:
     """Outside [run]. A key that a later version added to [sampling] is not a difference."""
-    before, after = (dict(_flatten(tomllib.loads(text), "")) for text in (old, new))
+    before, after = (dotted(tomllib.loads(text)) for text in (old, new))
     return {
         key: f"was {_show(before.get(key))}, is now {_show(after.get(key))}"
         for key in before | after
@@ -79,14 +79,6 @@ def config_differences(old: str, new: str) -> dict[str, str]:
         and not key.startswith("run.")
         and (key in before or not key.startswith("sampling."))
     }
-
-
-def _flatten(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _show(value: object) -> str:

@@ -1,5 +1,6 @@
 """Finished work, in small files that are written once and never changed."""
 
+import io
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -31,8 +32,10 @@ class Journal:
         return sorted(self.path.glob(f"{method}-*.npz"))
 
     def save(self, name: str, values: Mapping[str, Any]) -> None:
+        # By way of memory, because NumPy leaves its archive open if a write fails.
+        np.savez(archive := io.BytesIO(), **values)
         with replacing(self.path / f"{name}.npz") as file:
-            np.savez(file, **values)
+            file.write(archive.getbuffer())
 
     def has(self, name: str) -> bool:
         return (self.path / f"{name}.npz").exists()

@@ -1,0 +1,73 @@
+"""SIGKILL at any moment loses nothing that was saved, and changes nothing in the answer."""
+
+import os
+import sys
+
+import pytest
+
+import rml_darcy
+
+# Each attempt is a fork of this script, which spares the imports. It kills itself either after a
+# random delay, or just before a random rename or deletion: in the middle of a save.
+SCRIPT = """
+import itertools, os, random, signal, sys, threading, time, traceback
+import numpy as np
+import rml_darcy
+from rml_darcy import Problem, sample
+from rml_darcy._driver import draws, refinement
+
+draws.SAVE_SECONDS = draws.TASK_SECONDS = 0.01
+refinement.SAVE_SECONDS = 0
+problem = Problem(
+    forward=lambda m: m + m**3 / 10, jacobian=lambda m: np.diag(1 + 0.3 * m**2),
+    prior_mean=[0.0, 0.0], prior_covariance=np.eye(2), data=[1.0, -0.5], sigma=0.1,
+)
+SETTINGS = dict(samples=150, methods=["rml", "sn"], refine="always", particles=64, moves=1)
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def attempt(out, in_save):
+    steps, delay, count = random.randint(1, 9), random.uniform(0, 0.1), itertools.count(1)
+    if pid := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+
+    def watch(event, _):
+        if event in ("os.rename", "os.remove"):
+            step = next(count)
+            if in_save and step == steps:
+                die()
+            if not in_save and step == 1:
+                threading.Timer(delay, die).start()
+
+    try:
+        sys.addaudithook(watch)
+        sample(problem, out=out, workers=1, **SETTINGS)
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)
+
+random.seed(0)
+kills = runs = 0
+while kills < 20:
+    while (status := attempt(f"broken{runs}", in_save=kills % 2)) == -signal.SIGKILL:
+        kills += 1
+        if kills == 20:
+            sample(problem, out=f"broken{runs}", workers=1, **SETTINGS)
+            break
+    assert status in (0, -signal.SIGKILL)
+    runs += 1
+sample(problem, out="unbroken", workers=1, **SETTINGS)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+def test_twenty_kills(commands, tmp_path, assert_same):
+    commands.finish(commands.spawn(sys.executable, "-c", SCRIPT))
+    broken = list(tmp_path.glob("broken*"))
+    assert broken
+    for folder in broken:
+        assert_same(folder, tmp_path / "unbroken")
+        assert rml_darcy.load(folder).method == "refined"
+        assert not list(folder.rglob("*.partial"))
