@@ -38,7 +38,7 @@ def build(cells=12):
 
 
 if __name__ == "__main__":
-    result = rml_darcy.sample(rml_darcy.from_hippylib(build), samples=200, refine="never")
+    result = rml_darcy.sample(rml_darcy.from_hippylib(build), samples=300, refine="never")
 
     nodes = build().problem.Vh[hp.PARAMETER].tabulate_dof_coordinates()
     peak = result.mean().argmax()

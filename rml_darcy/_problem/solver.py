@@ -96,9 +96,6 @@ class Solver:
         pde = self.model.problem
         if self.residual is None or not np.array_equal(residual, self.residual):
             self.x[ADJOINT] = self._adjoint(residual)
-            # An observation near a Dirichlet boundary leaves the adjoint nonzero on it.
-            for condition in pde.bc0:
-                condition.apply(self.x[ADJOINT])
             pde.setLinearizationPoint(self.x, False)
             self.residual = residual
 
@@ -124,11 +121,15 @@ class Solver:
         if not self.linearised:
             self.model.setPointForHessianEvaluations(self.x, gauss_newton_approx=True)
             self.linearised = True
+        pde = getattr(self.model, "problem", None)
         load, adjoint = self.model.generate_vector(STATE), self.model.generate_vector(ADJOINT)
         for misfit, pick in self.observations:
             share, residual = np.split(residual, [misfit.d.size()])
             term = pick(load).copy()
             misfit.B.transpmult(filled(misfit.d.copy(), share), term)
+            # An observation beside a Dirichlet boundary would leave the adjoint nonzero on it.
+            for condition in getattr(pde, "bc0", None) or getattr(pde, "adj_bc", []):
+                condition.apply(term)
             pick(load).axpy(-1.0, term)
         self.model.solveAdjIncremental(adjoint, load)
         return adjoint

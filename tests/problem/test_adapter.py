@@ -65,6 +65,27 @@ def test_derivatives_match_differences_after_the_model_has_moved(build):
     np.testing.assert_allclose(hessian(v[None])[0], expected, rtol=1e-5)
 
 
+def test_a_time_dependent_model_passes_the_derivative_checks(hp, build):
+    import dolfin as dl
+
+    class HeatEquation:
+        dt = 0.1
+
+        def __call__(self, u, u_old, m, p, t):
+            diffusion = dl.exp(m) * dl.inner(dl.grad(u), dl.grad(p))
+            return ((u - u_old) / self.dt * p + diffusion - p) * dl.dx(degree=2)
+
+    steady = build()
+    spaces, rim = steady.problem.Vh, steady.problem.bc0
+    pde = hp.TimeDependentPDEVariationalProblem(
+        spaces, HeatEquation(), rim, rim, dl.Function(spaces[0]), 0, 0.2, is_fwd_linear=True
+    )
+    misfit = hp.MisfitTD([steady.misfit] * 2, pde.times[1:])
+    problem = from_hippylib(hp.Model(pde, steady.prior, misfit))._pose()
+    early, late = problem.predict(np.zeros((1, 16))).reshape(2, 9)
+    assert (early > 0).all() and (late > early).all()
+
+
 def test_a_failed_solve_does_not_spoil_the_next(build):
     model = from_hippylib(build())._pose().model
     before = model.linearise(np.zeros(16)).jacobian()
