@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rml_darcy.darcy.linalg.exponential import exp
+from rml_darcy.darcy.linalg.lanes import compiled
 from rml_darcy.sampling.arrays import Array, Indices
 
 
@@ -17,7 +19,7 @@ class Lognormal:
 
     def derivatives(self, m: Array, order: int) -> list[Array]:
         """log κ and its derivatives up to `order`, which is at most 2."""
-        return [m, *(np.broadcast_to(value, m.shape) for value in (1.0, 0.0)[:order])]
+        return [m, *(np.full(m.shape, value) for value in (1.0, 0.0)[:order])]
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,38 @@ class Facies:
 
     def derivatives(self, m: Array, order: int) -> list[Array]:
         """log κ and its derivatives up to `order`, which is at most 2."""
-        middle = (self.levels[0] + self.levels[-1]) / 2
-        terms = [np.full(np.shape(m), value) for value in (middle, 0.0, 0.0)[: order + 1]]
-        for rise, threshold in zip(np.diff(self.levels) / 2, self.thresholds, strict=True):
-            step = np.tanh(self.sharpness * (m - threshold))
-            terms[0] += rise * step
-            if order > 0:
-                slope = rise * self.sharpness * (1 - step * step)
-                terms[1] += slope
-            if order > 1:
-                terms[2] -= 2 * self.sharpness * step * slope
-        return terms
+        flat = np.ascontiguousarray(m, float).reshape(-1)
+        terms = [np.empty(len(flat)) for _ in range(3)]
+        levels, thresholds = tuple(map(float, self.levels)), tuple(map(float, self.thresholds))
+        _steps(levels, thresholds, float(self.sharpness), flat, *terms)
+        return [term.reshape(np.shape(m)) for term in terms[: order + 1]]
 
     def facies(self, m: Array) -> Indices:
         """The number of the level that each value of m belongs to."""
         return np.searchsorted(self.thresholds, m)
+
+
+@compiled
+def _steps(
+    levels: tuple[float, ...],
+    thresholds: tuple[float, ...],
+    sharpness: float,
+    m: Array,
+    values: Array,
+    slopes: Array,
+    bends: Array,
+) -> None:
+    """Sums the steps as logistic functions: (1 + tanh x) / 2 = 1 / (1 + e⁻²ˣ)."""
+    rate = 2 * sharpness
+    for i in range(len(m)):
+        value, slope, bend = levels[0], 0.0, 0.0
+        for k in range(len(thresholds)):
+            rise = levels[k + 1] - levels[k]
+            step = 1 / (1 + exp(rate * (thresholds[k] - m[i])))
+            value += rise * step
+            slope += rise * rate * step * (1 - step)
+            bend += rise * rate * rate * step * (1 - step) * (1 - 2 * step)
+        values[i], slopes[i], bends[i] = value, slope, bend
 
 
 Transform = Lognormal | Facies

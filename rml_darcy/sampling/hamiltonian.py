@@ -9,11 +9,6 @@ from rml_darcy.sampling.problem import InverseProblem
 from rml_darcy.sampling.spectrum import Spectrum
 from rml_darcy.sampling.targets import misfits
 
-import os
-
-_DURATION = float(os.environ.get("DUR", 1.6))
-"""A quarter of a period, after which a Gaussian's particle has forgotten where it began."""
-_MOST_STEPS = int(os.environ.get("STEPS", 16))
 _MOST_RANK = 192
 _LEAST_STIFFNESS = 0.3
 
@@ -29,11 +24,8 @@ class Dynamics:
     metric: Spectrum
     """The mass matrix is I + UᵀΛU."""
     step: float
+    steps: int
     moves: int
-
-    @property
-    def steps(self) -> int:
-        return min(int(np.ceil(_DURATION / self.step)), _MOST_STEPS)
 
 
 def metric(gradients: Array) -> Spectrum:

@@ -21,14 +21,14 @@ from rml_darcy.sampling.streams import Stream, generator
 from rml_darcy.sampling.swarm import Swarm
 from rml_darcy.sampling.verdict import Verdict, judge_groups
 
-import os
 
 GROUPS = 8
-_KEPT = float(os.environ.get("KEPT", 0.75))
+_KEPT = 0.75
 """The share of the effective sample size that each stage's reweighting keeps."""
 _LONGEST_BRIDGE = 4.0
 """A level is left before the log weights that lead to the next spread more than this."""
 _FEWEST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 1_024, 100_000, 50_000_000
+_MOST_ROUNDS, _MOST_ROWS, _MOST_KEPT_VALUES = 8, 20_000, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,15 @@ class Population:
     points: Array
     misfits: Array
     step: float
+    steps: int
     acceptance: float
     progress: float = 0.0
     """A rough share of the way."""
     done: bool = False
+
+    @property
+    def swarm(self) -> Swarm:
+        return Swarm(self.home, self.points, self.misfits, self.step, self.steps, self.acceptance)
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ def advance(
 ) -> Population:
     """One stage. Raises `SolveError` if the model fails for a whole group."""
     p, stage = population, population.stage + 1
-    particles = Swarm(p.home, p.points, p.misfits, p.step, p.acceptance)
+    particles = p.swarm
     rng = generator(settings.seed, Stream.RESAMPLE, stage)
     if _outgrown(problem, p, rng, map):
         particles = _promoted(problem, particles, rng, map)
@@ -106,7 +111,7 @@ def advance(
     )
     done = bool(np.isclose(powers[-1], 1, rtol=1e-12, atol=0))
     streams = partial(generator, settings.seed, Stream.MOVE, stage)
-    particles = swarm.shake(problem, particles, powers, settings.moves * (1 + done), streams, map)
+    particles = swarm.shake(problem, particles, powers, settings.moves, streams, map)
     log_evidence = p.log_evidence + logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
     progress = 1.0 if done else max(p.progress, _progress(powers))
     return Population(stage, powers, log_evidence, **vars(particles), progress=progress, done=done)
@@ -117,9 +122,11 @@ def conclude(
 ) -> Refined:
     """The ensemble as it stands. Each group is weighted by its estimate of the evidence."""
     rng = generator(settings.seed, Stream.PARTICLES, population.stage)
-    points = targets.promote(
-        problem, population.points, population.home, len(problem.approximations), rng
+    home = len(problem.approximations)
+    points = (
+        _snapshots(problem, settings, population, map) if population.done else population.points
     )
+    points = targets.promote(problem, points, population.home, home, rng)
     parts = map(_realise, ((points[block],) for block in swarm.blocks(len(points))))
     m, predicted = (np.concatenate(column) for column in zip(*parts, strict=True))
     group = np.repeat(np.arange(GROUPS), len(m) // GROUPS)
@@ -138,6 +145,20 @@ def conclude(
     )
     verdict = Verdict(False, reason)
     return Refined(m, predicted, log_weight, group, ess, None, None, population.stage, verdict)
+
+
+def _snapshots(problem: InverseProblem, settings: Settings, p: Population, map: Map) -> Array:
+    """The particles after each of a few more rounds of moves, group by group.
+
+    A round costs one stage and adds a whole ensemble, so a small problem keeps several.
+    """
+    rounds = min(_MOST_ROUNDS, _MOST_ROWS // len(p.points), _MOST_KEPT_VALUES // p.points.size)
+    particles, kept = p.swarm, []
+    for stage in range(p.stage + 1, p.stage + 1 + max(rounds, 1)):
+        streams = partial(generator, settings.seed, Stream.MOVE, stage)
+        particles = swarm.shake(problem, particles, p.powers, settings.moves, streams, map)
+        kept.append(particles.points)
+    return np.stack(kept, axis=1).reshape(-1, p.points.shape[1])
 
 
 def _outgrown(problem: InverseProblem, p: Population, rng: np.random.Generator, map: Map) -> bool:

@@ -12,12 +12,13 @@ from rml_darcy.sampling.problem import InverseProblem, Map
 SCOUTS = 32
 """This many particles are enough to compare two levels."""
 
-import os
-
-_TARGET_ACCEPTANCE = float(os.environ.get("ACC", 0.7))
+_TARGET_ACCEPTANCE = 0.7
 _POOR_ACCEPTANCE = 0.4
 _MOST_RETRIES = 8
 _LONGEST_STEP = 0.8
+_FEWEST_STEPS, _MOST_STEPS = 4, 16
+_MOST_MEMORY = 0.3
+"""Paths grow longer while more of a particle's position than this survives its moves."""
 _METRIC_PARTICLES = 512
 _TASKS = 32
 
@@ -31,6 +32,7 @@ class Swarm:
     misfits: Array
     """Φ, (n, levels), on the levels that the target uses."""
     step: float = 0.3
+    steps: int = 6
     acceptance: float = 1.0
 
 
@@ -75,7 +77,9 @@ def shake(
     for attempt in range(_MOST_RETRIES):
         work = [
             (
-                hamiltonian.Dynamics(swarm.home, powers, guide, metric, swarm.step, moves),
+                hamiltonian.Dynamics(
+                    swarm.home, powers, guide, metric, swarm.step, swarm.steps, moves
+                ),
                 swarm.points[block],
                 swarm.misfits[block],
                 generator(attempt, block.start),
@@ -86,10 +90,22 @@ def shake(
         points, values, shares = zip(*map(hamiltonian.move, work), strict=True)
         acceptance = float(np.average(shares, weights=[len(block) for block in points]))
         step = min(swarm.step * np.exp(1.5 * (acceptance - _TARGET_ACCEPTANCE)), _LONGEST_STEP)
-        swarm = Swarm(swarm.home, np.concatenate(points), np.concatenate(values), step, acceptance)
+        moved = np.concatenate(points)
+        (memory,) = map(_memory, [(swarm.home, scouts(swarm.points, 256), scouts(moved, 256))])
+        steps = swarm.steps * 3 // 2 if memory > _MOST_MEMORY else swarm.steps - 1
+        steps = min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
+        swarm = Swarm(swarm.home, moved, np.concatenate(values), step, steps, acceptance)
         if acceptance >= _POOR_ACCEPTANCE:
             break
     return swarm
+
+
+def _memory(problem: InverseProblem, home: int, before: Array, after: Array) -> float:
+    """The correlation of m before with m after, in the slowest tenth of its entries."""
+    prior = targets.levels(problem)[home].problem.prior
+    old, new = (prior.colour(x - x.mean(axis=0)) for x in (before, after))
+    scale = np.sum(old**2 + new**2, axis=0) / 2
+    return float(np.quantile(np.sum(old * new, axis=0) / np.where(scale > 0, scale, 1), 0.9))
 
 
 def _guide(problem: InverseProblem, swarm: Swarm, powers: Array, map: Map) -> Array:

@@ -28,7 +28,7 @@ class Factor:
 
     def solve(self, load: Array) -> Array:
         """A⁻¹ load, and zero at fixed unknowns. One factor can take a bundle of loads."""
-        out, work = zeros(len(load), load), zeros(2 * len(load) + _SPARE, load)
+        out, work = zeros(len(load), load), zeros(2 * len(load), load)
         _solve(*self.pattern[:5], self.values, load, out, work)
         return out
 

@@ -158,8 +158,10 @@ def add(array: Array, index: int, value: Any) -> None:
 
 def zeros(size: int, like: Array) -> Array:
     """A vector or bundle of zeros. A large bundle starts on a cache line, as its rows then do."""
-    if like.ndim == 1 or size < 2_000:
-        return np.zeros((size, *like.shape[1:]))
+    if like.ndim == 1:
+        return np.zeros(size)
+    if size < 3_000:
+        return np.zeros((size, WIDTH))
     memory = np.zeros((size + 1) * WIDTH)
     skip = -memory.ctypes.data // 8 % WIDTH
     return memory[skip : skip + size * WIDTH].reshape(size, WIDTH)
