@@ -14,7 +14,7 @@ from rml_darcy.sampling import rml
 
 
 def check(source: str | Path, overrides: Sequence[str] = (), out: Path | None = None) -> None:
-    """Print the account and draw the site to `out`. Raises `InputError` for all that `run` would."""
+    """Print the account and draw the site to `out`. Refuses all that `run` would refuse."""
     config = load_config(source, overrides)
     if config.toy:
         print(f"Toy problem: {config.toy}")

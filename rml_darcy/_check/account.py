@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rml_darcy._job import Job
-from rml_darcy._prepare.boundaries import group_labels
+from rml_darcy._prepare.boundaries import among, group_labels
 from rml_darcy._prepare.survey import Survey
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Field, HeadAt, OperatorPrior, Well
@@ -64,7 +64,9 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
         nodes = mesh.points[np.unique(condition.facets)]
         parts = (f"{k} {_values(v, nodes)}" for k, v in vars(condition).items() if k != "facets")
         yield f"  {name}: {', '.join(parts)} on {_facets(condition.facets, mesh)}"
-    yield "  the rest of the outline: no flow"
+    named = np.vstack([condition.facets for condition in flow.boundaries.values()])
+    if len(closed := mesh.boundary[~among(mesh.boundary, named)]):
+        yield f"  the rest of the outline: no flow on {_facets(closed, mesh)}"
     for name, wells in zip(scenarios, flow.scenarios, strict=True):
         if wells or len(scenarios) > 1:
             yield f"  {name}: {_wells(wells)}"
@@ -77,7 +79,8 @@ def _prior(found: Survey) -> Iterator[str]:
     elif len(set(prior.ranges)) == 1:
         spread = f"std {prior.std:g}, range {prior.ranges[0]:g}"
     else:
-        spread = f"std {prior.std:g}, ranges {_point(prior.ranges)}, the first at {prior.direction:g}° from x"
+        spread = f"std {prior.std:g}, ranges {_point(prior.ranges)}"
+        spread += f", the first at {prior.direction:g}° from x"
     yield f"Prior of m: mean {_values(prior.mean, found.site.mesh.points)}, {spread}"
 
 
@@ -120,7 +123,8 @@ def _facets(facets: Indices, mesh: Mesh) -> str:
 def _wells(wells: Sequence[Well]) -> str:
     extracted = sum(-well.rate for well in wells if well.rate < 0)
     injected = sum(well.rate for well in wells if well.rate > 0)
-    return f"{len(wells)} well{'s' * (len(wells) != 1)}, extracting {extracted:g} and injecting {injected:g}"
+    count = f"{len(wells)} well{'s' * (len(wells) != 1)}"
+    return f"{count}, extracting {extracted:g} and injecting {injected:g}"
 
 
 def _values(field: Field, points: Array) -> str:

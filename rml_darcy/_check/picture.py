@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Exchange, FixedHead, Flux, HeadAt, Site
 from rml_darcy.files.observations import Observations
+from rml_darcy.report.style import plain, styled
 from rml_darcy.sampling.arrays import Array, Indices
 from rml_darcy.sampling.errors import InputError
 
@@ -19,6 +20,7 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442")
 _MOST_LABELS = 40
 
 
+@styled()
 def draw_site(site: Site, observations: Observations, path: Path) -> Path:
     """In plan and, for a 3-D site, also from the front. A folder gets a file check.png."""
     path = path if path.suffix and not path.is_dir() else path / "check.png"
@@ -52,7 +54,7 @@ def _draw_mesh(axes: Axes, site: Site, view: list[int]) -> None:
             _edges(mesh, condition.facets, view),
             colors=_COLOURS[place % len(_COLOURS)],
             linewidths=3 if flat else 0.8,
-            label=f"{_plain(name)}: {_CONDITIONS[type(condition)]}",
+            label=f"{plain(name)}: {_CONDITIONS[type(condition)]}",
         )
         axes.add_collection(lines)
     axes.autoscale()
@@ -61,16 +63,16 @@ def _draw_mesh(axes: Axes, site: Site, view: list[int]) -> None:
 def _draw_points(axes: Axes, site: Site, observations: Observations, view: list[int]) -> None:
     gauges = site.gauges
     wells = {well.at for scenario in site.flow.scenarios for well in scenario}
-    wishes = {name: wish.at for name, wish in site.predictions.items() if isinstance(wish, HeadAt)}
+    wishes = [wish.at for wish in site.predictions.values() if isinstance(wish, HeadAt)]
     layers = [
         ("measured head", gauges.points[gauges.is_head], "o", 16, "black"),
         ("measured log κ", gauges.points[~gauges.is_head], "s", 60, "none"),
-        ("pumping well", list(wells), "v", 70, "#d55e00"),
-        ("predicted head", list(wishes.values()), "*", 130, "white"),
+        ("pumping well", np.array(list(wells)), "v", 70, "#d55e00"),
+        ("predicted head", np.array(wishes), "*", 130, "white"),
     ]
     for label, points, marker, size, colour in layers:
         if len(points):
-            x, y = np.array(points)[:, view].T
+            x, y = points[:, view].T
             axes.scatter(
                 x, y, size, colour, marker=marker, edgecolors="black", label=label, zorder=3
             )
@@ -81,14 +83,9 @@ def _draw_points(axes: Axes, site: Site, observations: Observations, view: list[
     if len(labels) <= _MOST_LABELS:
         for point, name in labels.items():
             x, y = np.array(point)[view]
-            axes.annotate(_plain(name), (x, y), (4, 4), textcoords="offset points", fontsize=7)
+            axes.annotate(plain(name), (x, y), (4, 4), textcoords="offset points", fontsize=7)
 
 
 def _edges(mesh: Mesh, simplices: Indices, view: list[int]) -> Array:
     pairs = np.sort(simplices)[:, list(combinations(range(simplices.shape[1]), 2))]
     return mesh.points[:, view][np.unique(pairs.reshape(-1, 2), axis=0)]
-
-
-def _plain(text: str) -> str:
-    """Matplotlib reads what stands between dollar signs as a formula."""
-    return text.replace("$", r"\$")

@@ -15,7 +15,7 @@ from rml_darcy.files.faults import Faults
 from rml_darcy.files.meshes import MeshFile, read_mesh
 from rml_darcy.files.observations import Observations, read_observations
 from rml_darcy.files.tables import Table, read_table
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.sampling.arrays import Array, Indices
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Inputs:
         self.warnings += table.warnings
         self._digest(key, *table.numbers.values(), *map(np.array, table.texts.values()))
 
-    def _digest(self, key: str, *arrays: Array) -> None:
+    def _digest(self, key: str, *arrays: Array | Indices) -> None:
         digest = hashlib.sha256()
         for array in arrays:
             digest.update(repr(array.shape).encode() + array.tobytes())

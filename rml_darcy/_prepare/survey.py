@@ -36,7 +36,8 @@ def survey(config: Config) -> Survey:
     tests = list(config.flow.scenarios)
     observations = None
     if config.observations.file:
-        observations = inputs.observations(config.observations, source and source.mesh, tests)
+        known = source.mesh if source else None
+        observations = inputs.observations(config.observations, known, tests)
     if source is None:
         raise InputError("\n".join(inputs.faults))
 

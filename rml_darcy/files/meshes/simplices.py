@@ -95,11 +95,18 @@ def _simplices(block: Any, points: Array) -> Indices:
     corners = np.asarray(block.data[:, : _CORNERS[_shape(block)]], dtype=int)
     if _shape(block) != "quad":
         return corners
-    # A quadrilateral that is not convex has only one diagonal inside it.
-    first, second = corners[:, [0, 1, 2]], corners[:, [0, 2, 3]]
-    outside = np.sign(_volumes(points, first)) * np.sign(_volumes(points, second)) <= 0
-    corners = np.where(outside[:, None], np.roll(corners, 1, axis=1), corners)
+    # The shorter diagonal gives the better triangles, unless it lies outside the quadrilateral.
+    turned = np.roll(corners, 1, axis=1)
+    turn = _diagonal(points, turned) < (1 - 1e-6) * _diagonal(points, corners)
+    corners = np.where(turn[:, None], turned, corners)
     return corners[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
+
+
+def _diagonal(points: Array, quads: Indices) -> Array:
+    """The length from each first corner to the third, or infinity if that way leads outside."""
+    sides = [np.sign(_volumes(points, quads[:, half])) for half in ([0, 1, 2], [0, 2, 3])]
+    lengths = np.linalg.norm(points[quads[:, 2]] - points[quads[:, 0]], axis=1)
+    return np.where(sides[0] * sides[1] > 0, lengths, np.inf)
 
 
 def _volumes(points: Array, cells: Indices) -> Array:

@@ -69,9 +69,12 @@ def split_heading(heading: str) -> tuple[str, str | None]:
 
 
 def find_columns(
-    headings: Sequence[str], roles: Sequence[str], stated: Mapping[str, str | int]
+    headings: Sequence[str], roles: Sequence[str], stated: Mapping[str, str | int], quantity: str
 ) -> dict[str, list[Column]]:
-    """The columns that may play each role. `stated` gives headings, or numbers from 1."""
+    """The columns that may play each role. `stated` gives headings, or numbers from 1.
+
+    `quantity`, such as "stage", is the best heading that the value can have.
+    """
     parts = [split_heading(heading) for heading in headings]
     columns = [Column(k, headings[k], unit) for k, (_, unit) in enumerate(parts)]
     found: dict[str, list[Column]] = {}
@@ -86,7 +89,8 @@ def find_columns(
             ) * bool(wanted)
     free = [c for c in columns if parts[c.index][0] and not any(c in cs for cs in found.values())]
     for role in (role for role in roles if role not in stated):
-        ranks = ([c for c in free if re.fullmatch(p, parts[c.index][0])] for p in _HEADINGS[role])
+        patterns = [quantity] * (role == "value") + _HEADINGS[role]
+        ranks = ([c for c in free if re.fullmatch(p, parts[c.index][0])] for p in patterns)
         found[role] = next((rank for rank in ranks if rank), [])
     return {role: found[role] for role in roles}
 

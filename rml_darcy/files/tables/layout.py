@@ -25,6 +25,10 @@ class Wanted:
     key: str
     """The config's dotted key for this table, which messages name."""
 
+    def among(self, header: Row) -> dict[str, list[Column]]:
+        headings, roles = [str(cell) for cell in header.cells], [*self.required, *self.optional]
+        return find_columns(headings, roles, self.stated, quantity=self.key.split(".")[-1])
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -65,14 +69,13 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
     rows = list(islice(sheet.rows(), SEARCHED_ROWS))
     if not rows:
         return None
-    roles = [*wanted.required, *wanted.optional]
     best: tuple[tuple[int, bool, bool], Row, dict[str, list[Column]]] | None = None
     for row in rows:
         if _numbers_in(row) >= 2 and not row.is_comment and best and best[0][0]:
             break
         if _numbers_in(row) > len(row.cells) / 2 or _is_units(row):
             continue
-        found = find_columns([str(cell) for cell in row.cells], roles, wanted.stated)
+        found = wanted.among(row)
         count = sum(bool(found[role]) for role in wanted.required)
         rank = (count, len(row.cells) > 1, not row.is_comment)
         if best is None or rank >= best[0]:
@@ -88,7 +91,7 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
     if best is None or unheaded:
         start = data or rows[0]
         header = replace(start, cells=[f"column {k + 1}" for k in range(len(start.cells))], line=0)
-        found = find_columns([str(cell) for cell in header.cells], roles, wanted.stated)
+        found = wanted.among(header)
         first_line = start.line
     else:
         _, header, found = best
