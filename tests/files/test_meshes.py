@@ -1,0 +1,106 @@
+import meshio
+import numpy as np
+import pytest
+
+from rml_darcy.darcy.mesh import box
+from rml_darcy.files.meshes import read_mesh
+from rml_darcy.sampling.errors import InputError
+
+SQUARE = """$MeshFormat
+2.2 0 8
+$EndMeshFormat
+$PhysicalNames
+1
+1 7 "Flußufer west"
+$EndPhysicalNames
+$Nodes
+5
+1 9 9 0
+2 0 0 0
+3 1 0 0
+4 1 1 0
+5 0 1 0
+$EndNodes
+$Elements
+5
+1 1 2 7 1 5 2
+2 1 2 8 2 3 4
+3 2 2 1 1 2 3 4
+4 2 2 1 1 2 4 5
+5 2 2 2 1 2 4 5
+$EndElements
+"""
+
+
+def area(mesh):
+    corners = mesh.points[mesh.cells]
+    return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_unused_nodes_and_repeated_cells_go_and_groups_follow(tmp_path, encoding):
+    path = tmp_path / "square.MSH"
+    path.write_bytes(SQUARE.replace("\n", "\r\n").encode(encoding))
+    source = read_mesh(path)
+    assert source.mesh.points.tolist() == [[0, 0], [1, 0], [1, 1], [0, 1]]
+    assert source.mesh.cells.tolist() == [[0, 1, 2], [0, 2, 3]]
+    groups = {name: facets.tolist() for name, facets in source.mesh.groups.items()}
+    assert groups == {"Flußufer west": [[0, 3]], "8": [[1, 2]]}
+    assert source.numbers == {"7": "Flußufer west"}
+
+
+@pytest.mark.parametrize("divisions", [(3, 2), (2, 1, 2)])
+@pytest.mark.parametrize("name", ["mesh.xdmf", "mesh.vtu", "mesh.xml"])
+def test_each_format_gives_back_the_mesh(tmp_path, name, divisions):
+    mesh = box(divisions)
+    facet, cell = ["line", "triangle", "tetra"][mesh.dimension - 2 : mesh.dimension]
+    blocks, marks = [(cell, mesh.cells)], {}
+    if name != "mesh.xml":
+        blocks.append((facet, mesh.groups["top"]))
+        marks = {"marker": [np.full(len(data), 3 * k) for k, (_, data) in enumerate(blocks)]}
+    meshio.write_points_cells(tmp_path / name, mesh.points, blocks, cell_data=marks)
+    found = read_mesh(tmp_path / name).mesh
+    np.testing.assert_array_equal(found.points[found.cells], mesh.points[mesh.cells])
+    if marks:
+        assert sorted(found.groups["3"].tolist()) == sorted(mesh.groups["top"].tolist())
+
+
+@pytest.mark.parametrize("first", range(4))
+def test_a_dart_is_split_along_its_inner_diagonal(tmp_path, first):
+    dart = np.array([[0, 0, 0], [1, 1, 0], [2, 0, 0], [1, 5, 0]], dtype=float)
+    meshio.write_points_cells(tmp_path / "dart.vtu", dart, [("quad", [np.roll(range(4), first)])])
+    assert area(read_mesh(tmp_path / "dart.vtu").mesh) == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("$MeshFormat", "solid", "not a mesh in a known format"),
+        ("$EndElements", "", "incomplete"),
+        ("$Nodes\n5", "$Nodes\n5000000000", "the limit is"),
+        ("4 1 1 0", "4 1 one 0", "cannot be read"),
+        ("4 1 1 0", "4 1 nan 0", "not finite"),
+        ("4 1 1 0", "4 2 0 0", "no area"),
+        ("4 1 1 0", "4 1 1 0.5", "not flat"),
+        ("$Elements\n5", "$Elements\n2", "no triangles"),
+        ("5 2 2 2 1 2 4 5", "5 7 2 2 1 1 2 3 4 5", "pyramid"),
+    ],
+)
+def test_a_broken_mesh_is_refused_with_the_cause(tmp_path, old, new, cause):
+    (tmp_path / "broken.msh").write_text(SQUARE.replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=cause):
+        read_mesh(tmp_path / "broken.msh")
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "expected"),
+    [
+        ("gmsh/square_bin_physnames.msh", 242, 1),
+        ("gmsh/square_quad.msh", 392, 0.1),
+        ("gmsh/internal.msh", 274, 1),
+        ("hippylib/ad_20.xml", 954, 1 - 0.25 * 0.25 - 0.15 * 0.25),
+    ],
+)
+def test_published_meshes_cover_their_domains(shared_data, name, cells, expected):
+    mesh = read_mesh(shared_data / name).mesh
+    assert (len(mesh.cells), area(mesh)) == (cells, pytest.approx(expected))
