@@ -1,18 +1,17 @@
 """From a config and its files to a `Site`, with nothing solved yet."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
-from rml_darcy._prepare.boundaries import among, facets_in_box, facets_named
+from rml_darcy._prepare.flow import flow_of
 from rml_darcy._prepare.inputs import Inputs
+from rml_darcy._prepare.prior import prior_of
 from rml_darcy.darcy import site as stated
-from rml_darcy.darcy.flow import check_unique_head
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.files import limits
 from rml_darcy.files.config import Config
-from rml_darcy.files.config.schema import FieldTable, FlowSection, PriorSection, transform_of
+from rml_darcy.files.config.schema import FieldTable
 from rml_darcy.files.meshes import MeshFile
 from rml_darcy.files.observations import Observations, outside
 from rml_darcy.sampling.errors import InputError
@@ -48,8 +47,8 @@ def survey(config: Config) -> Survey:
         if isinstance(truth, FieldTable):
             truth = inputs.field(truth, "truth.field", mesh.dimension)
         observations = _synthetic(config, mesh, inputs) if placed else None
-    flow = _flow(config.flow, source, inputs)
-    prior = _prior(config.prior, mesh, inputs)
+    flow = flow_of(config.flow, source, inputs)
+    prior = prior_of(config.prior, mesh, inputs)
     if observations is not None:
         _check_size(len(observations.values), len(mesh.points), inputs)
     inputs.faults.raise_any()
@@ -113,73 +112,6 @@ def _synthetic(config: Config, mesh: Mesh, inputs: Inputs) -> Observations | Non
     gauges = stated.Gauges(points, np.ones(count, dtype=bool), np.zeros(count, dtype=int))
     sigma = np.full(count, config.observations.sigma or 0.01)
     return Observations(gauges, np.zeros(count), sigma, [""] * count)
-
-
-def _flow(section: FlowSection, source: MeshFile, inputs: Inputs) -> stated.Flow:
-    mesh = source.mesh
-    boundaries: dict[str, stated.Condition] = {}
-    for name, given in section.boundary.items():
-        key = f"flow.boundary.{name}"
-        kind = (
-            stated.Exchange
-            if given.stage is not None
-            else stated.Flux
-            if given.head is None
-            else stated.FixedHead
-        )
-        values = {
-            part: inputs.field(
-                value, f"{key}.{part}", mesh.dimension, is_length=part in ("head", "stage")
-            )
-            for part, value in given
-            if value is not None and part != "box"
-        }
-        with inputs.faults.gathering(f"{key} "):
-            facets = facets_in_box(given.box, mesh) if given.box else facets_named(name, source)
-            boundaries[name] = kind(facets, **values)
-
-    for (name, one), (other_name, other) in combinations(boundaries.items(), 2):
-        fixed = isinstance(one, stated.FixedHead) or isinstance(other, stated.FixedHead)
-        if fixed and among(one.facets, other.facets).any():
-            inputs.faults.append(
-                f"flow.boundary.{name} and flow.boundary.{other_name} overlap, "
-                "but where the head is fixed no other condition can hold"
-            )
-
-    scenarios = [tuple(stated.Well(tuple(well.at), well.rate) for well in section.wells)]
-    for scenario in section.scenarios.values():
-        changed = [(w.at, scenario.rates.get(w.name or "", w.rate)) for w in section.wells]
-        extra = [(well.at, well.rate) for well in scenario.extra_wells]
-        scenarios.append(tuple(stated.Well(tuple(at), rate) for at, rate in changed + extra))
-
-    recharge = inputs.field(section.recharge, "flow.recharge", mesh.dimension)
-    transform = transform_of(section.transform)
-    flow = stated.Flow(transform, boundaries, recharge, tuple(scenarios), section.degree)
-    # A boundary that could not be read may be the one that fixes the head.
-    if not any("flow.boundary" in fault for fault in inputs.faults) and _all_read(section, inputs):
-        with inputs.faults.gathering():
-            check_unique_head(mesh, flow)
-    return flow
-
-
-def _all_read(section: FlowSection, inputs: Inputs) -> bool:
-    return all(
-        f"flow.boundary.{name}.conductance" in inputs.tables
-        for name, given in section.boundary.items()
-        if isinstance(given.conductance, FieldTable)
-    )
-
-
-def _prior(
-    section: PriorSection, mesh: Mesh, inputs: Inputs
-) -> stated.OperatorPrior | stated.RangePrior:
-    mean = inputs.field(section.mean, "prior.mean", mesh.dimension)
-    if section.std is None or section.range is None:
-        return stated.OperatorPrior(section.gamma or 0.12, section.alpha or 1.12, mean)
-    ranges = section.range if isinstance(section.range, list) else [section.range] * mesh.dimension
-    if len(ranges) != mesh.dimension:
-        inputs.faults.append(f"prior.range needs one number, or {mesh.dimension} for this mesh")
-    return stated.RangePrior(section.std, tuple(ranges), section.direction or 0.0, mean)
 
 
 def _check_size(data: int, nodes: int, inputs: Inputs) -> None:

@@ -47,6 +47,8 @@ def rows_of(data):
         "sep=;\nX;Y;Head (m);SD;;\n0,25;0,5;812,5;0,1;;\n;;;;;\n0,75;0,125;−3;;;\n",
         'Survey "A, 2021\n\nLevel,Northing,Easting,std\n"812,5","0,5","0,25","0,1"\n'
         '-3,"0,125","0,75"',
+        'x,y,value,sigma,note\n0.25,0.5,812.5,0.1,"\n0.75,0.125,-3,,"\n',
+        "x and y in m, head, May\nwells, 2, 2020\nx,y,value,sd\n.25,.5,812.5,.1\n.75,.125,-3",
         "# x y value sigma\n2.5e-01 5.0D-01 812.5 .1\n# a note\n0.75 0.125 -3 0.5 # windy\n",
         "Well name  x (m)  y (m)  sigma  Water level\n"
         "---------  -----  -----  -----  -----------\n"

@@ -110,6 +110,16 @@ def test_the_faults_of_all_inputs_come_at_once(job_of):
         assert fault in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("prior", "warning"),
+    [([], "suits the unit square"), (["prior.std=1", "prior.range=0.5"], "one unit")],
+)
+def test_a_prior_of_another_scale_draws_a_warning(prior, warning):
+    config = load_config("case1", [*SMALL, "mesh.extent=[[0,2000],[0,1000]]", *prior])
+    (given,) = survey(config).inputs.warnings
+    assert warning in given
+
+
 def test_fluxes_alone_are_refused():
     with pytest.raises(InputError, match="not unique"):
         prepare(load_config("case1", [*SMALL, "flow.boundary.bottom.flux=-2"]))

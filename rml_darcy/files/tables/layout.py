@@ -70,18 +70,20 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
     if not rows:
         return None
     best: tuple[tuple[int, bool, bool], Row, dict[str, list[Column]]] | None = None
+    data = None
     for row in rows:
-        if _numbers_in(row) >= 2 and not row.is_comment and best and best[0][0]:
-            break
+        if _numbers_in(row) >= 2 and not row.is_comment:
+            data = data or row
+            if best and best[0][0] == len(wanted.required):
+                break
         if _numbers_in(row) > len(row.cells) / 2 or _is_units(row):
             continue
         found = wanted.among(row)
         count = sum(bool(found[role]) for role in wanted.required)
         rank = (count, len(row.cells) > 1, not row.is_comment)
-        if best is None or rank >= best[0]:
+        if best is None or rank > best[0] or (rank == best[0] and not data):
             best = (rank, row, found)
 
-    data = next((row for row in rows if _numbers_in(row) >= 2 and not row.is_comment), None)
     by_number = all(isinstance(wanted.stated.get(role), int) for role in wanted.required)
     unheaded = best is None or (
         data is not None

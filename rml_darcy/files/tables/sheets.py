@@ -110,12 +110,22 @@ def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
             following = [] if comment else lines[number + 1 : number + 20]
             reader = read((text + "\n" for text in [line, *following]), strict=True)
             try:
-                cells, used = next(reader), reader.line_num
+                quoted = next(reader)
             except csv.Error:
+                quoted = None
+            if quoted and not any(_holds_a_row(cell, delimiter) for cell in quoted):
+                cells, used = quoted, reader.line_num
+            else:
                 cells = [cell.strip().strip('"') for cell in cells]
         if not _RULE.fullmatch(line) and (trimmed := _trim(cells)):
             yield Row(number + 1, trimmed, bool(comment))
         number += used
+
+
+def _holds_a_row(cell: str, delimiter: str) -> bool:
+    """Two ditto marks would quote all that lies between them."""
+    parts = cell.partition("\n")[2].split(delimiter)
+    return sum(bool(re.fullmatch(r"[-+\d.,eE\s]+", part)) for part in parts) >= 2
 
 
 def _spaced(lines: list[str], cell: re.Pattern[str]) -> Iterator[Row]:
