@@ -1,9 +1,12 @@
+import struct
+
 import meshio
 import numpy as np
 import pytest
 
 from rml_darcy.darcy.mesh import box
 from rml_darcy.files.meshes import read_mesh
+from rml_darcy.files.meshes.entities import take_entities
 from rml_darcy.sampling.errors import InputError
 
 SQUARE = """$MeshFormat
@@ -47,6 +50,25 @@ def test_unused_nodes_and_repeated_cells_go_and_groups_follow(tmp_path, encoding
     groups = {name: facets.tolist() for name, facets in source.mesh.groups.items()}
     assert groups == {"Flußufer west": [[0, 3]], "8": [[1, 2]]}
     assert source.numbers == {"7": "Flußufer west"}
+
+
+def test_a_gmsh_41_line_may_be_in_several_groups_and_the_surface_in_none(tmp_path):
+    sections = {
+        "MeshFormat": "4.1 0 8",
+        "Entities": "0 2 1 0\n1 0 0 0 1 0 0 2 5 6 0\n2 0 0 0 0 1 0 1 6 0\n1 0 0 0 1 1 0 0 2 1 2",
+        "Nodes": "1 3 1 3\n2 1 0 3\n1\n2\n3\n0 0 0\n1 0 0\n0 1 0",
+        "Elements": "3 3 1 3\n1 1 1 1\n1 1 2\n1 2 1 1\n2 1 3\n2 1 2 1\n3 1 2 3",
+    }
+    text = "".join(f"${name}\n{body}\n$End{name}\n" for name, body in sections.items())
+    (tmp_path / "corner.msh").write_text(text)
+    groups = read_mesh(tmp_path / "corner.msh").mesh.groups
+    assert {k: v.tolist() for k, v in groups.items()} == {"5": [[0, 1]], "6": [[0, 1], [0, 2]]}
+
+
+def test_binary_entities_are_read():
+    line = struct.pack("=4Qi6dQ2iQi", 0, 1, 0, 0, 9, *[0.0] * 6, 2, 5, -6, 1, 3)
+    content = b"before\n$Entities\n" + line + b"\n$EndEntities\nafter"
+    assert take_entities(content, is_binary=True) == (b"before\nafter", {(1, 9): [5, 6]})
 
 
 @pytest.mark.parametrize("divisions", [(3, 2), (2, 1, 2)])

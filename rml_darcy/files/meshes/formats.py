@@ -7,10 +7,12 @@ import tempfile
 import warnings
 from contextlib import redirect_stderr
 from pathlib import Path
+from types import ModuleType
 
 import meshio
 
 from rml_darcy.files import limits
+from rml_darcy.files.meshes.entities import take_entities, with_groups
 from rml_darcy.files.text import decode, read_bytes
 from rml_darcy.sampling.errors import InputError
 
@@ -32,23 +34,28 @@ def parse(path: Path) -> meshio.Mesh:
             + ". Gmsh makes one from a .geo file" * (path.suffix == ".geo")
         )
 
+    try:
+        if reader is meshio.gmsh and (version := re.search(rb"Format\s+4\.1 (\d)", content[:4000])):
+            content, groups = take_entities(content, is_binary=version[1] == b"1")
+            return with_groups(_read(reader, content, path), groups)
+        return _read(reader, content, path)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".rstrip(": ")
+        raise InputError(f"{path} cannot be read as a mesh ({cause:.300})") from None
+
+
+def _read(reader: ModuleType, content: bytes, path: Path) -> meshio.Mesh:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         # A copy holds the tidied text, and keeps meshio from reading a DOLFIN mesh's neighbours.
         # XDMF alone needs its neighbour, the HDF5 file.
-        copy = path if reader is meshio.xdmf else Path(folder) / "mesh"
-        if copy != path:
-            copy.write_bytes(content)
+        if reader is not meshio.xdmf:
+            path = Path(folder) / "mesh"
+            path.write_bytes(content)
         # NumPy only warns when text ends a run of numbers early.
         warnings.filterwarnings("error", "string or file could not be read")
-        try:
-            # meshio prints notes on the parts of a file that it skips, which we need none of.
-            with redirect_stderr(io.StringIO()):
-                return reader.read(copy)
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}".rstrip(": ")
-            if "gmsh:physical" in cause:
-                cause = "some elements are in no physical group. Save it without Mesh.SaveAll"
-            raise InputError(f"{path} cannot be read as a mesh ({cause:.300})") from None
+        # meshio prints notes on the parts of a file that it skips, which we need none of.
+        with redirect_stderr(io.StringIO()):
+            return reader.read(path)
 
 
 def _checked_gmsh(content: bytes, path: Path) -> bytes:

@@ -50,7 +50,7 @@ def read_mesh(path: Path) -> MeshFile:
     cells = np.vstack([_simplices(block, points) for block in blocks])
     if len(cells) > limits.CELLS:
         raise InputError(f"{path} has {len(cells):,} cells, and the limit is {limits.CELLS:,}")
-    # Gmsh 2.2 repeats a cell for each physical group that it is in.
+    # Gmsh repeats a cell for each physical group that it is in.
     cells = cells[np.sort(np.unique(np.sort(cells), axis=0, return_index=True)[1])]
     used = np.unique(cells)
     renumbered = np.full(len(points), -1)
@@ -65,8 +65,14 @@ def read_mesh(path: Path) -> MeshFile:
         f"{len(points) - len(used):,} unused nodes dropped": len(used) < len(points),
     }
     twins = len(used) - len(np.unique(mesh.points, axis=0))
-    seam = f"{path}: {twins:,} nodes lie on other nodes. No water crosses between their cells"
-    return MeshFile(mesh, numbers, tuple(c for c in changes if changes[c]), (seam,) * bool(twins))
+    empty = [name for name in numbers.values() if name not in groups]
+    doubts = {
+        f"{path}: {twins:,} nodes lie on other nodes. No water crosses between their cells": twins,
+        f"{path}: no facet is in {', '.join(empty)}. Mesh.SaveAll empties Gmsh 2.2 groups": empty,
+    }
+    return MeshFile(
+        mesh, numbers, tuple(filter(changes.get, changes)), tuple(filter(doubts.get, doubts))
+    )
 
 
 def _shape(block: Any) -> str:
@@ -151,9 +157,5 @@ def _groups(
         tags = np.ravel(raw.cell_data[mark][place]) if mark else np.zeros(len(facets), dtype=int)
         for tag in np.unique(tags[tags > 0]):
             parts[numbers.get(str(tag), str(tag))].append(facets[tags == tag])
-        # In Gmsh 4.1 a facet in several groups carries one tag, and only the sets show the rest.
-        for name, members in raw.cell_sets.items():
-            if not name.startswith("gmsh:") and members[place] is not None and len(members[place]):
-                parts[name].append(facets[np.asarray(members[place], dtype=int)])
     groups = {name: np.unique(np.sort(np.vstack(found)), axis=0) for name, found in parts.items()}
-    return groups, {number: name for number, name in numbers.items() if name in groups}
+    return groups, numbers
