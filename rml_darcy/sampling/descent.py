@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 from rml_darcy.sampling.arrays import Array
 from rml_darcy.sampling.cost import Cost, Iterate
-from rml_darcy.sampling.newton import newton_cg
+from rml_darcy.sampling.newton import Effort, newton_cg
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.settings import Settings
 
-_ROUGH_TOLERANCE = 1.0
-_MOST_ROUGH_ITERATIONS = 100
+_COLD = Effort(tolerance=1.0, max_iterations=100, gauss_newton_iterations=5)
+_WARM = replace(_COLD, gauss_newton_iterations=0)
 _ROUNDING = 1e-11
 """Rounding keeps a gradient above about this share of its size at the draw."""
 
@@ -40,14 +40,16 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
             cost.noise.inflated(inflation),
         )
         first = rough.at(level.restrict(start[None])[0])
-        last, used = newton_cg(first, _ROUGH_TOLERANCE, _MOST_ROUGH_ITERATIONS, number > 0)
+        last, used = newton_cg(first, _WARM if number else _COLD)
         start = start + level.lift((last.whitened - first.whitened)[None])[0]
         iterations += used
         norms.append(first.gradient_norm * inflation)
 
     first = cost.at(start)
     tolerance = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
-    last, used = problem.minimiser(first, tolerance, settings.max_iterations, bool(stages))
+    effort = _WARM if stages else _COLD
+    effort = replace(effort, tolerance=tolerance, max_iterations=settings.max_iterations)
+    last, used = problem.minimiser(first, effort)
     descent = Descent(last, iterations + used, "")
     if last.gradient_norm <= tolerance:
         return descent

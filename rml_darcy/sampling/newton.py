@@ -1,6 +1,7 @@
 """Inexact Newton-CG with a line search."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +10,19 @@ from rml_darcy.sampling.cost import Iterate
 from rml_darcy.sampling.errors import SolveError
 from rml_darcy.sampling.preconditioner import Preconditioner
 
-Minimiser = Callable[[Iterate, float, int, bool], tuple[Iterate, int]]
-"""(start, gradient tolerance, most iterations, whether the start is near a minimiser)
-↦ (the last iterate, the iterations used). The caller judges convergence.
-"""
 
-GAUSS_NEWTON_ITERATIONS = 5
-"""Far from a minimiser the residual is large, and makes the full Hessian indefinite."""
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float
+    """On the gradient norm."""
+    max_iterations: int
+    gauss_newton_iterations: int
+    """Far from a minimiser the residual is large, and makes the full Hessian indefinite."""
+
+
+Minimiser = Callable[[Iterate, Effort], tuple[Iterate, int]]
+"""(start, effort) ↦ (the last iterate, the iterations used). The caller judges convergence."""
+
 COARSEST_FORCING = 0.1
 MOST_CG_ITERATIONS = 50
 MOST_HALVINGS = 30
@@ -24,17 +31,15 @@ ROUNDING = 1e-9
 """A predicted fall below this share of the cost cannot be measured, so the step is just taken."""
 
 
-def newton_cg(
-    here: Iterate, tolerance: float, max_iterations: int, near: bool
-) -> tuple[Iterate, int]:
+def newton_cg(here: Iterate, effort: Effort) -> tuple[Iterate, int]:
     """A `Minimiser`."""
     precondition = Preconditioner()
     first_norm = here.gradient_norm
-    for iteration in range(max_iterations):
-        if here.gradient_norm <= tolerance:
+    for iteration in range(effort.max_iterations):
+        if here.gradient_norm <= effort.tolerance:
             return here, iteration
         precondition.update(here)
-        full = near or iteration >= GAUSS_NEWTON_ITERATIONS
+        full = iteration >= effort.gauss_newton_iterations
         forcing = min(COARSEST_FORCING, np.sqrt(here.gradient_norm / first_norm))
         hessian = here.misfit_hessian if full else here.gauss_newton
         step = _conjugate_gradients(hessian, -here.gradient, precondition, forcing)
@@ -42,7 +47,7 @@ def newton_cg(
         if there is None:
             return here, iteration + 1
         here = there
-    return here, max_iterations
+    return here, effort.max_iterations
 
 
 def _conjugate_gradients(

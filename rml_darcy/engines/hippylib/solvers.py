@@ -15,19 +15,17 @@ from rml_darcy.sampling.preconditioner import Preconditioner
 from rml_darcy.sampling.spectrum import Operator, Spectrum
 
 
-def newton_cg(
-    here: Iterate, tolerance: float, max_iterations: int, near: bool
-) -> tuple[Iterate, int]:
+def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
     """A `Minimiser`."""
     model, iterations = _TunedModel(here), 0
-    while model.here.gradient_norm > tolerance and iterations < max_iterations:
+    while model.here.gradient_norm > effort.tolerance and iterations < effort.max_iterations:
         parameters = hp.ReducedSpaceNewtonCG_ParameterList()  # the default list is shared
         parameters["print_level"] = -1
         parameters["rel_tolerance"] = 0.0
-        parameters["abs_tolerance"] = tolerance
+        parameters["abs_tolerance"] = effort.tolerance
         parameters["gdm_tolerance"] = newton.ROUNDING * (1 + min(model.here.value, 1e3))
-        parameters["max_iter"] = max_iterations - iterations
-        parameters["GN_iter"] = 0 if near or iterations else newton.GAUSS_NEWTON_ITERATIONS
+        parameters["max_iter"] = effort.max_iterations - iterations
+        parameters["GN_iter"] = 0 if iterations else effort.gauss_newton_iterations
         parameters["cg_coarse_tolerance"] = newton.COARSEST_FORCING
         parameters["cg_max_iter"] = newton.MOST_CG_ITERATIONS
         parameters["LS"]["max_backtracking_iter"] = newton.MOST_HALVINGS
