@@ -4,6 +4,8 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
+from tqdm import tqdm
+
 
 @dataclass(frozen=True)
 class Console:
@@ -11,14 +13,12 @@ class Console:
 
     def say(self, text: str) -> None:
         if self.verbose:
-            print(text, file=sys.stderr, flush=True)
+            tqdm.write(text, sys.stderr)  # around any progress bar
 
     def warn(self, text: str) -> None:
         self.say(f"warning: {text}")
 
     def bar(self, name: str, done: float, total: float, **style: Any) -> Any:
-        from tqdm import tqdm
-
         # A log file needs a line now and then, not ten a second.
         live = self.verbose and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         return tqdm(

@@ -34,7 +34,7 @@ def _methods(methods: dict[str, Any]) -> str:
     rows = [["Method", "Mean squared misfit", "Samples", "ESS", "Seconds"]]
     for name, figures in methods.items():
         source = methods["rml"] if name == "werml" else figures
-        count = source.get("converged", source.get("draws", source.get("particles")))
+        count = source.get("converged", source.get("draws", source.get("samples")))
         seconds = source.get("seconds") or source["seconds_per_sample"] * source["draws"]
         misfit = _estimate(figures["mean_squared_misfit"], figures["misfit_standard_error"])
         ess = number(figures.get("ess"), ",.1f")

@@ -1,7 +1,9 @@
 """The driver's tasks. They stand apart from it, so that a worker need not import the store."""
 
+import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,9 +69,11 @@ def draw(
     problem: InverseProblem, sampler: Sampler, forecast: Forecast | None, indices: Sequence[int]
 ) -> tuple[Columns, float]:
     """The rows of some draws, and the seconds that they took without their predictions."""
+    compiling: list[float] = []
     start = time.perf_counter()
-    columns = sampler.draw(problem, indices)
-    seconds = time.perf_counter() - start
+    with _compile_timer(compiling.append):
+        columns = sampler.draw(problem, indices)
+    seconds = time.perf_counter() - start - sum(compiling)
     return with_predictions(problem, forecast, columns), seconds
 
 
@@ -79,3 +83,9 @@ def with_predictions(
     if forecast is None:
         return columns
     return columns | {"predictions": forecast(problem, columns["m"], columns["log_weight"])}
+
+
+def _compile_timer(note: Callable[[float], None]) -> AbstractContextManager[Any]:
+    """Loading compiled kernels is part of a worker's start, though its first draw sets it off."""
+    events = sys.modules.get("numba.core.event")
+    return events.install_timer("numba:compiler_lock", note) if events else nullcontext()

@@ -12,7 +12,7 @@ from rml_darcy._console import Console
 from rml_darcy._driver import limits, refinement, resume
 from rml_darcy._driver.draws import draw_rml, draw_sn
 from rml_darcy._driver.run import Run
-from rml_darcy._driver.verdict import check_prior, judge_rml
+from rml_darcy._driver.verdict import checking_prior, judge_rml
 from rml_darcy._errors import RunError, WorkerDied
 from rml_darcy._job import Job
 from rml_darcy.executors import choice
@@ -49,7 +49,7 @@ def one_thread() -> AbstractContextManager[Any]:
 
 def execute(job: Job, path: Path, options: Options) -> Summary:
     """Run the job into the folder, or carry on with it. Raises `RunError` if every draw fails."""
-    folder, header, console = Folder(Path(path)), _header(job), Console(options.verbose)
+    folder, header, console = Folder(Path(path)), header_of(job), Console(options.verbose)
     rml.check(job.problem, job.settings)
     for warning in job.warnings:
         console.warn(warning)
@@ -59,15 +59,19 @@ def execute(job: Job, path: Path, options: Options) -> Summary:
     else:
         limits.check_room(job, folder, overwrite=options.overwrite)
         with folder.locked(), one_thread():
-            _open(job, folder, header, options.overwrite, console)
+            opened = False
             try:
-                opening = choice.open_pool(
+                # The workers come first: a wrong address must not cost what --overwrite discards.
+                with choice.open_pool(
                     job.problem, options.workers, options.scheduler, console.say
-                )
-                with opening as pool:
-                    _work(Run(job, header, folder, pool, console))
+                ) as pool:
+                    run = Run(job, header, folder, pool, console)
+                    _open(run, options.overwrite)
+                    opened = True
+                    _work(run)
             except KeyboardInterrupt:
-                _leave_tidy(folder, header)
+                if opened:
+                    _leave_tidy(folder, header)
                 raise
 
     summary = folder.copy_summary()
@@ -75,7 +79,7 @@ def execute(job: Job, path: Path, options: Options) -> Summary:
     return summary
 
 
-def _header(job: Job) -> Header:
+def header_of(job: Job) -> Header:
     arrays = {
         "observations/values": job.problem.data,
         "observations/sigma": job.problem.noise.sigma,
@@ -88,7 +92,8 @@ def _header(job: Job) -> Header:
     return Header(job.engine, job.config, samples, job.inputs, arrays, list(job.warnings))
 
 
-def _open(job: Job, folder: Folder, header: Header, overwrite: bool, console: Console) -> None:
+def _open(run: Run, overwrite: bool) -> None:
+    folder, header, console = run.folder, run.header, run.console
     if not overwrite:
         resume.is_finished(folder, header)  # another run may have come and gone before the lock
     for path in folder.repair():
@@ -96,16 +101,16 @@ def _open(job: Job, folder: Folder, header: Header, overwrite: bool, console: Co
     if overwrite or not folder.ensemble.exists():
         folder.start(header)
         return
-    resume.check_no_less(folder, job)
+    resume.check_no_less(folder, run.job)
     console.say(f"Resuming {folder.path} from {len(folder.draws('rml')):,} saved RML draws.")
 
 
 def _work(run: Run) -> None:
     settings, folder = run.job.settings, run.folder
-    check_prior(run)
-    if "rml" in settings.methods:
-        draw_rml(run)
-    centre = draw_sn(run) if "sn" in settings.methods else None
+    with checking_prior(run):
+        if "rml" in settings.methods:
+            draw_rml(run)
+        centre = draw_sn(run) if "sn" in settings.methods else None
     unrefined = ["werml"] if "rml" in settings.methods else ["sn"]
     with folder.read() as file:
         same_config = file.attrs["config"] == run.header.config
@@ -132,8 +137,7 @@ def _work(run: Run) -> None:
         seal(file, ["refined", *unrefined], complete=True)
     # A refinement that ran out of stages keeps its particles, in case it is given more.
     if outcome is not None and outcome.attributes["finished"]:
-        folder.journal.drop(CHECKPOINT)
-        folder.journal.clear()
+        folder.journal.drop(f"{CHECKPOINT}*")
 
 
 def _leave_tidy(folder: Folder, header: Header) -> None:

@@ -1,18 +1,16 @@
 """Running refinement stage by stage, from the last checkpoint."""
 
 import math
-import time
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import h5py
 import numpy as np
 
 from rml_darcy._driver import limits
-from rml_darcy._driver.run import SAVE_SECONDS, Run
+from rml_darcy._driver.checkpoints import Checkpoints, effort, has_effort
+from rml_darcy._driver.run import Run
 from rml_darcy._job import Job
-from rml_darcy.files.store.folder import CHECKPOINT
 from rml_darcy.sampling import refine
 from rml_darcy.sampling.settings import Settings
 
@@ -40,67 +38,37 @@ def is_wanted(settings: Settings, file: h5py.File) -> bool:
     return settings.refine == "always" or not file["rml"].attrs["reliable"]
 
 
-def effort(job: Job) -> dict[str, int]:
-    """With the problem and the seed, these fix the refined ensemble."""
-    return {"particles": refine.size(job.problem, job.settings), "moves": job.settings.moves}
-
-
 def is_stored(job: Job, file: h5py.File) -> bool:
     """False also if it ran out of a budget that has since been raised."""
-    if "refined" not in file or not _agree(file["refined"].attrs, effort(job)):
+    if "refined" not in file or not has_effort(file["refined"].attrs, job):
         return False
     stored = file["refined"].attrs
     return bool(stored["finished"] or stored["stages"] >= job.settings.max_stages)
 
 
 def refine_ensemble(run: Run) -> Outcome:
+    problem, settings, checkpoints = run.job.problem, run.job.settings, Checkpoints(run)
     limits.check_particles(run.job)
-    population, began = _advance(run)
-    return _conclude(run, population, began)
-
-
-def _agree(stored: Mapping[str, Any], wanted: dict[str, int]) -> bool:
-    return all(stored.get(key) == value for key, value in wanted.items())
-
-
-def _restore(run: Run) -> tuple[refine.Population, float]:
-    """The last checkpoint or a new population, and when by the clock its work would have begun."""
-    now, journal = time.monotonic(), run.folder.journal
-    saved = journal.load(CHECKPOINT) if journal.has(CHECKPOINT) else {}
-    if not _agree(saved, effort(run.job)):
-        return refine.begin(run.job.problem, run.job.settings, run.pool.map), now
-    run.console.say(f"Resuming refinement after stage {saved['stage']}.")
-    state = {field.name: saved[field.name] for field in fields(refine.Population)}
-    return refine.Population(**state), now - saved["seconds"]
-
-
-def _advance(run: Run) -> tuple[refine.Population, float]:
-    problem, settings = run.job.problem, run.job.settings
-    population, began = _restore(run)
-    saved_at, saved_stage = -math.inf, -1
-
-    def save() -> None:
-        nonlocal saved_at, saved_stage
-        if population.stage != saved_stage:
-            notes = effort(run.job) | {"seconds": time.monotonic() - began}
-            run.folder.journal.save(CHECKPOINT, vars(population) | notes)
-            saved_at, saved_stage = time.monotonic(), population.stage
+    if population := checkpoints.restore():
+        run.console.say(f"Resuming refinement after stage {population.stage}.")
+    else:
+        population = refine.begin(problem, settings, run.pool.map)
 
     with run.console.bar("Refining", population.progress, 1, bar_format=_BAR) as bar:
-        try:
-            while not population.done and population.stage < settings.max_stages:
-                if time.monotonic() - saved_at >= SAVE_SECONDS:
-                    save()
-                population = refine.advance(problem, settings, population, run.pool.map)
-                bar.set_postfix_str(f"stage {population.stage}", refresh=False)
-                bar.update(min(population.progress, 1) - bar.n)
-        finally:
-            save()
-    return population, began
+        while not population.done and population.stage < settings.max_stages:
+            with checkpoints.step_from(population) as map:
+                population = refine.advance(problem, settings, population, map)
+            bar.set_postfix_str(f"stage {population.stage}", refresh=False)
+            bar.update(min(population.progress, 1) - bar.n)
+        checkpoints.save(population)
+        with checkpoints.step_from(population) as map:
+            # Short of the end, the saved tasks are the next stage's.
+            map = map if population.done else run.pool.map
+            refined = refine.conclude(problem, settings, population, map)
+    return _outcome(run, refined, bool(population.done), checkpoints.seconds)
 
 
-def _conclude(run: Run, population: refine.Population, began: float) -> Outcome:
-    refined = refine.conclude(run.job.problem, run.job.settings, population, run.pool.map)
+def _outcome(run: Run, refined: refine.Refined, finished: bool, seconds: float) -> Outcome:
     columns = {name: getattr(refined, name) for name in ("m", "predicted", "log_weight", "group")}
     if run.forecast is not None:
         starts = range(0, len(refined.m), _FORECAST_ROWS)
@@ -116,8 +84,8 @@ def _conclude(run: Run, population: refine.Population, began: float) -> Outcome:
             **{name: math.nan if value is None else value for name, value in figures.items()},
             **effort(run.job),
             "stages": refined.stages,
-            "finished": bool(population.done),
-            "seconds": time.monotonic() - began,
+            "finished": finished,
+            "seconds": seconds,
             "reliable": bool(refined.verdict.reliable),
             "reason": refined.verdict.reason,
         },

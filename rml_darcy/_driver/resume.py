@@ -1,6 +1,6 @@
 """Whether a job may carry on from what a folder holds."""
 
-from rml_darcy._driver.refinement import effort
+from rml_darcy._driver.checkpoints import effort
 from rml_darcy._job import Job
 from rml_darcy.files.store.folder import Folder
 from rml_darcy.files.store.header import Header, config_differences

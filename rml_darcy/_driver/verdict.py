@@ -1,5 +1,8 @@
 """Judging the stored RML rows."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,13 +16,26 @@ from rml_darcy.sampling.plausibility import prior_warnings
 from rml_darcy.sampling.verdict import Verdict, judge
 
 
-def check_prior(run: Run) -> None:
-    try:
-        warnings = prior_warnings(run.job.problem, run.job.settings, run.pool.map)
-    except WorkerDied as error:
-        warnings = [f"The data could not be compared with the prior: {error}."]
-    for warning in warnings:
-        run.warn(warning)
+@contextmanager
+def checking_prior(run: Run) -> Iterator[None]:
+    """Compare the data with the prior beside the block: the warning comes early, the draws too."""
+    failures: list[Exception] = []
+
+    def check() -> None:
+        try:
+            for warning in prior_warnings(run.job.problem, run.job.settings, run.pool.map):
+                run.warn(warning)
+        except Exception as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=check, daemon=True)
+    thread.start()
+    yield
+    thread.join()
+    for failure in failures:
+        if not isinstance(failure, WorkerDied):
+            raise failure
+        run.warn(f"The data could not be compared with the prior: {failure}.")
 
 
 def judge_rml(run: Run, group: h5py.Group) -> None:

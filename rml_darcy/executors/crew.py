@@ -17,13 +17,6 @@ from rml_darcy.executors.worker import receive, send
 _BOOT = "import sys; sys.path[:] = sys.argv[1:]; import rml_darcy.executors.worker as w; w.serve()"
 _STARTS = 3
 
-CREWS: dict[str, "Crew"] = {}
-"""The crews of this process, by the name under which a driver elsewhere reaches them."""
-
-
-def call(name: str, task: bytes) -> bytes | RunError:
-    return CREWS[name].call(task)
-
 
 class Crew:
     """Has as many workers as there were ever calls at once. They all hold the same problem."""

@@ -6,15 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 
-from distributed import Client, WorkerPlugin
+from distributed import Client, Reschedule, WorkerPlugin
+from distributed.comm import get_address_host_port
 
 from rml_darcy._errors import RunError
-from rml_darcy.executors import crew
-from rml_darcy.executors.pool import Pool
+from rml_darcy.executors.crew import Crew
+from rml_darcy.executors.pool import Answer, Pool
 from rml_darcy.sampling.errors import InputError
 
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 3
+
+_CREWS: dict[str, Crew] = {}
+"""On a Dask worker: a crew for each run that is using the cluster."""
 
 
 class CrewPlugin(WorkerPlugin):
@@ -24,10 +28,10 @@ class CrewPlugin(WorkerPlugin):
         self.name, self.payload = name, payload
 
     def setup(self, worker: object) -> None:
-        crew.CREWS[self.name] = crew.Crew(self.payload)
+        _CREWS[self.name] = Crew(self.payload)
 
     def teardown(self, worker: object) -> None:
-        crew.CREWS.pop(self.name).dismiss()
+        _CREWS.pop(self.name).dismiss()
 
 
 @contextmanager
@@ -56,7 +60,7 @@ def dask_pool(payload: bytes, address: str, say: Callable[[str], None]) -> Itera
             say(f"Waiting for workers to join {address}")
         executor = client.get_executor(pure=False)
         try:
-            yield Pool(executor, partial(crew.call, name), size)
+            yield Pool(executor, partial(_call, name), size)
         finally:
             # A scheduler that has gone has nothing left to clean up.
             with suppress(Exception):
@@ -65,13 +69,24 @@ def dask_pool(payload: bytes, address: str, say: Callable[[str], None]) -> Itera
                     client.unregister_worker_plugin(name)
 
 
+def _call(name: str, task: bytes) -> Answer:
+    """A Dask worker that is closing, as when its job's time is up, hands its tasks on."""
+    ours = _CREWS.get(name)
+    answer = None if ours is None else ours.call(task)
+    if answer is None or name not in _CREWS:
+        raise Reschedule
+    return answer
+
+
 def _connect(address: str) -> Client:
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
+        get_address_host_port(address)
+    except (ValueError, ImportError) as error:
         raise InputError(
             f"--scheduler {address} is not an address like tcp://127.0.0.1:8786 ({error})"
         ) from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise RunError(
             f"no Dask scheduler answered at {address} in {CONNECT_SECONDS} s."

@@ -4,17 +4,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 
 from mpi4py import MPI
 from mpi4py.futures import MPICommExecutor
 
-from rml_darcy.executors import crew
-from rml_darcy.executors.pool import Pool
+from rml_darcy.executors.crew import Crew
+from rml_darcy.executors.pool import Answer, Pool
 from rml_darcy.sampling.errors import InputError
 
-_NAME = "mpi"
 _WORLD = MPI.COMM_WORLD
+_crew: Crew
+"""On a serving rank: that of the present run."""
 
 
 def lead(command: Callable[[], int]) -> int:
@@ -43,7 +43,7 @@ def mpi_pool(payload: bytes) -> Iterator[Pool]:
     assert executor is not None
     interrupted = False
     try:
-        yield Pool(executor, partial(crew.call, _NAME), lambda: _WORLD.size - 1)
+        yield Pool(executor, _call, lambda: _WORLD.size - 1)
     except KeyboardInterrupt:
         interrupted = True
         raise
@@ -52,14 +52,19 @@ def mpi_pool(payload: bytes) -> Iterator[Pool]:
         executor.shutdown(wait=not interrupted, cancel_futures=True)
 
 
+def _call(task: bytes) -> Answer:
+    return _crew.call(task)
+
+
 def _serve() -> None:
+    global _crew
     while (payload := _announce(None)) is not None:
-        crew.CREWS[_NAME] = crew.Crew(payload)
+        _crew = Crew(payload)
         try:
             with MPICommExecutor(_WORLD):
                 pass
         finally:
-            crew.CREWS.pop(_NAME).dismiss()
+            _crew.dismiss()
 
 
 def _announce(payload: bytes | None) -> bytes | None:

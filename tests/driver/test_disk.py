@@ -16,8 +16,8 @@ TOY = ["run", "bimodal", "--no-report", "--workers", "1", "--set", "sampling.ref
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    """The folders of 500 and of 3,000 draws."""
-    folders = {count: tmp_path_factory.mktemp("finished") for count in (500, 3000)}
+    """The folders of 2,800 and of 3,000 draws."""
+    folders = {count: tmp_path_factory.mktemp("finished") for count in (2800, 3000)}
     for count, folder in folders.items():
         assert main([*TOY, "--samples", str(count), "--out", str(folder)]) == 0
     return folders
@@ -25,14 +25,14 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def out(finished, tmp_path):
-    return shutil.copytree(finished[500], tmp_path / "out")
+    return shutil.copytree(finished[2800], tmp_path / "out")
 
 
 def extend(out):
     return main([*TOY, "--samples", "3000", "--out", str(out)])
 
 
-@pytest.mark.parametrize(("limit", "victim"), [(20_000, "journal"), (650_000, "ensemble.h5")])
+@pytest.mark.parametrize(("limit", "victim"), [(2_000, "journal"), (400_000, "ensemble.h5")])
 def test_no_room_to_write(commands, out, finished, assert_same, limit, victim):
     resource = pytest.importorskip("resource")
     failed = commands.run(
@@ -42,7 +42,7 @@ def test_no_room_to_write(commands, out, finished, assert_same, limit, victim):
     )
     assert f"cannot write {out / victim}" in failed.stderr
     assert not list(out.rglob("*.partial"))
-    assert_same(out, finished[500])
+    assert_same(out, finished[2800])
     assert rml_darcy.load(out).summary["complete"]
 
     assert extend(out) == 0
@@ -65,12 +65,12 @@ def test_read_only_folder(commands, out, finished, assert_same):
         pytest.skip("cannot make a folder read-only for root")
     for path in (*out.iterdir(), out):
         path.chmod(0o555)
-    again = commands.run(*TOY, "--samples", 500, "--out", out, launcher=launcher)
-    more = commands.run(*TOY, "--samples", 600, "--out", out, launcher=launcher, status=2)
+    again = commands.run(*TOY, "--samples", 2800, "--out", out, launcher=launcher)
+    more = commands.run(*TOY, "--samples", 2900, "--out", out, launcher=launcher, status=2)
     out.chmod(0o755)
     assert "WeRML" in again.stdout
     assert "read-only" in more.stderr
-    assert_same(out, finished[500])
+    assert_same(out, finished[2800])
 
 
 def test_truncated_ensemble_is_named_and_left_alone(out, capsys, fingerprint):
@@ -83,15 +83,15 @@ def test_truncated_ensemble_is_named_and_left_alone(out, capsys, fingerprint):
 
 def test_truncated_summary_is_restored(out, finished):
     os.truncate(out / "summary.json", 10)
-    assert main([*TOY, "--samples", "500", "--out", str(out)]) == 0
-    assert (out / "summary.json").read_text() == (finished[500] / "summary.json").read_text()
+    assert main([*TOY, "--samples", "2800", "--out", str(out)]) == 0
+    assert (out / "summary.json").read_text() == (finished[2800] / "summary.json").read_text()
 
 
 def test_truncated_journal_costs_only_its_own_draws(out, finished, capsys, assert_same):
     (out / "journal").mkdir()
-    (out / "journal/rml-000000500.npz").write_bytes(b"PK\x03\x04 and no more")
+    (out / "journal/rml-000002800.npz").write_bytes(b"PK\x03\x04 and no more")
     assert extend(out) == 0
-    assert "rml-000000500.npz was truncated" in capsys.readouterr().err
+    assert "rml-000002800.npz was truncated" in capsys.readouterr().err
     assert_same(out, finished[3000])
 
 
@@ -100,7 +100,7 @@ def test_truncated_journal_costs_only_its_own_draws(out, finished, capsys, asser
 def test_a_reader_does_not_stop_the_run(out, finished, assert_same, mode):
     with h5py.File(out / "ensemble.h5", mode) as held:
         assert extend(out) == 0
-        assert held["rml/draw"][-1] == 499
+        assert held["rml/draw"][-1] == 2799
     assert_same(out, finished[3000])
 
 

@@ -10,14 +10,15 @@ import rml_darcy
 # Each attempt is a fork of this script, which spares the imports. It kills itself either after a
 # random delay, or just before a random rename or deletion: in the middle of a save.
 SCRIPT = """
-import itertools, os, random, signal, sys, threading, time, traceback
+import itertools, os, pathlib, random, signal, sys, threading, time, traceback
 import numpy as np
 import rml_darcy
 from rml_darcy import Problem, sample
-from rml_darcy._driver import draws, refinement
+from rml_darcy._driver import checkpoints, draws, replay
 
 draws.SAVE_SECONDS = draws.TASK_SECONDS = 0.01
-refinement.SAVE_SECONDS = 0
+checkpoints.SAVE_SECONDS = 0
+replay.SAVE_SECONDS = 0.01
 problem = Problem(
     forward=lambda m: m + m**3 / 10, jacobian=lambda m: np.diag(1 + 0.3 * m**2),
     prior_mean=[0.0, 0.0], prior_covariance=np.eye(2), data=[1.0, -0.5], sigma=0.1,
@@ -28,7 +29,7 @@ def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 def attempt(out, in_save):
-    steps, delay, count = random.randint(1, 9), random.uniform(0, 0.1), itertools.count(1)
+    steps, delay, count = random.randint(1, 25), random.uniform(0, 0.4), itertools.count(1)
     if pid := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
@@ -53,6 +54,7 @@ kills = runs = 0
 while kills < 20:
     while (status := attempt(f"broken{runs}", in_save=kills % 2)) == -signal.SIGKILL:
         kills += 1
+        print(*pathlib.Path(f"broken{runs}").rglob("*"), flush=True)
         if kills == 20:
             sample(problem, out=f"broken{runs}", workers=1, **SETTINGS)
             break
@@ -64,7 +66,10 @@ sample(problem, out="unbroken", workers=1, **SETTINGS)
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
 def test_twenty_kills(commands, tmp_path, assert_same):
-    commands.finish(commands.spawn(sys.executable, "-c", SCRIPT))
+    left = commands.finish(commands.spawn(sys.executable, "-c", SCRIPT)).stdout
+    assert len(left.splitlines()) == 20
+    # Some kills must have come in a save, some among the draws and some in refinement.
+    assert all(sign in left for sign in (".partial", "rml-", "refinement"))
     broken = list(tmp_path.glob("broken*"))
     assert broken
     for folder in broken:

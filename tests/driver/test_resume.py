@@ -100,6 +100,7 @@ def test_more_of_everything_equals_asking_for_it_at_once(tmp_path, assert_same):
     banana("once", **whole)
     assert_same(tmp_path / "steps", tmp_path / "once")
 
-    assert len(banana("steps", **whole | {"particles": 128}).m) == 128
+    larger = banana("steps", **whole | {"particles": 128})
+    assert larger.summary["methods"]["refined"]["particles"] == 128
     with pytest.raises(InputError, match="particles = 128, and this run has 64"):
         banana("steps", **whole)

@@ -22,6 +22,7 @@ from rml_darcy.sampling.errors import InputError
 CHECKPOINT = "refinement"
 """The journal's name for the particles of an unfinished refinement."""
 
+_ROWS = [f"{method}-*" for method in METHODS]
 _DERIVED = ("summary.json", "report.html", "figures/*.png", "export/*.*")
 
 
@@ -68,7 +69,7 @@ class Folder:
             check()
             seal(file, complete=False)
             # The old journal must be gone before it can be taken for the new run's.
-            self.journal.clear()
+            self.journal.drop(*_ROWS, f"{CHECKPOINT}*")
             for path in (path for pattern in _DERIVED for path in self.path.glob(pattern)):
                 path.unlink()
         self.copy_summary()
@@ -89,7 +90,7 @@ class Folder:
             check()
             yield file
         self.copy_summary()
-        self.journal.clear(keep=[CHECKPOINT])
+        self.journal.drop(*_ROWS)
 
     def copy_summary(self) -> Summary:
         """Bring summary.json up to date with ensemble.h5."""

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,16 +38,19 @@ class Journal:
         with replacing(self.path / f"{name}.npz") as file:
             file.write(archive.getbuffer())
 
-    def has(self, name: str) -> bool:
-        return (self.path / f"{name}.npz").exists()
+    def names(self, pattern: str) -> list[str]:
+        return sorted(path.stem for path in self.path.glob(f"{pattern}.npz"))
 
     def load(self, name: str) -> dict[str, Any]:
         """What was saved, with numbers as numbers again."""
         with np.load(self.path / f"{name}.npz") as saved:
             return {key: x if x.ndim else x.item() for key, x in saved.items()}
 
-    def drop(self, name: str) -> None:
-        (self.path / f"{name}.npz").unlink(missing_ok=True)
+    def drop(self, *patterns: str) -> None:
+        for name in (name for pattern in patterns for name in self.names(pattern)):
+            (self.path / f"{name}.npz").unlink()
+        with suppress(OSError):  # it goes only if it is empty
+            self.path.rmdir()
 
     def bytes(self) -> int:
         return sum(path.stat().st_size for path in self.path.glob("*.npz"))
@@ -58,13 +62,6 @@ class Journal:
         for path in damaged:
             path.unlink()
         return damaged
-
-    def clear(self, *, keep: Sequence[str] = ()) -> None:
-        for path in self.path.glob("*.npz"):
-            if path.stem not in keep:
-                path.unlink()
-        if self.path.is_dir() and not any(self.path.iterdir()):
-            self.path.rmdir()
 
 
 def is_whole(path: Path) -> bool:

@@ -87,7 +87,8 @@ def _methods(file: h5py.File) -> Summary:
         }
     if refined := file.get("refined"):
         methods["refined"] = _misfit(refined, data, _weights(refined)) | {
-            "particles": len(refined["group"]),
+            "samples": len(refined["group"]),
+            "particles": refined.attrs["particles"],
             **{key: refined.attrs[key] for key in ("stages", "seconds", "ess", *_VERDICT)},
         }
     return methods

@@ -1,0 +1,150 @@
+"""What the driver costs: `python benchmarks/driver.py [NAME ...]`, on a quiet machine.
+
+Each function prints its figures and returns them. Memory is read from Linux's /proc.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from rml_darcy._console import Console
+from rml_darcy._driver import one_thread
+from rml_darcy._driver.draws import draw_rml
+from rml_darcy._driver.execution import header_of
+from rml_darcy._driver.run import Run
+from rml_darcy._prepare import prepare
+from rml_darcy.executors.choice import open_pool
+from rml_darcy.files.config import load_config
+from rml_darcy.files.store.folder import Folder
+from rml_darcy.files.store.summary import seal
+from rml_darcy.sampling import rml
+
+COMMAND = [sys.executable, "-m", "rml_darcy"]
+PEAK_MB = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1000"
+
+
+def scheduling(draws: int = 300, cells: int = 50) -> dict[str, float]:
+    """Case 1 on one worker and on two: the share lost to the driver, and a worker's memory."""
+    changes = [f"mesh.cells=[{cells},{cells}]", f"sampling.samples={draws}"]
+    with one_thread():
+        job = prepare(load_config("case1", changes))
+        one, two = (_timed_draws(job, workers) for workers in (1, 2))
+    return _show(
+        {
+            "seconds a draw, one worker": one["busy"] / draws,
+            "throughput of two workers over one": one["wall"] / two["wall"],
+            "share of two workers' time not spent on draws": 1 - two["busy"] / (2 * two["wall"]),
+            "driver's CPU time over the workers' time": two["cpu"] / two["busy"],
+            "driver's CPU milliseconds a draw, while drawing": 1e3 * two["cpu"] / draws,
+            "milliseconds a draw to write ensemble.h5": 1e3 * two["merge"] / draws,
+            "a worker's peak memory, MB": one["peak"],
+        }
+    )
+
+
+def memory(counts: tuple[int, int] = (1_000, 10_000), cells: int = 50) -> dict[str, float]:
+    """The driver's peak over a whole run, with figures. The rows have Case 1's full size.
+
+    To save time each draw stops where it starts, on P1 heads, which the driver cannot tell.
+    """
+    cheap = ["flow.degree=1", "sampling.tolerance=1e30", "sampling.warm_start=false"]
+    cheap += ["sampling.weights=none", f"mesh.cells=[{cells},{cells}]"]
+    script = (
+        f"import sys, rml_darcy._cli as cli; assert not cli.main(sys.argv[1:]); print({PEAK_MB})"
+    )
+    peaks = {}
+    for count in counts:
+        with tempfile.TemporaryDirectory() as out:
+            run = ["run", "case1", f"--samples={count}", f"--out={out}"]
+            run += [f"--set={change}" for change in cheap]
+            peak = _output([sys.executable, "-c", script, *run]).split()[-1]
+            peaks[f"driver's peak memory for {count:,} draws, MB"] = float(peak)
+    few, many = peaks.values()
+    return _show(peaks | {"ratio of the two": many / few})
+
+
+def start_up() -> dict[str, float]:
+    """With warm caches: the time to `--help`, and to the first saved draw of Case 1."""
+    helps = []
+    for _ in range(5):
+        start = time.perf_counter()
+        _output([*COMMAND, "--help"])
+        helps.append(time.perf_counter() - start)
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        run = subprocess.Popen([*COMMAND, "run", "case1", "--out", out], stderr=subprocess.DEVNULL)
+        while not any(Path(out, "journal").glob("rml-*.npz")):
+            if run.poll() is not None:
+                raise RuntimeError("the run ended before its first draw")
+            time.sleep(0.02)
+        first = time.perf_counter()
+        run.terminate()
+        run.wait()
+        stopped = time.perf_counter()
+    return _show(
+        {
+            "seconds to --help": median(helps),
+            "seconds to the first saved draw": first - start,
+            "seconds from SIGTERM to exit": stopped - first,
+        }
+    )
+
+
+def cluster(tasks: int = 300) -> dict[str, float]:
+    """The CPU time that the driver and a Dask scheduler spend on a task with a 500 kB answer."""
+    import psutil
+    from distributed import LocalCluster
+
+    # Here the scheduler is a thread of the driver, so one clock covers both.
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as dask,
+        open_pool(None, None, dask.scheduler_address, print) as pool,
+    ):
+        list(pool.map(lambda _: None, [()]))
+        before = sum(psutil.Process().cpu_times()[:2])
+        for _ in pool.map(lambda _: bytes(500_000), [()] * tasks):
+            pass
+        seconds = sum(psutil.Process().cpu_times()[:2]) - before
+    return _show({"driver's and scheduler's CPU milliseconds a Dask task": 1e3 * seconds / tasks})
+
+
+def _timed_draws(job, workers: int) -> dict[str, float]:
+    """From the first task to the finished ensemble.h5, on workers that are already warm."""
+    with tempfile.TemporaryDirectory() as out, open_pool(job.problem, workers, None, print) as pool:
+        run = Run(job, header_of(job), Folder(Path(out)), pool, Console(verbose=False))
+        run.folder.start(run.header)
+        list(pool.map(rml.draw, [(job.settings, [0])] * workers))
+
+        start, cpu = time.perf_counter(), time.process_time()
+        draw_rml(run)
+        drawn, cpu = time.perf_counter(), time.process_time() - cpu
+        with run.folder.revising(run.header) as file:
+            seal(file, complete=True)
+            busy = float(file["rml"].attrs["seconds"])
+        end = time.perf_counter()
+        (peak,) = pool.map(lambda _, code: eval(code), [(PEAK_MB,)])
+    return {"busy": busy, "wall": end - start, "cpu": cpu, "merge": end - drawn, "peak": peak}
+
+
+def _output(command: list[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return done.stdout
+
+
+def _show(figures: dict[str, float]) -> dict[str, float]:
+    for name, value in figures.items():
+        print(f"{name:60}{value:10.4g}", flush=True)
+    return figures
+
+
+BENCHMARKS = {each.__name__: each for each in (scheduling, memory, start_up, cluster)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()
