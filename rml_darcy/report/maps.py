@@ -56,7 +56,7 @@ def draw_map(
     for points, marker, size in ((where.observed, "o", 9), (where.pumped, "v", 36)):
         if 0 < len(points) <= _MOST_MARKED:
             x, y = points[:, seen.axes].T
-            axes.scatter(x, y, size, "white", marker, edgecolors="black", lw=0.5, clip_on=False)
+            axes.scatter(x, y, s=size, c="white", marker=marker, ec="black", lw=0.5, clip_on=False)
     x, y = seen.triangles.x, seen.triangles.y
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), box_aspect=seen.aspect)
     axes.set(xlabel="xyz"[seen.axes[0]], ylabel="xyz"[seen.axes[1]])

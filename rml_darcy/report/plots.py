@@ -63,7 +63,7 @@ def weight_figure(file: h5py.File, weighted: Ensemble) -> Figure:
     # From the logarithms, since the smallest weights are below what a float can hold.
     decades = (log_weight[shown] - log_weight.max()) / np.log(10)
     misfits = weighted.misfits(unit)[shown]
-    left.scatter(misfits, decades, 7, COLOURS["werml"], alpha=0.6, lw=0)
+    left.scatter(misfits, decades, s=7, c=COLOURS["werml"], alpha=0.6, lw=0)
     left.set(xlabel=label, ylabel="log₁₀ (weight / largest weight)")
     if (misfits > 0).all():
         _log_axis(left)
@@ -82,7 +82,7 @@ def fit_figure(fit: dict[str, Any], method: str) -> Figure:
     low, high = ((fit[key] - fit["observed"]) / fit["sigma"] for key in ("q05", "q95"))
     axes.axhspan(-2, 2, color="0.92", lw=0, zorder=0)
     axes.axhline(0, color="black", lw=0.8)
-    axes.vlines(place, low, high, COLOURS[method], lw=1.2)
+    axes.vlines(place, low, high, colors=COLOURS[method], lw=1.2)
     axes.plot(place, fit["residual"], "o", color=COLOURS[method], ms=3.5)
     axes.set(xlabel="observation", ylabel="(computed − observed) / σ", xlim=(0, len(place) + 1))
     if len(place) <= _MOST_NAMED:
