@@ -15,7 +15,7 @@ from rml_darcy._driver.run import Run
 from rml_darcy._driver.verdict import checking_prior, judge_rml
 from rml_darcy._errors import RunError, WorkerDied
 from rml_darcy._job import Job
-from rml_darcy.executors import choice
+from rml_darcy.executors import choice, environment
 from rml_darcy.files.atomic import WriteError
 from rml_darcy.files.store.folder import CHECKPOINT, Folder
 from rml_darcy.files.store.header import Header
@@ -24,7 +24,7 @@ from rml_darcy.files.store.summary import Summary, seal
 from rml_darcy.sampling import rml
 from rml_darcy.sampling.errors import SolveError
 
-QUICK_BYTES = 200_000_000
+QUICK_BYTES = 100_000_000
 """Up to this size, an interrupted run takes a moment to bring ensemble.h5 up to date."""
 
 
@@ -70,12 +70,13 @@ def execute(job: Job, path: Path, options: Options) -> Summary:
                     opened = True
                     _work(run)
             except KeyboardInterrupt:
-                if opened:
+                # mpirun kills its ranks a second after the signal.
+                if opened and environment.mpi_size() < 2:
                     _leave_tidy(folder, header)
                 raise
 
     summary = folder.copy_summary()
-    _require_samples(job, summary, folder)
+    _require_samples(job, summary)
     return summary
 
 
@@ -149,7 +150,7 @@ def _leave_tidy(folder: Folder, header: Header) -> None:
                 seal(file, complete=False)
 
 
-def _require_samples(job: Job, summary: Summary, folder: Folder) -> None:
+def _require_samples(job: Job, summary: Summary) -> None:
     if summary["posterior"]["method"] is not None:
         return
     if "rml" in job.settings.methods:
@@ -157,4 +158,4 @@ def _require_samples(job: Job, summary: Summary, folder: Folder) -> None:
         causes = [f"{count:,} × {reason}" for reason, count in failures.items()]
     else:
         causes = summary["warnings"] or ["the forward model failed at each sample"]
-    raise RunError("\n  ".join([f"every draw failed (the rows are in {folder.path}):", *causes]))
+    raise RunError("\n  ".join(["every draw failed:", *causes]))

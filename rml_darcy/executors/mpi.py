@@ -13,6 +13,8 @@ from rml_darcy.executors.pool import Answer, Pool
 from rml_darcy.sampling.errors import InputError
 
 _WORLD = MPI.COMM_WORLD
+_busy = False
+"""On rank 0: whether the others are still serving a run."""
 _crew: Crew
 """On a serving rank: that of the present run."""
 
@@ -23,21 +25,19 @@ def lead(command: Callable[[], int]) -> int:
     if _WORLD.rank > 0:
         _serve()
         return 0
-    status = 1
-    try:
-        status = command()
-    finally:
-        if status in (0, 2):
-            _announce(None)
-        else:
-            # The other ranks may be deep in a task, and would not listen until it ends.
-            sys.stdout.flush()
-            _WORLD.Abort(status)
+    status = command()
+    if _busy:
+        # The other ranks are deep in their tasks, or dead, and will not listen.
+        sys.stdout.flush()
+        _WORLD.Abort(status)
+    _announce(None)
     return status
 
 
 @contextmanager
 def mpi_pool(payload: bytes) -> Iterator[Pool]:
+    global _busy
+    _busy = True
     _announce(payload)
     executor = MPICommExecutor(_WORLD).__enter__()
     assert executor is not None
@@ -50,6 +50,7 @@ def mpi_pool(payload: bytes) -> Iterator[Pool]:
     finally:
         # After a signal the ranks may be dead already, and waiting for them would never end.
         executor.shutdown(wait=not interrupted, cancel_futures=True)
+        _busy = interrupted
 
 
 def _call(task: bytes) -> Answer:

@@ -59,7 +59,7 @@ def test_dask_with_a_worker_killed_midway(commands, tmp_path, one_worker, assert
     commands.wait_until(victim.children, run)
     orphans = victim.children()
     victim.kill()
-    assert not json.loads((tmp_path / "dask/summary.json").read_text())["complete"]
+    assert not (tmp_path / "dask/summary.json").exists()
     commands.finish(run)
 
     assert_same(tmp_path / "dask", one_worker)

@@ -72,7 +72,6 @@ class Folder:
             self.journal.drop(*_ROWS, f"{CHECKPOINT}*")
             for path in (path for pattern in _DERIVED for path in self.path.glob(pattern)):
                 path.unlink()
-        self.copy_summary()
 
     def repair(self) -> list[Path]:
         """Clear up after a killed run. Returns the damaged journal files, now deleted."""
@@ -93,10 +92,13 @@ class Folder:
         self.journal.drop(*_ROWS)
 
     def copy_summary(self) -> Summary:
-        """Bring summary.json up to date with ensemble.h5."""
+        """Bring summary.json up to date with ensemble.h5. Only a finished run has one."""
         with self.read() as file:
             text, summary = file.attrs["summary"].encode(), stored_summary(file)
         path = self.path / "summary.json"
+        if not summary["complete"]:
+            path.unlink(missing_ok=True)
+            return summary
         with suppress(FileNotFoundError):
             if path.read_bytes() == text:
                 return summary
