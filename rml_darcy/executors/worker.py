@@ -1,11 +1,13 @@
 """The process that does the work: it receives one problem, then tasks, through its pipes."""
 
+import gc
 import os
 import pickle
 import queue
 import signal
 import threading
 import traceback
+from itertools import count
 from typing import IO, Any
 
 import cloudpickle
@@ -14,6 +16,8 @@ from rml_darcy import __version__
 
 IDLE_SECONDS = 900
 """A worker on a cluster cannot tell that its driver was killed, so it leaves when left alone."""
+_LOADING_TASKS = 8
+"""The first tasks load libraries, which later collections need not search."""
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -62,8 +66,13 @@ def serve() -> None:
             send(outbox, traceback.format_exc().encode())
             return
         send(outbox, b"")
-        while True:
+        gc.freeze()
+        for done in count(1):
             send(outbox, perform(problem, messages.get(timeout=IDLE_SECONDS)))
+            # Python counts objects, not bytes, so it would let cycles that hold factors pile up.
+            gc.collect()
+            if done <= _LOADING_TASKS:
+                gc.freeze()
     except (queue.Empty, BrokenPipeError):
         os._exit(0)
 

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import weakref
 
 import pytest
 
@@ -60,3 +61,17 @@ def test_the_default_number_of_workers_follows_the_affinity():
         "from rml_darcy.executors.local import cores; print(cores())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
+
+
+def test_a_task_leaves_no_cycles_for_the_next():
+    class Solver:
+        pass
+
+    def leave_a_cycle(watched):
+        solver = Solver()
+        solver.itself = solver
+        watched.append(weakref.ref(solver))
+        return sum(each() is not None for each in watched)
+
+    with pool_for([]) as pool:
+        assert list(pool.map(leave_a_cycle, [()] * 12)) == [1] * 12
