@@ -143,8 +143,8 @@ def legend_above(figure: Figure, axes: Iterable[Any]) -> None:
 def _log_axis(axes: Any) -> None:
     """Over a narrow range, matplotlib's own labels are too few or run into each other."""
     axes.set_xscale("log")
-    if np.ptp(np.log10(axes.get_xlim())) < 2:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if (decades := np.ptp(np.log10(axes.get_xlim()))) < 2:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades > 1 else MaxNLocator(4))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
 
