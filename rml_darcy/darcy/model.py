@@ -18,6 +18,8 @@ from rml_darcy.sampling.problem import Model
 
 
 class DarcyModel(Model):
+    particles_per_draw = 2
+
     def __init__(self, site: Site, space: Space) -> None:
         gauges = site.gauges
         self.aquifer = Aquifer(space, site.flow)

@@ -50,6 +50,14 @@ def newton_cg(here: Iterate, effort: Effort) -> tuple[Iterate, int]:
     return here, effort.max_iterations
 
 
+def reach(here: Iterate) -> float:
+    """The longest step allowed, in prior deviations.
+
+    While the misfit is huge, a leap of hundreds can lower the cost, and end where no solve works.
+    """
+    return 4 + float(np.linalg.norm(here.whitened - here.cost.centre)) / 2
+
+
 def _conjugate_gradients(
     misfit_hessian: Callable[[Array], Array],
     residual: Array,
@@ -81,7 +89,8 @@ def _line_search(here: Iterate, step: Array) -> Iterate | None:
     slope = here.gradient @ step
     unmeasurable = abs(slope) <= ROUNDING * (1 + here.value)
     failures = []
-    for length in 0.5 ** np.arange(MOST_HALVINGS):
+    lengths = 0.5 ** np.arange(MOST_HALVINGS)
+    for length in lengths[lengths * np.linalg.norm(step) <= reach(here)]:
         try:
             there = here.cost.at(here.whitened + length * step)
         except SolveError as failure:

@@ -15,7 +15,9 @@ from rml_darcy.sampling.streams import Stream, generator
 _RESTARTS = 24
 _DISTINCT = 0.1
 """Minimisers further apart than this, in prior deviations, are not the same one."""
-_MOVES = 4
+_MOVES, _MOST_ROUNDS = 3, 6
+_FORGOTTEN = 0.4
+"""The moves go on until less of the particles' positions than this survives."""
 _FEWEST_MOVED, _MOST_MOVED, _MOVED_VALUES = 256, 20_000, 200_000
 _FLIPS = 2_000
 
@@ -66,8 +68,11 @@ def shift(
 
     home, powers = len(problem.approximations), targets.posterior_powers(problem)
     particles = swarm.Swarm(home, before, swarm.evaluate(home, before, powers > 0, map))
-    streams = partial(generator, settings.seed, Stream.PROBE)
-    particles = swarm.shake(problem, particles, powers, _MOVES, streams, map)
+    for round_ in range(_MOST_ROUNDS):
+        streams = partial(generator, settings.seed, Stream.PROBE, round_)
+        particles = swarm.shake(problem, particles, powers, _MOVES, streams, map)
+        if swarm.memory(home, before, particles.points, map) < _FORGOTTEN:
+            break
 
     tasks = ((points,) for points in (before, particles.points))
     old, new = map(_quantity, tasks)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -48,6 +48,9 @@ class Linearisation(Protocol):
 
 class Model:
     """A forward model. Subclasses give `linearise`, and may do whole stacks faster."""
+
+    particles_per_draw: ClassVar[int] = 1
+    """Refinement's default size. A model that is quick on stacks can afford more."""
 
     def linearise(self, m: Array) -> Linearisation:
         """Raises `SolveError` where g has no finite value."""

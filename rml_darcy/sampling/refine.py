@@ -27,6 +27,9 @@ _KEPT = 0.75
 """The share of the effective sample size that each stage's reweighting keeps."""
 _LONGEST_BRIDGE = 4.0
 """A level is left before the log weights that lead to the next spread more than this."""
+_WIDEST_WEIGHTS = 0.85
+"""Groups' log weights are shrunk to this spread, or one group would be all that is left of a run
+that is unreliable anyway."""
 _FEWEST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 1_024, 100_000, 50_000_000
 _MOST_ROUNDS, _MOST_ROWS, _MOST_KEPT_VALUES = 8, 20_000, 5_000_000
 
@@ -71,7 +74,11 @@ class Refined:
 
 def size(problem: InverseProblem, settings: Settings) -> int:
     """The number of particles. Each group holds a whole number of bundles."""
-    affordable = min(2 * settings.samples, _MOST_PARTICLES, _MOST_VALUES // problem.prior.dimension)
+    affordable = min(
+        problem.model.particles_per_draw * settings.samples,
+        _MOST_PARTICLES,
+        _MOST_VALUES // problem.prior.dimension,
+    )
     return (
         8 * GROUPS * -(-(settings.particles or max(affordable, _FEWEST_PARTICLES)) // (8 * GROUPS))
     )
@@ -130,10 +137,12 @@ def conclude(
     parts = map(_realise, ((points[block],) for block in swarm.blocks(len(points))))
     m, predicted = (np.concatenate(column) for column in zip(*parts, strict=True))
     group = np.repeat(np.arange(GROUPS), len(m) // GROUPS)
-    log_weight = (population.log_evidence - population.log_evidence.max())[group]
+    spread = float(np.std(population.log_evidence, ddof=1))
+    trust = _WIDEST_WEIGHTS / max(spread, _WIDEST_WEIGHTS)
+    log_weight = trust * (population.log_evidence - population.log_evidence.max())[group]
 
     evidence = logsumexp(population.log_evidence) - np.log(GROUPS) + problem.noise.log_normaliser
-    error = float(np.std(population.log_evidence, ddof=1) / np.sqrt(GROUPS))
+    error = spread / GROUPS**0.5
     ess, verdict = judge_groups(problem, m, log_weight, group, error, population.acceptance)
     if population.done:
         found = float(evidence), error

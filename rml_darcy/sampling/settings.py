@@ -49,7 +49,7 @@ class Settings:
     """A draw has converged when sqrt(∇Lᵀ C_M ∇L) is below this."""
     max_iterations: int = 300
     particles: int = 0
-    """The size of the refined ensemble. 0 means twice `samples`, and at least 1,024."""
+    """For refinement. 0 means `samples` (twice that for Darcy flow), and at least 1,024."""
     moves: int = 3
     """Hamiltonian moves for each particle in each stage of refinement."""
     max_stages: int = 300

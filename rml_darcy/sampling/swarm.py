@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rml_darcy.sampling import hamiltonian, targets
-from rml_darcy.sampling.arrays import Array, Mask
+from rml_darcy.sampling.arrays import Array, Indices, Mask
 from rml_darcy.sampling.problem import InverseProblem, Map
 
 SCOUTS = 32
@@ -14,11 +14,12 @@ SCOUTS = 32
 
 _TARGET_ACCEPTANCE = 0.7
 _POOR_ACCEPTANCE = 0.4
-_MOST_RETRIES = 8
+_MOST_ROUNDS, _MOST_MIXING_ROUNDS = 8, 3
 _LONGEST_STEP = 0.8
 _FEWEST_STEPS, _MOST_STEPS = 4, 16
 _MOST_MEMORY = 0.3
 """Paths grow longer while more of a particle's position than this survives its moves."""
+_MOST_ORDER_KEPT = 0.5
 _METRIC_PARTICLES = 512
 _TASKS = 32
 
@@ -64,7 +65,8 @@ def shake(
     """Moves every particle, leaving the target with these powers invariant.
 
     Each half takes its metric from the other half, as a particle's own gradient would bias its
-    move. While few proposals are accepted, the moves are repeated with a shorter step.
+    move. The moves are repeated, with a retuned step, while few are accepted or the particles'
+    misfits keep their order: the next weights depend on the misfits alone.
     """
     guide, middle = _guide(problem, swarm, powers, map), len(swarm.points) // 2
     halves = blocks(middle), blocks(len(swarm.points) - middle, middle)
@@ -74,7 +76,8 @@ def shake(
         tasks = ((swarm.home, some[block], guide > 0, guide) for block in blocks(len(some)))
         metrics.append(hamiltonian.metric(np.concatenate([g for _, g in map(_misfits, tasks)])))
 
-    for attempt in range(_MOST_RETRIES):
+    first_ranks = _ranks(swarm, powers)
+    for attempt in range(_MOST_ROUNDS):
         work = [
             (
                 hamiltonian.Dynamics(
@@ -91,17 +94,28 @@ def shake(
         acceptance = float(np.average(shares, weights=[len(block) for block in points]))
         step = min(swarm.step * np.exp(1.5 * (acceptance - _TARGET_ACCEPTANCE)), _LONGEST_STEP)
         moved = np.concatenate(points)
-        (memory,) = map(_memory, [(swarm.home, scouts(swarm.points, 256), scouts(moved, 256))])
-        steps = swarm.steps * 3 // 2 if memory > _MOST_MEMORY else swarm.steps - 1
+        sluggish = memory(swarm.home, swarm.points, moved, map) > _MOST_MEMORY
+        steps = swarm.steps * 3 // 2 if sluggish else swarm.steps - 1
         steps = min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
         swarm = Swarm(swarm.home, moved, np.concatenate(values), step, steps, acceptance)
-        if acceptance >= _POOR_ACCEPTANCE:
+        order_kept = np.corrcoef(first_ranks, _ranks(swarm, powers))[0, 1]
+        mixed = order_kept <= _MOST_ORDER_KEPT or attempt + 1 >= _MOST_MIXING_ROUNDS
+        if mixed and acceptance >= _POOR_ACCEPTANCE:
             break
     return swarm
 
 
-def _memory(problem: InverseProblem, home: int, before: Array, after: Array) -> float:
+def _ranks(swarm: Swarm, powers: Array) -> Indices:
+    return np.argsort(np.argsort(swarm.misfits[:, powers > 0] @ powers[powers > 0]))
+
+
+def memory(home: int, before: Array, after: Array, map: Map) -> float:
     """The correlation of m before with m after, in the slowest tenth of its entries."""
+    (found,) = map(_memory, [(home, scouts(before, 256), scouts(after, 256))])
+    return float(found)
+
+
+def _memory(problem: InverseProblem, home: int, before: Array, after: Array) -> float:
     prior = targets.levels(problem)[home].problem.prior
     old, new = (prior.colour(x - x.mean(axis=0)) for x in (before, after))
     scale = np.sum(old**2 + new**2, axis=0) / 2

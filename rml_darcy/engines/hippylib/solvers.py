@@ -36,10 +36,12 @@ def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
         iterations += solver.it
         # It also "converges" on a tiny or uphill step, whatever the gradient: then go on.
         if not solver.converged:
-            if solver.fwd_failed:
+            if solver.fwd_failed and model.failure:
                 raise SolveError(model.failure)
             break
-    return model.here, iterations
+    last = model.here
+    vars(model).clear()  # hIPPYlib's solvers form cycles, which would keep its factors alive
+    return last, iterations
 
 
 def double_pass(operator: Operator, probes: Array, rank: int) -> Spectrum:
@@ -67,7 +69,7 @@ class _TunedModel:
     """
 
     def __init__(self, here: Iterate) -> None:
-        self.here, self.failure = here, ""
+        self.here, self._origin, self.failure = here, here, ""
         self.gauss_newton_approx = False
         self.prior = SimpleNamespace(R=SimpleNamespace(mpi_comm=lambda: dl.MPI.comm_self))
         self._precondition = Preconditioner()
@@ -80,6 +82,8 @@ class _TunedModel:
 
     def solveFwd(self, _: dl.Vector, x: list[dl.Vector]) -> None:
         whitened = x[hp.PARAMETER].get_local()
+        if np.linalg.norm(whitened - self._origin.whitened) > newton.reach(self._origin):
+            raise ModelConvergenceError("out of reach")  # the line search then halves the step
         if not np.array_equal(whitened, self.here.whitened):
             try:
                 self.here = self.here.cost.at(whitened)
@@ -96,6 +100,7 @@ class _TunedModel:
         return self.here.gradient_norm
 
     def setPointForHessianEvaluations(self, _: list[dl.Vector], gauss_newton_approx: bool) -> None:
+        self._origin = self.here
         self._hessian = self.here.gauss_newton if gauss_newton_approx else self.here.misfit_hessian
         self.gauss_newton_approx = True  # a linear state equation has no second-order blocks
 
