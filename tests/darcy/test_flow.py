@@ -1,0 +1,142 @@
+"""Heads and flows against closed forms."""
+
+import numpy as np
+import pytest
+from scipy.spatial import Delaunay
+
+from rml_darcy.darcy.mesh import Mesh, box
+from rml_darcy.darcy.pose import forecast, heads
+from rml_darcy.darcy.site import Exchange, FixedHead, FlowThrough, Flux, HeadAt, Well
+from rml_darcy.darcy.transforms import TRANSFORMS
+from rml_darcy.sampling.errors import InputError
+
+
+def uniform(mesh, kappa):
+    return np.full((1, len(mesh.points)), np.log(kappa))
+
+
+def test_the_check_value_on_which_three_other_codes_agree(posed):
+    mesh = box((8, 8))
+    sides = {"in": Flux(mesh.groups["top"], 0.7), "out": FixedHead(mesh.groups["bottom"], 0.0)}
+    points = [(0.1, 0.1), (0.5, 0.3), (0.9, 0.9)]
+    problem = posed(mesh, sides, points, transform=TRANSFORMS["channels"])
+    x, y = mesh.points.T
+    found = problem.predict(1.5 * (np.sin(3 * x + 1) * np.cos(4 * y))[None])[0]
+    np.testing.assert_allclose(found, [0.03655583, 0.09598562, 0.2619026], rtol=2e-7)
+
+
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 2), (2, 1), (3, 2)])
+def test_the_l2_error_falls_with_the_order_of_the_elements(posed, dimension, degree):
+    def exact(p):
+        return np.sin(2 * p[:, 0]) * np.cos(p[:, -1])
+
+    def source(p):  # for κ = eˣ
+        return np.exp(p[:, 0]) * (5 * exact(p) - 2 * np.cos(2 * p[:, 0]) * np.cos(p[:, -1]))
+
+    points = np.random.default_rng(0).random((3000, dimension))
+    sizes, errors = ([6, 12, 24] if dimension == 2 else [3, 6]), []
+    for n in sizes:
+        mesh = box((n,) * dimension)
+        edge = {"all": FixedHead(mesh.boundary, exact)}
+        problem = posed(mesh, edge, points, recharge=source, degree=degree)
+        errors.append(np.linalg.norm(problem.predict(mesh.points[None, :, 0])[0] - exact(points)))
+    assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] == pytest.approx(degree + 1, abs=0.15)
+
+
+def test_thiems_well(posed):
+    radii, angles = 500 * 0.88 ** np.arange(45), np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    rings = (radii[:, None] * np.exp(1j * angles)).ravel()
+    points = np.vstack([np.column_stack([rings.real, rings.imag]), [0, 0]])
+    mesh, r = Mesh(points, Delaunay(points).simplices), np.array([10, 50, 200])
+    problem = posed(
+        mesh,
+        {"rim": FixedHead(mesh.boundary, 800.0)},
+        np.outer(r, [0.6, 0.8]),
+        scenarios=((Well((0, 0), -0.01),),),
+    )
+    drawdown = 800 - problem.predict(uniform(mesh, 1e-3))[0]
+    # The rim is a polygon, whose mean radius is 0.08% short.
+    np.testing.assert_allclose(drawdown, 0.01 / (2e-3 * np.pi) * np.log(500 / r), rtol=2e-3)
+
+
+def test_recharge_between_two_fixed_heads(posed):
+    mesh, x = box((5, 2), [[0, 100], [0, 10]]), np.array([13.0, 50, 88])
+    ends = {"a": FixedHead(mesh.groups["left"], 20.0), "b": FixedHead(mesh.groups["right"], 15.0)}
+    problem = posed(mesh, ends, [(at, 3) for at in x], {"a": FlowThrough("a")}, recharge=0.01)
+    expected = 20 - 5 * x / 100 + 0.01 * x * (100 - x) / (2 * 4)
+    np.testing.assert_allclose(problem.predict(uniform(mesh, 4))[0], expected)
+    np.testing.assert_allclose(forecast(problem, uniform(mesh, 4)), 10 * (4 * 0.05 - 0.5))
+
+
+@pytest.mark.parametrize("line", [1.0, 0.5], ids=["on the boundary", "inside"])
+def test_a_leaky_line(posed, line):
+    mesh = box((4, 3))
+    nodes = np.flatnonzero(mesh.points[:, 0] == line)
+    river = Exchange(np.column_stack([nodes[:-1], nodes[1:]]), stage=7.0, conductance=3.0)
+    sides = {"river": river, "sea": FixedHead(mesh.groups["left"], 1.0)}
+    problem = posed(mesh, sides, [(0.3, 0.4), (1, 1)], {"river": FlowThrough("river")})
+    flow = (7 - 1) / (line / 2 + 1 / 3)  # two resistances in series
+    expected = 1 + flow / 2 * np.array([0.3, line])
+    np.testing.assert_allclose(problem.predict(uniform(mesh, 2))[0], expected)
+    np.testing.assert_allclose(forecast(problem, uniform(mesh, 2)), flow)
+
+
+def test_layers_in_three_dimensions(posed):
+    mesh = box((2, 2, 24), [[0, 3], [0, 2], [0, 1]])
+    z = np.linspace(0, 1, 25)
+    log_kappa = np.select([z < 0.3, z < 0.7], [0.0, -1.0], 0.5)
+    m = np.interp(mesh.points[:, 2], z, log_kappa)[None]
+    profile = np.exp(np.interp((np.arange(24_000) + 0.5) / 24_000, z, log_kappa))
+
+    def flow(inlet, outlet):
+        sides = {"in": FixedHead(mesh.groups[inlet], 1.0), "out": FixedHead(mesh.groups[outlet], 0)}
+        return forecast(posed(mesh, sides, [(1, 1, 0.5)], {"q": FlowThrough("in")}), m)[0, 0]
+
+    assert flow("left", "right") == pytest.approx(2 / 3 * profile.mean(), rel=1e-3)
+    assert flow("top", "bottom") == pytest.approx(6 / np.mean(1 / profile), rel=1e-3)
+
+
+def test_inflow_equals_outflow_in_every_scenario(posed):
+    mesh = box((6, 5))
+    sides = {
+        "left": FixedHead(mesh.groups["left"], lambda p: 3 + p[:, 1]),
+        "bottom": FixedHead(mesh.groups["bottom"], 3.0),
+        "top": Flux(mesh.groups["top"], 0.4),
+        "right": Exchange(mesh.groups["right"], lambda p: 5 * p[:, 1], 2.0),
+    }
+    flows = {f"{side}{s}": FlowThrough(side, s) for s in (0, 1) for side in sides}
+    wells = (Well((0.05, 0.5), -2.0), Well((0.7, 0.3), 0.5))
+    problem = posed(mesh, sides, [(0.5, 0.5)], flows, recharge=0.3, scenarios=((), wells))
+    found = forecast(problem, np.random.default_rng(0).standard_normal((3, len(mesh.points))))
+    np.testing.assert_allclose(found.reshape(3, 2, 4).sum(axis=2), [[-0.3, 1.2]] * 3)
+    np.testing.assert_allclose(found[:, 2], 0.4)
+
+
+def test_gauges_forecasts_and_maps_show_the_same_head(posed):
+    mesh = box((4, 4))
+    sides = {"a": FixedHead(mesh.groups["top"], 9.0)}
+    problem = posed(mesh, sides, [mesh.points[7]], {"h": HeadAt(tuple(mesh.points[7]))}, recharge=1)
+    m = np.random.default_rng(0).standard_normal((1, 25))
+    np.testing.assert_allclose(
+        [forecast(problem, m)[0, 0], heads(problem, m[0])[0, 7]], problem.predict(m)[0, 0]
+    )
+
+
+def test_a_head_that_is_not_unique_is_refused(posed):
+    mesh = box((2, 2))
+    for condition in Flux(mesh.groups["top"], 1.0), Exchange(mesh.groups["top"], 1.0, 0.0):
+        with pytest.raises(InputError, match="not unique"):
+            posed(mesh, {"top": condition}, [(0.5, 0.5)])
+    islands = Mesh(
+        np.vstack([mesh.points, mesh.points + 5]), np.vstack([mesh.cells, mesh.cells + 9])
+    )
+    with pytest.raises(InputError, match=r"separate part of the mesh around \(5, 5\)"):
+        posed(islands, {"top": FixedHead(mesh.groups["top"], 1.0)}, [(0.5, 0.5)])
+
+
+def test_a_point_outside_is_refused_and_one_off_by_rounding_is_not(posed):
+    mesh = box((3, 3))
+    sides = {"top": FixedHead(mesh.groups["top"], 1.0)}
+    assert posed(mesh, sides, [(1 + 1e-7, 0.5)]).predict(uniform(mesh, 1)) == pytest.approx(1)
+    with pytest.raises(InputError, match=r"\(1.01, 0.5\) lies outside"):
+        posed(mesh, sides, [(1.01, 0.5)])

@@ -1,0 +1,84 @@
+import numba
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import Delaunay
+
+from rml_darcy.darcy.linalg import cholesky
+from rml_darcy.darcy.linalg.dissection import dissect
+from rml_darcy.darcy.linalg.exponential import exp
+from rml_darcy.darcy.linalg.lanes import WIDTH, each_row
+from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.mesh import box
+
+
+def random_matrix(cells, rng):
+    local = rng.standard_normal((len(cells), cells.shape[1], cells.shape[1]))
+    local = local @ local.swapaxes(1, 2) + np.eye(cells.shape[1])
+    rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None])
+    return sparse.csr_matrix((local.ravel(), (rows.ravel(), columns.ravel())))
+
+
+def scattered(nodes, dimension, rng):
+    points = rng.random((nodes, dimension)) ** 3
+    return points, Delaunay(points).simplices
+
+
+@pytest.mark.parametrize(("nodes", "dimension"), [(4, 2), (37, 2), (900, 2), (9, 3), (3000, 3)])
+def test_solves_agree_with_superlu_on_graded_meshes(nodes, dimension):
+    rng = np.random.default_rng(nodes)
+    points, cells = scattered(nodes, dimension, rng)
+    free = np.arange(nodes) % 7 > 0
+    matrix, loads = random_matrix(cells, rng), rng.standard_normal((11, nodes))
+    factor = cholesky.factorise_matrix(dissect(cells, points[cells], free), matrix)
+
+    expected = np.zeros_like(loads)
+    expected[:, free] = spsolve(matrix[free][:, free].tocsc(), loads[:, free].T).T
+    np.testing.assert_allclose(each_row(factor.solve, loads, nodes), expected, atol=1e-12)
+    np.testing.assert_allclose(factor.solve(loads[0]), expected[0], atol=1e-12)
+
+
+def test_each_lane_has_its_own_matrix_and_fails_alone():
+    rng = np.random.default_rng(0)
+    points, cells = scattered(200, 2, rng)
+    pattern = dissect(cells, points[cells], np.ones(200, bool))
+    loads = rng.standard_normal((200, WIDTH))
+    matrices = [random_matrix(cells, rng) * (-1 if lane == 3 else 1) for lane in range(WIDTH)]
+    values = cholesky.storage(pattern, loads)
+    for lane, matrix in enumerate(matrices):
+        lower = sparse.tril(matrix, format="coo")
+        values[pattern.slots(lower.row, lower.col, 200), lane] = lower.data
+
+    solutions = cholesky.factorise(pattern, values).solve(loads)
+    assert np.isnan(solutions[:, 3]).all()
+    for lane in set(range(WIDTH)) - {3}:
+        np.testing.assert_allclose(matrices[lane] @ solutions[:, lane], loads[:, lane], atol=1e-11)
+
+
+def test_the_root_multiplies_back_to_the_matrix():
+    rng = np.random.default_rng(1)
+    points, cells = scattered(150, 2, rng)
+    matrix = random_matrix(cells, rng)
+    pattern = dissect(cells, points[cells], np.ones(150, bool))
+    root = cholesky.factorise_matrix(pattern, matrix).root()
+    assert abs(root @ root.T - matrix).max() < 1e-12
+
+
+def test_fill_is_that_of_nested_dissection():
+    mesh = box((63, 63))
+    pattern = dissect(mesh.cells, mesh.points[mesh.cells], np.ones(64**2, bool))
+    assert pattern.offset[-1] < 31 / 4 * 64**2 * np.log2(64)  # George's count; a band has 64³
+
+
+def test_sparse_products_agree_with_scipy():
+    matrix = sparse.random(13, 7, 0.4, random_state=0)
+    rows, x = SparseRows.of(matrix), np.random.default_rng(0).random((9, 13))
+    np.testing.assert_allclose(each_row(rows.transposed_times, x, 7), x @ matrix)
+    np.testing.assert_allclose(each_row(rows.times, x[:, :7], 13), x[:, :7] @ matrix.T)
+
+
+def test_the_exponential_is_right_to_rounding():
+    ours = numba.njit(lambda x: [exp(value) for value in x])
+    x = np.append(np.random.default_rng(0).uniform(-700, 700, 5000), [0, 1e-20, np.nan])
+    np.testing.assert_allclose(ours(x), np.exp(x), rtol=1e-15)
