@@ -65,7 +65,7 @@ def _section_at(keys: tuple[str, ...]) -> type[Section] | None:
     """The schema of the table at a dotted key."""
     kind: Any = Config
     for key in keys:
-        if isinstance(kind, type) and issubclass(kind, Section):
+        if hasattr(kind, "model_fields"):
             kind = kind.model_fields[key].annotation if key in kind.model_fields else None
         else:
             kind = get_args(kind)[1] if getattr(kind, "__origin__", None) is dict else None
