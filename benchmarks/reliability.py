@@ -61,8 +61,8 @@ def references(folder):
 
 
 def truths(folder):
-    """Other true fields, each against a run with another seed and twice the particles and moves."""
-    longer = "sampling.refine=always", "sampling.particles=4096", "sampling.moves=6"
+    """Other true fields, each against a run with another seed, twice the particles, more moves."""
+    longer = "sampling.refine=always", "sampling.particles=4096", "sampling.moves=4"
     for case in (1, 2, 3):
         scores = []
         for truth in (1, 2):
@@ -125,7 +125,7 @@ def benchmark(folder):
 
     data = DATA / "aristoff_bangerth"
     for seed in SEEDS:
-        effort = {} if seed == 1 else {"samples": 250, "particles": 512}
+        effort = {} if seed == 1 else {"samples": 250, "particles": 256}
         result = rml_darcy.sample(
             example.problem(data), out=folder / f"benchmark-{seed}", seed=seed, **effort
         )

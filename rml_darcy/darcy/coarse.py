@@ -14,9 +14,7 @@ from rml_darcy.sampling.arrays import Array
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, InverseProblem, identity
 
-import os
-
-_COARSE_CELLS = int(os.environ.get("CC", 144))
+_COARSE_CELLS = 144
 """Squares or cubes in the coarse mesh."""
 _SAVING = 3
 """A mesh needs this many times `_COARSE_CELLS` before an approximation pays."""

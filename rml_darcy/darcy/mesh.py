@@ -95,7 +95,8 @@ def box(divisions: tuple[int, ...], extent: ArrayLike | None = None) -> Mesh:
     limits = np.array([[0.0, 1.0]] * d) if extent is None else np.asarray(extent, dtype=float)
     shape = tuple(n + 1 for n in divisions)
     place = np.column_stack(np.unravel_index(np.arange(np.prod(shape)), shape, order="F"))
-    points = np.column_stack([np.linspace(*limits[k], shape[k])[place[:, k]] for k in range(d)])
+    ticks = [np.linspace(low, high, n) for (low, high), n in zip(limits, shape, strict=True)]
+    points = np.column_stack([ticks[k][place[:, k]] for k in range(d)])
 
     strides = np.cumprod((1, *shape[:-1]))
     paths = np.array([np.cumsum((0, *order)) for order in permutations(strides)])

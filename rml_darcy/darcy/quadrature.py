@@ -10,7 +10,7 @@ _GAUSS = (1 - np.sqrt(3 / 5)) / 2
 _TETRAHEDRAL = (5 - np.sqrt(5)) / 20
 
 # For each dimension: (all barycentric coordinates but the last, the weight of each permutation).
-_ORBITS = {
+_ORBITS: dict[int, list[tuple[tuple[float, ...], float]]] = {
     1: [((_GAUSS,), 5 / 18), ((0.5,), 4 / 9)],  # degree 5
     2: [  # degree 4
         ((0.091576213509770743,) * 2, 0.10995174365532187),

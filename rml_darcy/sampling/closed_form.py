@@ -21,7 +21,7 @@ def draw(
     centres, delta = perturb(problem, settings.seed, indices)
     costs = _Costs(problem, form, centres, delta)
     if settings.points == "minimiser":
-        owner = np.arange(len(indices))
+        owner: Indices = np.arange(len(indices))
         whitened, iterations = _minimise(costs, first_guesses(centres, settings, indices), settings)
     else:
         owner, m = form.critical_points(costs.parameters(centres), delta)
@@ -35,8 +35,8 @@ def draw(
         # A point picked uniformly stands for all n of its draw. A sum over all needs no factor.
         counts = np.bincount(owner)
         picks = [generator(settings.seed, Stream.CHOICE, index).random() for index in indices]
-        keep = np.cumsum(counts) - counts + (picks * counts).astype(int)
-        stands_for = counts[owner]
+        keep = np.cumsum(counts) - counts + (counts * np.array(picks)).astype(int)
+        stands_for *= counts[owner]
     owner, whitened, iterations = owner[keep], whitened[keep], iterations[keep]
 
     predicted, jacobians, hessians = costs.curvature(whitened, owner)

@@ -21,7 +21,6 @@ from rml_darcy.sampling.streams import Stream, generator
 from rml_darcy.sampling.swarm import Swarm
 from rml_darcy.sampling.verdict import Verdict, judge_groups
 
-
 GROUPS = 8
 _KEPT = 0.75
 """The share of the effective sample size that each stage's reweighting keeps."""

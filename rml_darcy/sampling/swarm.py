@@ -1,7 +1,7 @@
 """An ensemble of particles on the workers: its misfits, and self-tuning exact moves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 

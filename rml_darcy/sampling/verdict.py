@@ -80,8 +80,8 @@ def judge_groups(
     )
     if acceptance < LEAST_ACCEPTANCE:
         fault = (
-            f"Only {acceptance:.0%} of refinement's last moves were accepted. Check that the forward"
-            " model is smooth and its gradient right, or raise sampling.moves."
+            f"Only {acceptance:.0%} of refinement's last moves were accepted. Check that the"
+            " forward model is smooth and its gradient right, or raise sampling.moves."
         )
     elif max(mean_error, spread_error) > MOST_ERROR or evidence_error > MOST_EVIDENCE_ERROR:
         fault = f"The {groups} disagree: {errors}. Raise sampling.particles, or sampling.moves."
@@ -103,8 +103,8 @@ def _weights_fault(settings: Settings, rows: Ensemble) -> str:
     exact = settings.weights == "exact" and settings.points in ("all", "one")
     if ess < LEAST_EFFICIENCY * converged and not exact:
         return (
-            f"The weights are uneven ({ess:,.0f} effective samples of {converged:,}), so the problem"
-            f" is too nonlinear for them, and more draws would not remove the bias.{_refine(settings)}"
+            f"The weights are uneven ({ess:,.0f} effective samples of {converged:,}): the problem"
+            " is too nonlinear for them, and more draws would leave the bias." + _refine(settings)
         )
     if round(ess) < FEWEST_EFFECTIVE:
         return (
@@ -129,8 +129,8 @@ def _probes_fault(problem: InverseProblem, settings: Settings, rows: Ensemble, m
         )
         if ambiguous > MOST_AMBIGUOUS:
             return (
-                f"From another start, {ambiguous:.0%} of the draws tried reach another minimiser, so"
-                f" one a draw does not weigh the modes rightly.{_refine(settings)}"
+                f"From another start, {ambiguous:.0%} of the draws tried reach another minimiser,"
+                f" so one a draw does not weigh the modes rightly.{_refine(settings)}"
             )
     shift = probes.shift(problem, settings, rows.whitened, rows.log_weight, rows.draw, map)
     if shift.acceptance < LEAST_ACCEPTANCE:

@@ -6,7 +6,6 @@ import numpy as np
 
 from rml_darcy.sampling.arrays import Array, Indices, Mask
 
-
 _LEAF_UNKNOWNS = 12
 _NARROW, _WIDE, _TALL = 16, 64, 400
 """A panel has at most `_NARROW` columns; or `_WIDE`, which suits BLAS, if it has `_TALL` rows."""

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from rml_darcy.darcy.linalg.lanes import inlined
+from rml_darcy.darcy.linalg.lanes import inlined, primitive
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 
 
-@intrinsic
+@primitive
 def _power_of_two(_: Any, exponent: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         whole = ir.IntType(64)

@@ -20,8 +20,12 @@ from rml_darcy.sampling.arrays import Array
 WIDTH = 8
 
 # Fused multiply-adds, but no reordering: a lane then rounds as a single vector does.
-compiled: Any = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
-inlined: Any = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_jit: Any = numba.njit
+compiled: Any = _jit(cache=True, **_OPTIONS)
+inlined: Any = _jit(forceinline=True, _nrt=False, **_OPTIONS)
+primitive: Any = intrinsic
+"""Defines an operation by the LLVM code that it emits."""
 
 
 def bundles(rows: Array) -> list[tuple[slice, Array]]:
@@ -80,7 +84,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, everywhere)
 
 
-@intrinsic
+@primitive
 def load(_: Any, array: Any, index: Any) -> Any:
     """array[index]."""
 
@@ -91,7 +95,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _entry(array)(array, index), build
 
 
-@intrinsic
+@primitive
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """array[index] = value."""
 
@@ -102,7 +106,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, _entry(array)), build
 
 
-@intrinsic
+@primitive
 def zero(_: Any, array: Any) -> Any:
     """A zero like the array's entries."""
 
@@ -112,7 +116,7 @@ def zero(_: Any, array: Any) -> Any:
     return _entry(array)(array), build
 
 
-@intrinsic
+@primitive
 def sqrt(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         name = f"llvm.sqrt.v{WIDTH}f64" if value == _REGISTER else "llvm.sqrt.f64"
@@ -125,7 +129,7 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Any) -> None:
-    @intrinsic
+    @primitive
     def operate(_: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(args, signature.args, strict=True)
