@@ -65,5 +65,7 @@ def _verdict(summary: dict[str, Any]) -> str:
     lines = textwrap.wrap(text, 100, break_long_words=False, break_on_hyphens=False)
     if posterior["log_evidence"] is not None:
         evidence = _estimate(posterior["log_evidence"], posterior["log_evidence_error"], ".2f")
+        if posterior["log_evidence_error"] is None:
+            evidence += " (approximate; refinement gives it with an error)"
         lines.append(f"Log evidence: {evidence}")
     return "\n".join(lines)

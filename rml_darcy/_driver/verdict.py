@@ -54,8 +54,11 @@ def judge_rml(run: Run, group: h5py.Group) -> None:
 
     evidence = rml.log_evidence(run.job.settings, rows.log_weight, rows.draw, rows.converged)
     if evidence is not None:
+        group.attrs.update(log_evidence=evidence, log_evidence_error=np.nan)
+    # Approximate weights bias the evidence by far more than its Monte Carlo error would suggest.
+    if evidence is not None and run.job.settings.exact:
         # The evidence is a mean over draws, and the error of its log is that mean's relative error.
         shares = np.bincount(rows.draw, diagnostics.normalise(rows.log_weight))
         shares = shares[np.unique(rows.draw[rows.converged])]
         spread = np.sqrt(len(shares)) * shares.std(ddof=1) if len(shares) > 1 else np.nan
-        group.attrs.update(log_evidence=evidence, log_evidence_error=spread)
+        group.attrs.update(log_evidence_error=spread)

@@ -43,7 +43,8 @@ class DarcyModel(Model):
         ]
 
     def linearise(self, m: Array) -> "_Linearisation":
-        return _Linearisation(self, m)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _Linearisation(self, m)
 
     def evaluate(
         self, m: Array, data: Array, noise: Noise, *, gradient: bool
@@ -62,7 +63,8 @@ class DarcyModel(Model):
 
     def heads(self, m: Array) -> Array:
         """The head at the mesh's nodes in each scenario, for one m."""
-        heads = _State(self, np.array(m, float), 0, range(self._scenarios)).heads
+        with np.errstate(all="ignore"):
+            heads = _State(self, np.array(m, float), 0, range(self._scenarios)).heads
         return np.array([self._at_nodes @ head for head in heads.values()]) + self.aquifer.datum
 
     def forecast(self, m: Array) -> Array:

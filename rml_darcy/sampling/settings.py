@@ -61,6 +61,11 @@ class Settings:
         if faults := self._faults():
             raise InputError("\n".join(f"sampling.{fault}" for fault in faults))
 
+    @property
+    def exact(self) -> bool:
+        """Whether weighted RML has no bias with these settings, whatever the model."""
+        return self.weights == "exact" and self.points in ("all", "one") and self.inflation == 1
+
     def _faults(self) -> list[str]:
         wanted: dict[str, str] = {}
         known = get_args(Method)

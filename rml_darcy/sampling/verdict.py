@@ -83,8 +83,13 @@ def judge_groups(
             f"Only {acceptance:.0%} of refinement's last moves were accepted. Check that the"
             " forward model is smooth and its gradient right, or raise sampling.moves."
         )
-    elif max(mean_error, spread_error) > MOST_ERROR or evidence_error > MOST_EVIDENCE_ERROR:
+    elif max(mean_error, spread_error) > MOST_ERROR:
         fault = f"The {groups} disagree: {errors}. Raise sampling.particles, or sampling.moves."
+    elif evidence_error > MOST_EVIDENCE_ERROR:
+        fault = (
+            f"The {groups} agree on the mean and spread but not on the evidence, so they may all"
+            f" have lost a mode: {errors}. Raise sampling.moves, or sampling.particles."
+        )
     elif ess < FEWEST_EFFECTIVE:
         fault = f"Refinement gave {ess:.0f} effective samples. Raise sampling.particles."
     else:
@@ -100,8 +105,7 @@ def _weights_fault(settings: Settings, rows: Ensemble) -> str:
             f" Raise sampling.max_iterations or sampling.tempering{_or_refine(settings)}."
         )
     ess, count = diagnostics.ess(rows.log_weight), int(rows.converged.sum())
-    exact = settings.weights == "exact" and settings.points in ("all", "one")
-    if ess < LEAST_EFFICIENCY * converged and not exact:
+    if ess < LEAST_EFFICIENCY * converged and not settings.exact:
         return (
             f"The weights are uneven ({ess:,.0f} effective samples of {converged:,}): the problem"
             " is too nonlinear for them, and more draws would leave the bias." + _refine(settings)

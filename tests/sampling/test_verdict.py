@@ -64,6 +64,12 @@ def test_groups_must_agree_in_mean_and_spread(offset, scale, agree):
     assert judge_groups(bimodal(), m, np.zeros(2048), group, 0.05, 0.7)[1].reliable == agree
 
 
+def test_groups_must_agree_on_the_evidence():
+    m, group = np.random.default_rng(0).standard_normal((2048, 5)), np.arange(2048) // 256
+    found = judge_groups(bimodal(), m, np.zeros(2048), group, 0.5, 0.7)[1]
+    assert not found.reliable and "not on the evidence" in found.reason
+
+
 def test_data_that_the_prior_cannot_predict_draw_a_warning():
     problem = job(1, 6).problem
     checkered = problem.data + 0.3 * (-1) ** np.arange(25) * problem.data[::-1].clip(max=0.3)
