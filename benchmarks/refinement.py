@@ -19,6 +19,7 @@ from rml_darcy.report.maps import chart, map_figure
 from rml_darcy.report.style import LABELS, save, styled
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
+WORKERS = 2
 CHAINS, STEPS = 8, 2_000
 
 
@@ -54,7 +55,9 @@ def pcn(problem, m, std):
 
 def compare(folder, case):
     def run(name, **options):
-        return rml_darcy.run(f"case{case}", folder / f"case{case}-{name}", report=False, **options)
+        return rml_darcy.run(
+            f"case{case}", folder / f"case{case}-{name}", workers=WORKERS, report=False, **options
+        )
 
     refined = ["sampling.refine=always"]
     runs = {
@@ -79,13 +82,14 @@ def compare(folder, case):
                 if suffix in shown:
                     means[name], deviations[name] = moments.mean, moments.std
                 ess, seconds = summary["methods"][method].get("ess"), stored.attrs["seconds"]
+                seconds *= WORKERS if method == "refined" else 1  # it is timed by the clock
                 judged = method in ("werml", "refined")
                 yield {
                     "Method": name,
                     "Mean error": f"{rms((moments.mean - exact.mean) / exact.std):.3f}",
                     "Spread error": f"{rms(moments.std / exact.std - 1):.3f}",
                     "ESS": f"{ess:,.0f}" if judged else "",
-                    "Workers' seconds": f"{seconds:,.0f}",
+                    "Core seconds": f"{seconds:,.0f}",
                     "ESS a second": f"{ess / seconds:.2g}" if judged else "",
                     "Log evidence": f"{stored.attrs['log_evidence']:.2f}" if judged else "",
                     "Reliable": ("no", "yes")[bool(stored.attrs["reliable"])] if judged else "",

@@ -1,9 +1,11 @@
 """True errors beside verdicts, over several seeds. Runs are kept in FOLDER, and resume.
 
-python benchmarks/reliability.py FOLDER [references] [truths] [toys] [benchmark]
+python benchmarks/reliability.py FOLDER [references] [times] [truths] [toys] [benchmark]
 """
 
 import sys
+import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +25,7 @@ def run(folder, config, seed, *overrides):
 
 
 def score(result, mean, std, log_evidence):
-    """For weighted RML and for the run's answer: (reliable, errors, evidence error, seconds)."""
+    """For weighted RML and for the run's answer: (reliable, errors, evidence error)."""
     with open_results(result.folder) as (file, _):
         found, quantity = ensembles(file), log_conductivity(file)
         scores = {}
@@ -33,7 +35,6 @@ def score(result, mean, std, log_evidence):
                 stored.attrs["reliable"],
                 *errors(quantity(stored["m"][:]), found[method].weights, mean, std),
                 abs(stored.attrs.get("log_evidence", np.nan) - log_evidence),
-                stored.attrs["seconds"],
             )
     return scores
 
@@ -41,7 +42,7 @@ def score(result, mean, std, log_evidence):
 def rows(name, scores):
     for method in ("werml", "refined"):
         if runs := [each[method] for each in scores if method in each]:
-            reliable, mean, spread, evidence, seconds = np.array(runs, float).T
+            reliable, mean, spread, evidence = np.array(runs, float).T
             yield {
                 "Problem": name,
                 "Ensemble": {"werml": "WeRML", "refined": "refined"}[method],
@@ -49,7 +50,6 @@ def rows(name, scores):
                 "Mean error": f"{mean.min():.3f}–{mean.max():.3f}",
                 "Spread error": f"{spread.min():.3f}–{spread.max():.3f}",
                 "Worst log evidence": f"{evidence.max():.2f}",
-                "Workers' seconds": f"{np.median(seconds):.0f}",
             }
 
 
@@ -58,6 +58,16 @@ def references(folder):
         given = SMALL, reference_data(case)
         results = (run(folder / f"case{case}-{s}", f"case{case}", s, *given) for s in SEEDS)
         yield from rows(f"Case {case}", [score(result, *reference(case)) for result in results])
+
+
+def times(folder):
+    """The whole of a default run on each reference problem. It needs a quiet machine."""
+    for case in (1, 2, 3):
+        with tempfile.TemporaryDirectory(dir=folder) as fresh:
+            start = time.perf_counter()
+            result = run(fresh, f"case{case}", 1, SMALL, reference_data(case))
+            seconds = time.perf_counter() - start
+        yield {"Case": case, "Answer": result.method, "Seconds": f"{seconds:.0f}"}
 
 
 def truths(folder):
@@ -119,7 +129,7 @@ def kolmogorov_smirnov(result, x, cumulative):
 
 
 def benchmark(folder):
-    """Aristoff and Bangerth's: default settings, then four seeds with a quarter of the effort."""
+    """Aristoff and Bangerth's: default settings, then four seeds with a quarter of the draws and particles."""
     sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
     import aristoff_bangerth as example
 
@@ -139,11 +149,12 @@ def benchmark(folder):
                 "Refined reliable": result.reliable,
                 "Median error": f"{np.median(off):.1%}",
                 "Within 10%": f"{sum(off < 0.1)} of {len(off)}",
-                "Workers' seconds": f"{file['refined'].attrs['seconds']:.0f}",
+                "Error of log evidence": f"{summary['posterior']['log_evidence_error']:.2f}",
             }
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (references, truths, toys, benchmark)}
+    parts = {part.__name__: part for part in (references, times, truths, toys, benchmark)}
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     for chosen in sys.argv[2:] or parts:
         print(table(list(parts[chosen](Path(sys.argv[1])))), end="\n\n", flush=True)

@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _perform(arguments)
     if find_spec("mpi4py") is None:
         if environment.mpi_rank() == 0:
-            _complain("mpirun needs mpi4py: pip install 'rml-darcy[mpi]', or leave mpirun out")
+            _complain("mpirun needs mpi4py: pip install mpi4py, or leave mpirun out")
         return BAD_INPUT
     from rml_darcy.executors import mpi
 

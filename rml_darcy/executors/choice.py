@@ -25,7 +25,7 @@ def check(workers: int | None, scheduler: str | None) -> None:
                 f" there are {cores()} cores to use here"
             )
     if scheduler is not None and find_spec("distributed") is None:
-        raise InputError("--scheduler needs Dask: pip install 'rml-darcy[cluster]'")
+        raise InputError("--scheduler needs Dask: pip install distributed")
 
 
 def open_pool(
