@@ -97,7 +97,7 @@ def test_a_run_stopped_before_its_first_sample_says_so(site, tmp_path):
         del file["posterior"], file["rml"], file["sn"]
         seal(file, complete=False)
     page = write_report(tmp_path).read_text("utf-8")
-    assert "This run is unfinished" in page and "<img" not in page
+    assert "not reliable yet" in page and "unfinished" in page and "<img" not in page
 
 
 @pytest.mark.parametrize(
