@@ -1,5 +1,6 @@
 """Cheap approximations of a Darcy problem, for warm starts and for most of refinement."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from rml_darcy.darcy.model import DarcyModel
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser, nodal
 from rml_darcy.sampling.arrays import Array
+from rml_darcy.sampling.errors import InputError
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, InverseProblem, identity
 
@@ -27,13 +29,15 @@ def approximations(
     if len(site.mesh.points) < _SAVING * _COARSE_CELLS:
         return ()
     site, found = replace(site, predictions={}), []
-    if coarse := _coarsened(site):
-        model = DarcyModel(coarse, discretise(coarse.mesh, coarse.flow.degree))
-        found.append(_projected(replace(problem, model=model), site.mesh, coarse.mesh))
-    if site.flow.degree == 2:
-        linear = replace(site, flow=replace(site.flow, degree=1))
-        model = DarcyModel(linear, nodal(site.mesh))
-        found.append(Approximation(replace(problem, model=model), identity, identity))
+    # In a mesh one cell thick, every head of a cheap level can be fixed. We then do without it.
+    with suppress(InputError):
+        if coarse := _coarsened(site):
+            model = DarcyModel(coarse, discretise(coarse.mesh, coarse.flow.degree))
+            found.append(_projected(replace(problem, model=model), site.mesh, coarse.mesh))
+    with suppress(InputError):
+        if site.flow.degree == 2:
+            model = DarcyModel(replace(site, flow=replace(site.flow, degree=1)), nodal(site.mesh))
+            found.append(Approximation(replace(problem, model=model), identity, identity))
     return tuple(found)
 
 

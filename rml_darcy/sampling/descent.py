@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from rml_darcy.sampling.arrays import Array
 from rml_darcy.sampling.cost import Cost, Iterate
 from rml_darcy.sampling.newton import Effort, newton_cg
+from rml_darcy.sampling.preconditioner import Preconditioner
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.settings import Settings
 
@@ -46,14 +49,26 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
         norms.append(first.gradient_norm * inflation)
 
     first = cost.at(start)
-    tolerance = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
-    effort = _WARM if stages else _COLD
-    effort = replace(effort, tolerance=tolerance, max_iterations=settings.max_iterations)
-    last, used = problem.minimiser(first, effort)
-    descent = Descent(last, iterations + used, "")
-    if last.gradient_norm <= tolerance:
-        return descent
-    return replace(descent, reason=unconverged(used >= settings.max_iterations))
+    floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
+    effort = replace(_WARM if stages else _COLD, max_iterations=settings.max_iterations)
+    last, used = problem.minimiser(first, replace(effort, tolerance=floor))
+    while last.gradient_norm <= floor:
+        if _arrived(last, settings.tolerance):
+            return Descent(last, iterations + used, "")
+        if used >= settings.max_iterations:
+            break
+        last, _ = problem.minimiser(last, replace(_WARM, tolerance=0.0, max_iterations=1))
+        floor, used = np.inf, used + 1
+    return Descent(last, iterations + used, unconverged(used >= settings.max_iterations))
+
+
+def _arrived(here: Iterate, tolerance: float) -> bool:
+    """Very precise data leave rounding noise in the gradient, but not in the Newton step."""
+    if here.gradient_norm <= tolerance:
+        return True
+    precondition = Preconditioner()
+    precondition.update(here)
+    return bool(np.linalg.norm(precondition(here.gradient)) <= tolerance)
 
 
 def unconverged(out_of_iterations: bool) -> str:

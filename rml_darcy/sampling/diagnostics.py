@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import softmax
 
-from rml_darcy.sampling.arrays import Array, Indices
+from rml_darcy.sampling.arrays import Array, Indices, Mask
 from rml_darcy.sampling.problem import identity
 
 _CHUNK_VALUES = 250_000
@@ -90,6 +90,11 @@ def moments(
     spare = 1 - np.sum(np.bincount(group, weights) ** 2)
     error = np.sqrt((scatter + open_sum**2) / (spare if spare > 1e-12 else np.nan))
     return Moments(np.asarray(mean), np.sqrt(variance), error)
+
+
+def varies(mean: Array, std: Array) -> Mask:
+    """Which entries spread by more than rounding. A prior may pin some of them."""
+    return std > 1e-12 * np.abs(mean)
 
 
 def quantiles(values: Array, weights: Array, levels: ArrayLike) -> Array:

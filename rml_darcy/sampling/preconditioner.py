@@ -48,4 +48,4 @@ def _hessian_root(here: Iterate) -> Array:
     if shape[0] > _MOST_ROWS:
         spectrum = leading(here.gauss_newton, shape, generator(0, Stream.SPECTRUM), negligible=1.0)
         return np.sqrt(spectrum.values)[:, None] * spectrum.vectors
-    return here.jacobian
+    return here.jacobian if shape[0] <= shape[1] else np.linalg.qr(here.jacobian)[1]

@@ -7,14 +7,15 @@ import numpy as np
 
 from rml_darcy.sampling import diagnostics, rml, swarm, targets
 from rml_darcy.sampling.arrays import Array, Indices
+from rml_darcy.sampling.cost import Cost
 from rml_darcy.sampling.diagnostics import Table
 from rml_darcy.sampling.problem import InverseProblem, Map
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
-_RESTARTS = 24
-_DISTINCT = 0.1
-"""Minimisers further apart than this, in prior deviations, are not the same one."""
+_FEWEST_RESTARTS, _MOST_RESTARTS, _RESTARTED_VALUES = 24, 200, 2_000
+_DISTINCT = 0.5
+"""Minimisers further apart than this, in local posterior deviations, are not the same one."""
 _MOVES, _MOST_ROUNDS = 3, 6
 _FORGOTTEN = 0.4
 """The moves go on until less of the particles' positions than this survives."""
@@ -29,6 +30,8 @@ class Shift:
     significant: bool
     """Whether it exceeds all of `_FLIPS` shifts that chance alone gives."""
     acceptance: float
+    memory: float
+    """How much of the particles' positions survived the moves."""
 
 
 def other_minimisers(
@@ -38,17 +41,22 @@ def other_minimisers(
     draw: Indices,
     usable: Indices,
     map: Map,
-) -> float:
-    """The share of a few draws that end somewhere else when started somewhere else."""
-    start = "random" if settings.start == "draw" else "draw"
-    again = replace(settings, start=start, weights="none")  # type: ignore[arg-type]
-    chosen = usable[:_RESTARTS]
-    repeats = map(rml.draw, ((again, [int(index)]) for index in draw[chosen]))
-    moved = [
-        repeat.converged[0] and np.linalg.norm(repeat.whitened[0] - whitened[row]) > _DISTINCT
-        for row, repeat in zip(chosen, repeats, strict=True)
-    ]
-    return float(np.mean(moved))
+) -> Array:
+    """Starts a few draws elsewhere: the log weight of each new minimiser, or NaN if none is new."""
+    again = replace(settings, start="random" if settings.start == "draw" else "draw")
+    count = np.clip(_RESTARTED_VALUES // whitened.shape[1], _FEWEST_RESTARTS, _MOST_RESTARTS)
+    tasks = ((again, int(draw[row]), whitened[row]) for row in usable[:count])
+    return np.array(list(map(_restart, tasks)))
+
+
+def _restart(problem: InverseProblem, settings: Settings, index: int, known: Array) -> float:
+    repeat = rml.draw(problem, settings, [index])
+    if not repeat.converged[0]:
+        return np.nan
+    gap = repeat.whitened - known
+    stretched = Cost(problem, known, problem.data, problem.noise).at(known).push(gap)
+    distance = np.hypot(np.linalg.norm(gap), np.linalg.norm(stretched))
+    return float(repeat.log_weight[0]) if distance > _DISTINCT else np.nan
 
 
 def shift(
@@ -71,21 +79,24 @@ def shift(
     for round_ in range(_MOST_ROUNDS):
         streams = partial(generator, settings.seed, Stream.PROBE, round_)
         particles = swarm.shake(problem, particles, powers, _MOVES, streams, map)
-        if swarm.memory(home, before, particles.points, map) < _FORGOTTEN:
+        # The first rows, since evenly spaced ones could be the same root of every draw.
+        memory = swarm.memory(home, before[:_FEWEST_MOVED], particles.points[:_FEWEST_MOVED], map)
+        if memory < _FORGOTTEN:
             break
 
     tasks = ((points,) for points in (before, particles.points))
     old, new = map(_quantity, tasks)
     mean = weights @ (old + new) / 2
     std = np.sqrt(weights @ ((old - mean) ** 2 + (new - mean) ** 2) / 2)
-    old, new = ((x - mean)[:, std > 0] / std[std > 0] for x in (old, new))
+    varies = diagnostics.varies(mean, std)
+    old, new = ((x - mean)[:, varies] / std[varies] for x in (old, new))
     firsts = np.unique(draw[:last][usable], return_index=True)[1]
     tests = [
         _test(np.add.reduceat(weights[:, None] * change, firsts), streams())
         for change in (new - old, (new**2 - old**2) / 2)
     ]
     significant, size = max(tests)
-    return Shift(size, significant, particles.acceptance)
+    return Shift(size, significant, particles.acceptance, memory)
 
 
 def _test(changes: Array, rng: np.random.Generator) -> tuple[bool, float]:

@@ -18,6 +18,8 @@ MOST_FAILED = 0.05
 FEWEST_EFFECTIVE = 200
 LEAST_EFFICIENCY = 0.5
 MOST_AMBIGUOUS = 0.1
+LEAST_RIVAL = 0.01
+MOST_MEMORY = 0.8
 MOST_SHIFT = 0.015
 MOST_ERROR = 0.075
 MOST_EVIDENCE_ERROR = 0.3
@@ -69,8 +71,9 @@ def judge_groups(
     second = diagnostics.moments(
         m, weights, group, lambda x: (problem.quantity(x) - first.mean) ** 2
     )
-    mean_error = _relative(first.standard_error, first.std)
-    spread_error = _relative(second.standard_error, 2 * second.mean)
+    varies = diagnostics.varies(first.mean, first.std)
+    mean_error = _rms(first.standard_error[varies] / first.std[varies])
+    spread_error = _rms(second.standard_error[varies] / (2 * second.mean[varies]))
     ess = float(np.clip(max(mean_error, 1e-9) ** -2, 1, diagnostics.ess(log_weight)))
 
     groups = f"{group[-1] + 1} independent groups of particles"
@@ -128,21 +131,26 @@ def _weights_fault(settings: Settings, rows: Ensemble) -> str:
 def _probes_fault(problem: InverseProblem, settings: Settings, rows: Ensemble, map: Map) -> str:
     usable = np.flatnonzero(rows.converged)
     if settings.points == "minimiser":
-        ambiguous = probes.other_minimisers(
-            problem, settings, rows.whitened, rows.draw, usable, map
-        )
-        if ambiguous > MOST_AMBIGUOUS:
+        found = probes.other_minimisers(problem, settings, rows.whitened, rows.draw, usable, map)
+        others = found[~np.isnan(found)]
+        rival = (others > np.median(rows.log_weight[usable]) + np.log(LEAST_RIVAL)).any()
+        if rival or len(others) > MOST_AMBIGUOUS * len(found):
             return (
-                f"From another start, {ambiguous:.0%} of the draws tried reach another minimiser,"
+                f"From another start, {len(others)} of {len(found)} draws reach another minimiser,"
                 f" so one a draw does not weigh the modes rightly.{_refine(settings)}"
             )
     shift = probes.shift(problem, settings, rows.whitened, rows.log_weight, rows.draw, map)
-    if shift.acceptance < LEAST_ACCEPTANCE:
-        return f"Exact MCMC moves were not accepted, so nothing confirms it.{_refine(settings)}"
     if shift.significant and shift.size > MOST_SHIFT:
         return (
             f"A few exact MCMC moves shift the ensemble by {shift.size:.2g} posterior standard"
             f" deviations, so it is biased.{_refine(settings)}"
+        )
+    linear = settings.weights != "none" and np.std(rows.log_weight[usable]) < 1e-6
+    stuck = shift.acceptance < LEAST_ACCEPTANCE or shift.memory > MOST_MEMORY
+    if stuck and not (settings.exact or linear):
+        return (
+            "Exact MCMC moves hardly mix the ensemble, as between separate modes, so nothing"
+            f" confirms its weights.{_refine(settings)}"
         )
     return ""
 
@@ -155,9 +163,7 @@ def _or_refine(settings: Settings) -> str:
     return ', or set sampling.refine = "auto"' if settings.refine == "never" else ""
 
 
-def _relative(errors: Array, scales: Array) -> float:
-    """The root mean square of the ratios, where there is any spread. Infinite if unknown."""
-    ratios = errors[scales > 0] / scales[scales > 0]
-    return (
-        float(np.sqrt(np.mean(ratios**2))) if len(ratios) and not np.isnan(ratios).any() else np.inf
-    )
+def _rms(errors: Array) -> float:
+    """Infinite if the errors are unknown."""
+    known = len(errors) and not np.isnan(errors).any()
+    return float(np.sqrt(np.mean(errors**2))) if known else np.inf

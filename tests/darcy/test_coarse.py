@@ -30,3 +30,9 @@ def test_warm_starts_reach_the_same_minimisers(case):
         for choice in (True, False)
     )
     np.testing.assert_allclose(warm.m, cold.m, atol=1e-4)
+
+
+def test_a_strip_whose_linear_level_has_no_free_head_does_without_it():
+    strip = job(1, 1, "mesh.cells=[220,1]", "flow.boundary.top={head=1}")
+    assert len(strip.problem.approximations) == 1
+    assert rml.draw(strip.problem, strip.settings, [0]).converged.all()

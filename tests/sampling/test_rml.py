@@ -82,6 +82,23 @@ def test_a_model_that_fails_for_some_draws_fails_only_those():
     assert np.isfinite(rows.m).all()
 
 
+def test_one_very_precise_datum_does_not_excuse_the_other_directions():
+    def second_parameter(sigma):
+        problem = rml_darcy.Problem(
+            forward=lambda m: [m[0], np.exp(m[1])],
+            jacobian=lambda m: np.diag([1, np.exp(m[1])]),
+            prior_mean=[0.0, 0.0],
+            prior_covariance=1.0,
+            data=[0.3, 2.0],
+            sigma=[sigma, 0.1],
+        )._pose()
+        rows = rml.draw(problem, Settings(), range(20))
+        assert rows.converged.all()
+        return rows.m[:, 1]
+
+    np.testing.assert_allclose(second_parameter(3e-7), second_parameter(1e-2), atol=1e-3)
+
+
 def test_impossible_settings_are_refused():
     problem = job(1, 32).problem
     with pytest.raises(InputError, match="limited to 1,000 parameters"):

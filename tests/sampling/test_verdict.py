@@ -30,9 +30,20 @@ def test_the_banana_has_a_high_ess_and_is_still_found_biased():
     assert "MCMC moves shift" in found.reason and "sampling.refine" in found.reason
 
 
-def test_modes_too_far_apart_for_any_move_are_found_by_restarts():
-    problem = parabola(np.zeros(1), squared=0, mean=0.8, std=1.0, datum=1.0, sigma=0.02)
+@pytest.mark.parametrize(
+    ("mean", "std", "datum", "sigma"),
+    [(0.8, 1, 1, 0.02), (50, 50, 4, 0.1), (1.75, 1, 0.25, 0.02)],
+    ids=["narrow modes", "a vague prior", "a mode with a small basin"],
+)
+def test_modes_too_far_apart_for_any_move_are_found_by_restarts(mean, std, datum, sigma):
+    problem = parabola(np.zeros(1), squared=0, mean=mean, std=std, datum=datum, sigma=sigma)
     assert "another minimiser" in verdict(problem, 1000).reason
+
+
+def test_moves_that_cannot_mix_confirm_nothing_unless_the_weights_are_exact():
+    problem = parabola(np.zeros(1), squared=0, mean=0.8, std=1.0, datum=1.0, sigma=0.02)
+    assert "hardly mix" in verdict(problem, 1000, points="minimisers").reason
+    assert verdict(problem, 1000, points="all", weights="exact").reliable
 
 
 def test_a_linear_problem_is_reliable_and_a_shrunken_copy_is_not(linear):
@@ -61,6 +72,7 @@ def test_each_fault_is_named(linear, samples, spoil, words):
 def test_groups_must_agree_in_mean_and_spread(offset, scale, agree):
     m, group = np.random.default_rng(0).standard_normal((2048, 5)), np.arange(2048) // 256
     m[group == 3] = offset + scale * m[group == 3]
+    m[:, 0] = 0.1  # pinned by the prior
     assert judge_groups(bimodal(), m, np.zeros(2048), group, 0.05, 0.7)[1].reliable == agree
 
 
