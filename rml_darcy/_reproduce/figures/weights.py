@@ -46,6 +46,7 @@ def low_rank(cases: dict[str, Record]) -> Figure:
             dots = adjoint[heavy], _decades(found[name])[heavy]
             panel.scatter(*dots, 9, COLOURS[look], MARKERS[look], lw=0, label=name)
         panel.set(xlabel="log₁₀ adjoint weight", ylabel="log₁₀ low-rank weight", title=title)
+        panel.set_ylim(bottom=max(panel.get_ylim()[0], -2 * _CLOSE), top=0.5)
     legend_above(figure, axes)
     return figure
 

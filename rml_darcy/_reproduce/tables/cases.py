@@ -10,7 +10,7 @@ from rml_darcy.files.results import open_results
 from rml_darcy.files.store.summary import Summary
 from rml_darcy.report.style import LABELS
 
-PUBLISHED = {
+_PUBLISHED = {
     "Converged": ("985", "930", "885"),
     "Mean iterations": ("24", "34", "73"),
     "ESS": ("823", "179", "14"),
@@ -35,7 +35,7 @@ def comparison(store: Store) -> Table:
         ["", *(f"{title}, {whose}" for title in CASES.values() for whose in ("paper", "ours"))],
         [
             [name, *(x for pair in zip(theirs, (o[name] for o in ours), strict=True) for x in pair)]
-            for name, theirs in PUBLISHED.items()
+            for name, theirs in _PUBLISHED.items()
         ],
     )
 
@@ -49,14 +49,14 @@ def priors(store: Store) -> Table:
                 "Mean variance over the nodes": f"{prior['variance']:.3g}",
                 "Correlation of m(0.1, 0.5) and m(0.9, 0.9)": f"{prior['correlation']:.4f}",
                 "χ² of the three values (3 degrees of freedom)": f"{prior['chi_squared']:.3g}",
-                **{f"Case 1: {key}": run[key] for key in ("Draws", "Converged", "Efficiency")},
-                **{f"Case 1: {key}": run[key] for key in run if key.startswith("Misfit")},
+                **{name: run[name] for name in ("Draws", "Converged", "Efficiency")},
+                **{name: run[name] for name in run if name.startswith("Misfit")},
             }
         )
     return Table(
         "The prior as printed",
-        "The paper states a variance of 1, and publishes three values of its true field. Both runs"
-        " of Case 1 have the same data.",
+        "The paper states a variance of 1, and publishes three values of its true field. The lower"
+        " rows are from runs of Case 1 on the same data.",
         ["", "γ = 1.12, α = 0.12 (printed)", "γ = 0.12, α = 1.12 (default)"],
         [[name, *(column[name] for column in columns)] for name in columns[0]],
     )

@@ -7,13 +7,21 @@ from scipy.spatial.distance import cdist
 from rml_darcy._reproduce.experiments.darcy import BEGINNINGS, LOW_RANK
 from rml_darcy._reproduce.scale import CASES, REFERENCE
 from rml_darcy._reproduce.store import Record, Store
-from rml_darcy._reproduce.tables.cases import PUBLISHED, judgement
+from rml_darcy._reproduce.tables.cases import judgement
 from rml_darcy._reproduce.tables.table import Table, efficiency, number, spread
 from rml_darcy.files.ensembles import ensembles, log_conductivity
 from rml_darcy.files.results import open_results
 from rml_darcy.sampling.arrays import Array
 from rml_darcy.sampling.diagnostics import Moments, normalise
 
+_MERITS = {
+    "Converged": ".0f",
+    "Efficiency": ".3f",
+    "Misfit, WeRML": ".4f",
+    "Misfit, RML": ".4f",
+    "Correlation of log weight and misfit": ".2f",
+}
+"""What is compared between true fields, and its format."""
 _SAME_MINIMISER = 0.01
 """In whitened coordinates: a hundred times the minimiser's tolerance."""
 _GOOD_FIT = 0.005
@@ -21,18 +29,18 @@ _GOOD_FIT = 0.005
 
 
 def truths(store: Store) -> Table:
-    scale, rows = store.scale, []
-    for (case, title), published in zip(CASES.items(), PUBLISHED["Efficiency"], strict=True):
-        runs = [store.load("truth", case, seed) for seed in range(scale.truths)]
-        efficiencies = [efficiency(run["log_weight"]) for run in runs]
-        converged = f"{sum(run['converged'].sum() for run in runs):,}"
-        rows.append([title, published, spread(efficiencies, ".3f"), converged])
+    scale = store.scale
+    runs = [[_merits(store.load("truth", c, seed)) for seed in range(scale.truths)] for c in CASES]
     return Table(
-        "Efficiency over true fields",
-        f"`truth.seed` from 0 to {scale.truths - 1}, each with {scale.truth_draws:,} draws on"
-        f" {scale.coarse_cells} × {scale.coarse_cells} cells. All take the paper's three values.",
-        ["", "Paper", "Median (range)", f"Converged of {scale.truths * scale.truth_draws:,}"],
-        rows,
+        "Other true fields",
+        f"The median (range) for `truth.seed` from 0 to {scale.truths - 1}, each with"
+        f" {scale.truth_draws:,} draws on {scale.coarse_cells} × {scale.coarse_cells} cells. Each"
+        " field takes the paper's three values, and has noise of its own.",
+        ["", *CASES.values()],
+        [
+            [name, *(spread([run[row] for run in case], style) for case in runs)]
+            for row, (name, style) in enumerate(_MERITS.items())
+        ],
     )
 
 
@@ -105,6 +113,14 @@ def beginnings(store: Store) -> Table:
         ],
         rows,
     )
+
+
+def _merits(run: Record) -> list[float]:
+    """In the order of `_MERITS`."""
+    log_weight, misfit = (run[name][run["converged"]] for name in ("log_weight", "misfit"))
+    correlation = np.corrcoef(log_weight, misfit)[0, 1]
+    misfits = float(normalise(log_weight) @ misfit), misfit.mean()
+    return [len(misfit), efficiency(log_weight), *misfits, correlation]
 
 
 def _errors(run: Record, method: str, reference: Moments) -> Array:
