@@ -129,7 +129,7 @@ def kolmogorov_smirnov(result, x, cumulative):
 
 
 def benchmark(folder):
-    """Aristoff and Bangerth's: default settings, then four seeds with a quarter of the draws and particles."""
+    """Aristoff and Bangerth's: default settings, then four seeds at a quarter of the size."""
     sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
     import aristoff_bangerth as example
 
