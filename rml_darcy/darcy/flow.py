@@ -79,11 +79,7 @@ class Aquifer:
 
     def conductivity(self, m: Array, order: int) -> list[Array]:
         """κ and its derivatives with respect to m, up to `order`, at the quadrature points."""
-        log_kappa, *slopes = self.transform.derivatives(self.to_points.times(m), order)
-        kappa = np.exp(log_kappa)
-        if order == 2:
-            slopes[1] = slopes[1] + slopes[0] ** 2
-        return [kappa, *(kappa * slope for slope in slopes)]
+        return self.transform.conductivity(self.to_points.times(m), order)
 
     def factorise(self, kappa: Array) -> Factor:
         values = self.elements.assemble(kappa)

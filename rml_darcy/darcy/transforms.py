@@ -21,6 +21,10 @@ class Lognormal:
         """log κ and its derivatives up to `order`, which is at most 2."""
         return [m, *(np.full(m.shape, value) for value in (1.0, 0.0)[:order])]
 
+    def conductivity(self, m: Array, order: int) -> list[Array]:
+        """κ and its derivatives up to `order`."""
+        return [np.exp(m)] * (order + 1)
+
 
 @dataclass(frozen=True)
 class Facies:
@@ -41,6 +45,12 @@ class Facies:
         levels, thresholds = tuple(map(float, self.levels)), tuple(map(float, self.thresholds))
         _steps(levels, thresholds, float(self.sharpness), flat, *terms)
         return [term.reshape(np.shape(m)) for term in terms[: order + 1]]
+
+    def conductivity(self, m: Array, order: int) -> list[Array]:
+        """κ and its derivatives up to `order`, which is at most 2."""
+        terms = self.derivatives(m, 2)
+        _exponentiate(*(term.reshape(-1) for term in terms))
+        return terms[: order + 1]
 
     def facies(self, m: Array) -> Indices:
         """The number of the level that each value of m belongs to."""
@@ -68,6 +78,14 @@ def _steps(
             slope += rise * rate * step * (1 - step)
             bend += rise * rate * rate * step * (1 - step) * (1 - 2 * step)
         values[i], slopes[i], bends[i] = value, slope, bend
+
+
+@compiled
+def _exponentiate(values: Array, slopes: Array, bends: Array) -> None:
+    """From f, f′ and f″ to the same for eᶠ, in place."""
+    for i in range(len(values)):
+        value, slope = exp(values[i]), slopes[i]
+        values[i], slopes[i], bends[i] = value, value * slope, value * (bends[i] + slope * slope)
 
 
 Transform = Lognormal | Facies

@@ -30,7 +30,8 @@ def test_solves_agree_with_superlu_on_graded_meshes(nodes, dimension):
     rng = np.random.default_rng(nodes)
     points, cells = scattered(nodes, dimension, rng)
     free = np.arange(nodes) % 7 > 0
-    matrix, loads = random_matrix(cells, rng), rng.standard_normal((11, nodes))
+    matrix, loads = random_matrix(cells, rng), rng.standard_normal((17, nodes))
+    loads[8:] *= np.arange(nodes) == rng.integers(nodes, size=(9, 1))  # point loads
     factor = cholesky.factorise_matrix(dissect(cells, points[cells], free), matrix)
 
     expected = np.zeros_like(loads)

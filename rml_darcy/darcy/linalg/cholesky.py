@@ -10,7 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.darcy.linalg.dissection import Pattern, owners
-from rml_darcy.darcy.linalg.lanes import add, compiled, inlined, load, sqrt, store, zero, zeros
+from rml_darcy.darcy.linalg.lanes import (
+    add,
+    compiled,
+    inlined,
+    is_zero,
+    load,
+    sqrt,
+    store,
+    zero,
+    zeros,
+)
 from rml_darcy.sampling.arrays import Array, Indices
 
 _SPARE = 512
@@ -165,6 +175,14 @@ def _factorise(
         _finish_panel(values, offset[panel], width, height)
 
 
+@inlined
+def _all_zero(x: Array, first: int, length: int) -> bool:
+    k = 0
+    while k < length and is_zero(load(x, first + k)):
+        k += 1
+    return k == length
+
+
 @compiled
 def _solve(
     order: Indices,
@@ -184,6 +202,8 @@ def _solve(
     for panel in range(panels):
         column, start, top = load(first, panel), load(offset, panel), load(row_start, panel)
         width, height = load(first, panel + 1) - column, load(row_start, panel + 1) - top
+        if _all_zero(x, column, width):  # a point load reaches few panels
+            continue
         for j in range(width):
             entry = load(x, column + j)
             for k in range(j):

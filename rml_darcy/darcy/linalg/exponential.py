@@ -9,7 +9,7 @@ from llvmlite import ir
 from rml_darcy.darcy.linalg.lanes import inlined, primitive
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
+_SERIES = tuple((1 / math.factorial(n), 1 / math.factorial(n + 1)) for n in range(12, -1, -2))
 
 
 @primitive
@@ -32,6 +32,6 @@ def exp(x: float) -> float:
     doublings = np.rint(clipped * (1 / math.log(2)))
     rest = clipped - doublings * _LOG_2_HIGH - doublings * _LOG_2_LOW
     total = 0.0
-    for coefficient in _SERIES:
-        total = total * rest + coefficient
+    for even, odd in _SERIES:  # two terms a step, which halves the wait for the step before
+        total = total * (rest * rest) + (even + odd * rest)
     return total * _power_of_two(doublings) if x == x else x

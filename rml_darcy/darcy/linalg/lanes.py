@@ -42,9 +42,11 @@ def each_row(function: Callable[[Array], Array], rows: Array, size: int) -> Arra
     """Applies a function of a vector or bundle to a stack, giving (len(rows), size)."""
     if len(rows) == 1:
         return function(np.ascontiguousarray(rows[0], float))[None]
-    results = np.empty((len(rows) + WIDTH, size))
-    for place, bundle in bundles(rows):
+    results, alone = np.empty((len(rows) + WIDTH, size)), len(rows) % WIDTH == 1
+    for place, bundle in bundles(rows[: len(rows) - alone]):
         results[place] = function(bundle).T
+    if alone:
+        results[len(rows) - 1] = each_row(function, rows[-1:], size)
     return results[: len(rows)]
 
 
@@ -114,6 +116,18 @@ def zero(_: Any, array: Any) -> Any:
         return ir.Constant(context.get_value_type(_entry(array)), None)
 
     return _entry(array)(array), build
+
+
+@primitive
+def is_zero(_: Any, value: Any) -> Any:
+    """Whether a number, or every lane of a register, is zero."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.IntType(WIDTH if value == _REGISTER else 1)
+        differs = builder.fcmp_unordered("!=", args[0], ir.Constant(args[0].type, None))
+        return builder.icmp_unsigned("==", builder.bitcast(differs, bits), bits(0))
+
+    return types.boolean(value), build
 
 
 @primitive
