@@ -27,7 +27,7 @@ class Console:
             total=total,
             disable=not self.verbose,
             mininterval=0.2 if live else 15,
-            maxinterval=60,
+            miniters=0,  # else one leap in progress silences the bar until the next as large
             smoothing=0.05,
             dynamic_ncols=live,
             **style,
