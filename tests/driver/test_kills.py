@@ -7,10 +7,11 @@ import pytest
 
 import rml_darcy
 
-# Each attempt is a fork of this script, which spares the imports. It kills itself either after a
-# random delay, or just before a random rename or deletion: in the middle of a save.
+# Each attempt is a fork of this script, which spares the imports. It picks a random rename or
+# deletion of a file named like `aim`, and kills itself just before it, in the middle of a save, or
+# a random moment after. So the kills reach every part of the run, however fast the machine.
 SCRIPT = """
-import itertools, os, pathlib, random, signal, sys, threading, time, traceback
+import itertools, os, pathlib, random, signal, sys, threading, traceback
 import numpy as np
 import rml_darcy
 from rml_darcy import Problem, sample
@@ -28,18 +29,16 @@ SETTINGS = dict(samples=150, methods=["rml", "sn"], refine="always", particles=6
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
-def attempt(out, in_save):
-    steps, delay, count = random.randint(1, 25), random.uniform(0, 0.4), itertools.count(1)
+def attempt(out, aim, in_save):
+    steps, delay, count = random.randint(1, 8), random.uniform(0, 0.1), itertools.count(1)
     if pid := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
-    def watch(event, _):
-        if event in ("os.rename", "os.remove"):
-            step = next(count)
-            if in_save and step == steps:
+    def watch(event, paths):
+        if event in ("os.rename", "os.remove") and aim in str(paths) and next(count) == steps:
+            if in_save:
                 die()
-            if not in_save and step == 1:
-                threading.Timer(delay, die).start()
+            threading.Timer(delay, die).start()
 
     try:
         sys.addaudithook(watch)
@@ -50,9 +49,10 @@ def attempt(out, in_save):
     os._exit(0)
 
 random.seed(0)
+aims = 3 * [""] + 5 * ["rml-"] + 4 * [""] + 8 * ["refinement"]
 kills = runs = 0
 while kills < 20:
-    while (status := attempt(f"broken{runs}", in_save=kills % 2)) == -signal.SIGKILL:
+    while (status := attempt(f"broken{runs}", aims[kills], kills % 2)) == -signal.SIGKILL:
         kills += 1
         print(*pathlib.Path(f"broken{runs}").rglob("*"), flush=True)
         if kills == 20:
