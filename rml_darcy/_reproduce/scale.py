@@ -43,7 +43,7 @@ FULL = Scale(
     repeats=3,
 )
 QUICK = Scale(
-    bimodal_draws=100_000,
+    bimodal_draws=20_000,
     banana_draws=5_000,
     cells=6,
     draws=25,
@@ -53,7 +53,7 @@ QUICK = Scale(
     coarse_cells=4,
     truths=2,
     truth_draws=10,
-    particles=128,
+    particles=64,
     repeats=1,
 )
 

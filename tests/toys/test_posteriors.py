@@ -1,5 +1,7 @@
 """Weighted RML against the toys' true posteriors: the tables of results/ at a smaller size."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -10,11 +12,14 @@ from rml_darcy.sampling.diagnostics import moments, normalise
 from rml_darcy.sampling.settings import Settings
 
 DRAWS = 100_000
+sample = cache(toys.sample)
 
 
 @pytest.fixture(scope="module")
 def bimodal():
-    return toys.bimodal(DRAWS)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(toys, "sample", sample)  # later tests use the same draws
+        return toys.bimodal(DRAWS)
 
 
 def chance_distance(found, choice):
@@ -69,7 +74,7 @@ def test_the_tables_minimisers_are_the_samplers(bimodal):
 @pytest.mark.parametrize("points", ["all", "one"])
 def test_the_mean_weight_is_the_evidence(points):
     """Unlike normalised weights, this shows a constant factor, as n nearly is."""
-    rows = toys.sample("bimodal", DRAWS, points, "exact")
+    rows = sample("bimodal", DRAWS, points, "exact")
     found = rml.log_evidence(Settings(), rows["log_weight"], rows["draw"], rows["converged"])
     error = stats.sem(np.bincount(rows["draw"], np.exp(rows["log_weight"])))
     assert error < 0.02 * np.exp(found)
