@@ -19,8 +19,8 @@ from rml_darcy.report.maps import chart, map_figure
 from rml_darcy.report.style import LABELS, save, styled
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
-WORKERS = 2
-CHAINS, STEPS = 8, 2_000
+WORKERS, PARTICLES = 2, 1024
+CHAINS, STEPS = 8, 1_000
 
 
 def pcn(problem, m, std):
@@ -54,19 +54,14 @@ def pcn(problem, m, std):
 
 
 def compare(folder, case):
-    def run(name, **options):
+    def run(seed, samples):
+        out, options = folder / f"case{case}-seed{seed}", {"workers": WORKERS, "report": False}
+        changes = ["sampling.refine=always", f"sampling.particles={PARTICLES}"]
         return rml_darcy.run(
-            f"case{case}", folder / f"case{case}-{name}", workers=WORKERS, report=False, **options
+            f"case{case}", out, seed=seed, samples=samples, overrides=changes, **options
         )
 
-    refined = ["sampling.refine=always"]
-    runs = {
-        "": run("seed1", overrides=refined),
-        ", seed 2": run(
-            "seed2", seed=2, samples=8, overrides=[*refined, "sampling.particles=2048"]
-        ),
-        ", no warm start": run("cold", overrides=["sampling.warm_start=false"]),
-    }
+    runs = {"": run(1, samples=1000), ", seed 2": run(2, samples=8)}
     with open_results(runs[", seed 2"].folder) as (file, _):
         exact = ensembles(file)["refined"].moments(quantity=log_conductivity(file))
 
@@ -76,12 +71,12 @@ def compare(folder, case):
         with open_results(result.folder) as (file, summary):
             found, log_kappa, where = ensembles(file), log_conductivity(file), chart(file)
             means.setdefault("Truth", log_kappa(file["truth/m"][:]))
-            for method in shown.get(suffix, ("rml", "werml")):
+            for method in shown[suffix]:
                 name, stored = LABELS[method] + suffix, found[method].stored
                 moments = found[method].moments(quantity=log_kappa)
-                if suffix in shown:
-                    means[name], deviations[name] = moments.mean, moments.std
-                ess, seconds = summary["methods"][method].get("ess"), stored.attrs["seconds"]
+                means[name], deviations[name] = moments.mean, moments.std
+                figures, seconds = summary["methods"][method], stored.attrs["seconds"]
+                ess, error = figures.get("ess"), figures.get("log_evidence_error")
                 seconds *= WORKERS if method == "refined" else 1  # it is timed by the clock
                 judged = method in ("werml", "refined")
                 yield {
@@ -91,7 +86,8 @@ def compare(folder, case):
                     "ESS": f"{ess:,.0f}" if judged else "",
                     "Core seconds": f"{seconds:,.0f}",
                     "ESS a second": f"{ess / seconds:.2g}" if judged else "",
-                    "Log evidence": f"{stored.attrs['log_evidence']:.2f}" if judged else "",
+                    "Log evidence": (f"{figures['log_evidence']:.2f}" if judged else "")
+                    + (f" ± {error:.2f}" if error else ""),
                     "Reliable": ("no", "yes")[bool(stored.attrs["reliable"])] if judged else "",
                 }
     with styled():

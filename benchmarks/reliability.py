@@ -71,25 +71,16 @@ def times(folder):
 
 
 def truths(folder):
-    """Other true fields, each against a run with another seed, twice the particles, more moves."""
-    longer = "sampling.refine=always", "sampling.particles=4096", "sampling.moves=4"
+    """Another true field for each case, against a run with another seed and twice the particles."""
+    longer = "sampling.refine=always", "sampling.particles=4096", "sampling.samples=8"
     for case in (1, 2, 3):
-        scores = []
-        for truth in (1, 2):
-            given, name = (SMALL, "truth.field=prior", f"truth.seed={truth}"), f"case{case}"
-            long = run(
-                folder / f"{name}-truth{truth}-long",
-                name,
-                100,
-                *given,
-                *longer,
-                "sampling.samples=8",
-            )
-            with open_results(long.folder) as (file, _):
-                exact = ensembles(file)["refined"].moments(quantity=log_conductivity(file))
-            result = run(folder / f"{name}-truth{truth}", name, 1, *given)
-            scores.append(score(result, exact.mean, exact.std, long.log_evidence))
-        yield from rows(f"Case {case}, two other truths", scores)
+        given, name = (SMALL, "truth.field=prior", f"truth.seed={case}"), f"case{case}"
+        long = run(folder / f"{name}-truth-long", name, 100, *given, *longer)
+        with open_results(long.folder) as (file, _):
+            exact = ensembles(file)["refined"].moments(quantity=log_conductivity(file))
+        result = run(folder / f"{name}-truth", name, 1, *given)
+        scores = score(result, exact.mean, exact.std, long.log_evidence)
+        yield from rows(f"Case {case}, another truth", [scores])
 
 
 def toys(folder):
@@ -129,13 +120,13 @@ def kolmogorov_smirnov(result, x, cumulative):
 
 
 def benchmark(folder):
-    """Aristoff and Bangerth's: default settings, then four seeds at a quarter of the size."""
+    """Aristoff and Bangerth's: default settings, then four seeds with few draws and particles."""
     sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
     import aristoff_bangerth as example
 
     data = DATA / "aristoff_bangerth"
     for seed in SEEDS:
-        effort = {} if seed == 1 else {"samples": 250, "particles": 256}
+        effort = {} if seed == 1 else {"samples": 100, "particles": 64}
         result = rml_darcy.sample(
             example.problem(data), out=folder / f"benchmark-{seed}", seed=seed, **effort
         )

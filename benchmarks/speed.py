@@ -1,14 +1,18 @@
 """A converged, weighted sample beside ordinary hIPPYlib's: the same draws, tolerance and core.
 
-python benchmarks/speed.py [DRAWS]
+    python benchmarks/speed.py [DRAWS]
+
+The contestants take turns at each draw, so that a machine whose speed drifts treats them alike.
 """
 
 import cProfile
 import pstats
 import sys
 import time
+from functools import partial
 from statistics import geometric_mean
 
+import numpy as np
 from cases import job, quietly, table
 from ordinary import Ordinary
 
@@ -18,65 +22,75 @@ from rml_darcy.sampling.draws import perturb
 CELLS = 50
 
 
-def ordinary_seconds(case, posed, draws):
-    """The time for each converged sample, and how many converged."""
-    problem, model = posed.problem, Ordinary(case, CELLS, posed.arrays["observations/points"])
-    centres, deltas = perturb(problem, posed.settings.seed, range(draws))
-    model.minimise(problem.prior.mean, 1e-4, max_iterations=7)  # compiles every form
-
-    start, converged = time.process_time(), 0
-    for m_prime, delta in zip(problem.prior.colour(centres), deltas, strict=True):
-        model.perturb(m_prime, delta)
-        x, done = model.minimise(m_prime, posed.settings.tolerance, posed.settings.max_iterations)
-        if done:
-            model.log_weight(x, problem.data)
-            converged += 1
-    return (time.process_time() - start) / converged, converged
+def ordinary_sample(model, posed, index):
+    """Whether the draw converged."""
+    problem, settings = posed.problem, posed.settings
+    centre, (delta,) = perturb(problem, settings.seed, [index])
+    (m_prime,) = problem.prior.colour(centre)
+    model.perturb(m_prime, delta)
+    x, converged = model.minimise(m_prime, settings.tolerance, settings.max_iterations)
+    if converged:
+        model.log_weight(x, problem.data)
+    return converged
 
 
-def our_seconds(posed, draws, repeats=3):
-    rml.draw(posed.problem, posed.settings, [0])
-    start = time.process_time()
-    for _ in range(repeats):
-        rows = rml.draw(posed.problem, posed.settings, range(draws))
-    return (time.process_time() - start) / repeats / rows.converged.sum(), rows.converged.sum()
+def our_sample(posed, index):
+    return rml.draw(posed.problem, posed.settings, [index]).converged[0]
 
 
-def factorisation_seconds(problem, repeats=100):
-    """To assemble and factorise on the fine mesh."""
-    aquifer = problem.model.aquifer
-    (kappa,) = aquifer.conductivity(problem.prior.mean, 0)
-    start = time.process_time()
-    for _ in range(repeats):
-        aquifer.factorise(kappa)
-    return (time.process_time() - start) / repeats
+def factorisation(posed):
+    """A function that assembles and factorises on the fine mesh."""
+    aquifer = posed.problem.model.aquifer
+    (kappa,) = aquifer.conductivity(posed.problem.prior.mean, 0)
+    return lambda _: bool(aquifer.factorise(kappa))
 
 
-def share_outside_solver(posed, draws):
-    profile = cProfile.Profile()
+def race(case, draws):
+    """For each contestant, the CPU seconds for one success, and how many draws succeeded."""
+    tuned, portable = job(case, CELLS, engine="hippylib"), job(case, CELLS)
+    model = Ordinary(case, CELLS, tuned.arrays["observations/points"])
+    contestants = {
+        "ordinary": (partial(ordinary_sample, model, tuned), 1),
+        "hippylib": (partial(our_sample, tuned), 3),
+        "portable": (partial(our_sample, portable), 3),
+        "factorisation": (factorisation(tuned), 20),
+    }
+    # Compile every form and loop.
+    model.minimise(tuned.problem.prior.mean, 1e-4, max_iterations=7)
+    our_sample(tuned, 0), our_sample(portable, 0)
+
+    totals = {name: np.zeros(2) for name in contestants}
+    for index in range(draws):
+        for name, (function, repeats) in contestants.items():
+            start = time.process_time()
+            successes = sum(function(index) for _ in range(repeats))
+            totals[name] += np.array([time.process_time() - start, successes]) / repeats
+    return {name: (seconds / count, round(count)) for name, (seconds, count) in totals.items()}
+
+
+def share_outside_solver(case, draws):
+    posed, profile = job(case, CELLS, engine="hippylib"), cProfile.Profile()
     profile.runcall(rml.draw, posed.problem, posed.settings, range(draws))
     stats = pstats.Stats(profile)
     inside = sum(row[2] for (file, *_), row in stats.stats.items() if file.endswith("cholesky.py"))
     return 1 - inside / stats.total_tt
 
 
-def main(draws=8):
+def main(draws=4):
     rows, ratios = [], []
     for case in (1, 2, 3):
-        posed = job(case, CELLS, engine="hippylib")
-        slow, slow_converged = ordinary_seconds(case, posed, draws)
-        fast, converged = our_seconds(posed, draws)
-        portable, _ = our_seconds(job(case, CELLS), draws)
+        found = race(case, draws)
+        (slow, slow_converged), (fast, converged) = found["ordinary"], found["hippylib"]
         ratios.append(slow / fast)
         rows.append(
             {
                 "Case": case,
-                "Ordinary hIPPYlib": f"{slow:.2f} s ({slow_converged} of {draws})",
+                "Ordinary hIPPYlib": f"{slow:.1f} s ({slow_converged} of {draws})",
                 "`hippylib`": f"{1e3 * fast:.0f} ms ({converged} of {draws})",
                 "Ratio": f"{ratios[-1]:.0f}×",
-                "`portable` / `hippylib`": f"{portable / fast:.2f}",
-                "In factorisations": f"{fast / factorisation_seconds(posed.problem):.0f}",
-                "Outside the solver": f"{share_outside_solver(posed, draws):.0%}",
+                "`portable` / `hippylib`": f"{found['portable'][0] / fast:.2f}",
+                "In factorisations": f"{fast / found['factorisation'][0]:.0f}",
+                "Outside the solver": f"{share_outside_solver(case, draws):.0%}",
             }
         )
     print(table(rows), f"Geometric mean: {geometric_mean(ratios):.0f}×", sep="\n")

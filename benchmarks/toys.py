@@ -17,10 +17,10 @@ RUNS = (("bimodal", "all"), ("bimodal", "one"), ("banana", "all"), ("banana", "m
 
 
 def command_seconds(toy: str, points: str) -> float:
-    """The whole command on one worker: starting, drawing, storing and judging."""
+    """The whole command, on every core: starting, RML's and SN's draws, storing and judging."""
     with tempfile.TemporaryDirectory() as out:
         options = [f"--samples={DRAWS}", f"--set=sampling.points={points}", f"--out={out}"]
-        command = [sys.executable, "-m", "rml_darcy", "run", toy, "--workers=1", "--no-report"]
+        command = [sys.executable, "-m", "rml_darcy", "run", toy, "--no-report"]
         start = time.perf_counter()
         subprocess.run(command + options, check=True, capture_output=True)
         return time.perf_counter() - start
