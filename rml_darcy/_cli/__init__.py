@@ -22,7 +22,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     if "numpy" not in sys.modules:
-        os.environ.update(environment.ONE_THREAD)
+        os.environ.update(environment.ONE_THREAD | environment.NO_MPI_DAEMON)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name from a user's file must not crash a run
             stream.reconfigure(errors="backslashreplace")

@@ -16,6 +16,9 @@ ONE_THREAD = dict.fromkeys(
 )
 """More threads would fight the other workers for cores, and would round sums differently."""
 
+NO_MPI_DAEMON = {"OMPI_MCA_ess_singleton_isolated": "1"}
+"""FEniCS starts MPI on import, and Open MPI would start a daemon beside each lone process."""
+
 # glibc would hand each large temporary back to the system, and fault its pages in again.
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _LAUNCHER = ("OMPI_", "ORTE_", "PMI_", "PMIX_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_STEP")
@@ -31,8 +34,7 @@ def mpi_rank() -> int:
 
 
 def for_worker() -> dict[str, str]:
-    """FEniCS starts MPI on import. In a worker it must do so alone, not as its parent's rank."""
+    """A worker must start MPI alone, not as its parent's rank."""
     dropped = _LAUNCHER if mpi_size() or "PMIX_RANK" in os.environ else ()
     kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
-    # Without this, Open MPI starts a daemon beside each process.
-    return _KEEP_MEMORY | kept | ONE_THREAD | {"OMPI_MCA_ess_singleton_isolated": "1"}
+    return _KEEP_MEMORY | kept | ONE_THREAD | NO_MPI_DAEMON

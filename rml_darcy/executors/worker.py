@@ -59,6 +59,7 @@ def serve() -> None:
     os.dup2(2, 1)
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(inbox, messages), daemon=True).start()
+    gc.disable()  # imports make many objects and little garbage
     try:
         try:
             problem = _unpack(messages.get())
@@ -67,6 +68,7 @@ def serve() -> None:
             return
         send(outbox, b"")
         gc.freeze()
+        gc.enable()
         for done in count(1):
             send(outbox, perform(problem, messages.get(timeout=IDLE_SECONDS)))
             # Python counts objects, not bytes, so it would let cycles that hold factors pile up.
