@@ -19,7 +19,7 @@ from rml_darcy.report.maps import chart, map_figure
 from rml_darcy.report.style import LABELS, save, styled
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
-WORKERS, PARTICLES = 2, 1024
+WORKERS, PARTICLES = 2, 2048  # the default for 1,000 draws
 CHAINS, STEPS = 8, 1_000
 
 

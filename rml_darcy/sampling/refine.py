@@ -30,7 +30,7 @@ _WIDEST_WEIGHTS = 0.85
 """Groups' log weights are shrunk to this spread, or one group would be all that is left of a run
 that is unreliable anyway."""
 _FEWEST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 1_024, 100_000, 50_000_000
-_MOST_ROUNDS, _MOST_ROWS, _MOST_KEPT_VALUES = 8, 20_000, 5_000_000
+_MOST_ROUNDS, _MOST_ROWS, _MOST_KEPT_VALUES = 8, 20_000, 22_000_000
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ def conclude(
 def _snapshots(problem: InverseProblem, settings: Settings, p: Population, map: Map) -> Array:
     """The particles after each of a few more rounds of moves, group by group.
 
-    A round costs one stage and adds a whole ensemble, so a small problem keeps several.
+    A round costs one stage and adds a whole ensemble, so as many are kept as there is room for.
     """
     rounds = min(_MOST_ROUNDS, _MOST_ROWS // len(p.points), _MOST_KEPT_VALUES // p.points.size)
     particles, kept = p.swarm, []
