@@ -87,7 +87,7 @@ def test_mpirun_with_the_default_engine(commands, tmp_path, assert_same):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")
 def test_signals_stop_the_run_and_it_resumes(commands, tmp_path, assert_same):
-    toy = ["run", "banana", "--no-report", "--samples", 16_000, "--set", "sampling.refine=never"]
+    toy = ["run", "banana", "--no-report", "--samples", 30_000, "--set", "sampling.refine=never"]
     toy += ["--set", "sampling.points=all", "--workers", 1]
     commands.run(*toy, "--out", "unbroken")
     saved = 0
