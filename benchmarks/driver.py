@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from rml_darcy._console import Console
 from rml_darcy._driver import one_thread
@@ -26,12 +26,19 @@ COMMAND = [sys.executable, "-m", "rml_darcy"]
 PEAK_MB = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1000"
 
 
-def scheduling(draws: int = 300, cells: int = 50) -> dict[str, float]:
-    """Case 1 on one worker and on two: the share lost to the driver, and a worker's memory."""
+def scheduling(draws: int = 200, cells: int = 50, repeats: int = 3) -> dict[str, float]:
+    """Case 1 on one worker and on two: the share lost to the driver, and a worker's memory.
+
+    The two take turns, so that a machine whose speed drifts treats them alike.
+    """
     changes = [f"mesh.cells=[{cells},{cells}]", f"sampling.samples={draws}"]
     with one_thread():
         job = prepare(load_config("case1", changes))
-        one, two = (_timed_draws(job, workers) for workers in (1, 2))
+        turns = [_timed_draws(job, workers) for workers in (1, 2) * repeats]
+    one, two = (
+        {name: mean(turn[name] for turn in turns[first::2]) for name in turns[0]}
+        for first in (0, 1)
+    )
     return _show(
         {
             "seconds a draw, one worker": one["busy"] / draws,
@@ -66,31 +73,11 @@ def memory(counts: tuple[int, int] = (1_000, 10_000), cells: int = 50) -> dict[s
     return _show(peaks | {"ratio of the two": many / few})
 
 
-def start_up() -> dict[str, float]:
-    """With warm caches: the time to `--help`, and to the first saved draw of Case 1."""
-    helps = []
-    for _ in range(5):
-        start = time.perf_counter()
-        _output([*COMMAND, "--help"])
-        helps.append(time.perf_counter() - start)
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        run = subprocess.Popen([*COMMAND, "run", "case1", "--out", out], stderr=subprocess.DEVNULL)
-        while not any(Path(out, "journal").glob("rml-*.npz")):
-            if run.poll() is not None:
-                raise RuntimeError("the run ended before its first draw")
-            time.sleep(0.02)
-        first = time.perf_counter()
-        run.terminate()
-        run.wait()
-        stopped = time.perf_counter()
-    return _show(
-        {
-            "seconds to --help": median(helps),
-            "seconds to the first saved draw": first - start,
-            "seconds from SIGTERM to exit": stopped - first,
-        }
-    )
+def start_up(repeats: int = 5) -> dict[str, float]:
+    """With warm caches: the median time to `--help`, and to the first saved draw of Case 1."""
+    names = "to --help", "to the first saved draw", "from SIGTERM to exit"
+    timings = zip(*(_start_and_stop() for _ in range(repeats)), strict=True)
+    return _show({f"seconds {n}": median(t) for n, t in zip(names, timings, strict=True)})
 
 
 def cluster(tasks: int = 300) -> dict[str, float]:
@@ -110,6 +97,22 @@ def cluster(tasks: int = 300) -> dict[str, float]:
             pass
         seconds = sum(psutil.Process().cpu_times()[:2]) - before
     return _show({"driver's and scheduler's CPU milliseconds a Dask task": 1e3 * seconds / tasks})
+
+
+def _start_and_stop() -> tuple[float, float, float]:
+    start = time.perf_counter()
+    _output([*COMMAND, "--help"])
+    helped = time.perf_counter()
+    with tempfile.TemporaryDirectory() as out:
+        run = subprocess.Popen([*COMMAND, "run", "case1", "--out", out], stderr=subprocess.DEVNULL)
+        while not any(Path(out, "journal").glob("rml-*.npz")):
+            if run.poll() is not None:
+                raise RuntimeError("the run ended before its first draw")
+            time.sleep(0.02)
+        first = time.perf_counter()
+        run.terminate()
+        run.wait()
+        return helped - start, first - helped, time.perf_counter() - first
 
 
 def _timed_draws(job, workers: int) -> dict[str, float]:

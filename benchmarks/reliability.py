@@ -126,7 +126,7 @@ def benchmark(folder):
 
     data = DATA / "aristoff_bangerth"
     for seed in SEEDS:
-        effort = {} if seed == 1 else {"samples": 100, "particles": 64}
+        effort = {} if seed == 1 else {"samples": 16, "particles": 64}
         result = rml_darcy.sample(
             example.problem(data), out=folder / f"benchmark-{seed}", seed=seed, **effort
         )
