@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rml_darcy._prepare import prepare
-from rml_darcy.executors.environment import for_worker
-from rml_darcy.files.config import load_config
+from rml_darcy.inputs.config import load_config
+from rml_darcy.inputs.prepare import prepare
+from rml_darcy.running.executors.environment import for_worker
 from rml_darcy.sampling.diagnostics import moments
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

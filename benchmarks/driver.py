@@ -10,16 +10,16 @@ import time
 from pathlib import Path
 from statistics import mean, median
 
-from rml_darcy._console import Console
-from rml_darcy._driver import one_thread
-from rml_darcy._driver.draws import draw_rml
-from rml_darcy._driver.execution import header_of
-from rml_darcy._driver.run import Run
-from rml_darcy._prepare import prepare
-from rml_darcy.executors.choice import open_pool
-from rml_darcy.files.config import load_config
-from rml_darcy.files.store.folder import Folder
-from rml_darcy.files.store.summary import seal
+from rml_darcy.inputs.config import load_config
+from rml_darcy.inputs.prepare import prepare
+from rml_darcy.results.folder import Folder
+from rml_darcy.results.summary import seal
+from rml_darcy.running.console import Console
+from rml_darcy.running.driver import one_thread
+from rml_darcy.running.driver.drawing import draw_rml
+from rml_darcy.running.driver.execution import header_of
+from rml_darcy.running.driver.run import Run
+from rml_darcy.running.executors.choice import open_pool
 from rml_darcy.sampling import rml
 
 COMMAND = [sys.executable, "-m", "rml_darcy"]
@@ -60,7 +60,7 @@ def memory(counts: tuple[int, int] = (1_000, 10_000), cells: int = 50) -> dict[s
     cheap = ["flow.degree=1", "sampling.tolerance=1e30", "sampling.warm_start=false"]
     cheap += ["sampling.weights=none", f"mesh.cells=[{cells},{cells}]"]
     script = (
-        f"import sys, rml_darcy._cli as cli; assert not cli.main(sys.argv[1:]); print({PEAK_MB})"
+        f"import sys, rml_darcy.cli as cli; assert not cli.main(sys.argv[1:]); print({PEAK_MB})"
     )
     peaks = {}
     for count in counts:

@@ -12,8 +12,8 @@ import meshio
 import numpy as np
 import tomli_w
 
-from rml_darcy._prepare import prepare
-from rml_darcy.files.config import load_config
+from rml_darcy.inputs.config import load_config
+from rml_darcy.inputs.prepare import prepare
 
 ROWS, COLUMNS, SIZE = 40, 20, 250.0
 RECHARGE = 1.3824e-4

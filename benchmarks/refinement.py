@@ -13,10 +13,10 @@ import numpy as np
 from cases import job, quietly, rms, table
 
 import rml_darcy
-from rml_darcy.files.ensembles import ensembles, log_conductivity
-from rml_darcy.files.results import open_results
 from rml_darcy.report.maps import chart, map_figure
 from rml_darcy.report.style import LABELS, save, styled
+from rml_darcy.results.ensembles import ensembles, log_conductivity
+from rml_darcy.results.reading import open_results
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 WORKERS, PARTICLES = 2, 2048  # the default for 1,000 draws

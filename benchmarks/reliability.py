@@ -12,8 +12,8 @@ import numpy as np
 from cases import DATA, errors, reference, reference_data, table
 
 import rml_darcy
-from rml_darcy.files.ensembles import ensembles, log_conductivity
-from rml_darcy.files.results import open_results
+from rml_darcy.results.ensembles import ensembles, log_conductivity
+from rml_darcy.results.reading import open_results
 
 SEEDS = range(1, 6)
 SMALL = "mesh.cells=[8,8]"

@@ -1,29 +1,33 @@
 """Honest posteriors for PDE inverse problems."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rml_darcy._api import load, run, sample
-    from rml_darcy._errors import RunError
-    from rml_darcy._problem import Problem, from_hippylib
-    from rml_darcy._result import Result
-    from rml_darcy.sampling.errors import InputError
+    from rml_darcy.core.errors import InputError, RunError
+    from rml_darcy.models.hippylib.adapter import from_hippylib
+    from rml_darcy.models.problem import Problem
+    from rml_darcy.results.result import Result
+    from rml_darcy.running.api import load, run, sample
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Problem", "Result", "RunError", "from_hippylib", "load", "run", "sample"]
 
 # Each name is imported when first used, so that `--help` and the workers start fast.
 _HOMES = {
-    "InputError": "sampling.errors",
-    "Problem": "_problem",
-    "Result": "_result",
-    "RunError": "_errors",
-    "from_hippylib": "_problem",
-    "load": "_api",
-    "run": "_api",
-    "sample": "_api",
+    "InputError": "core.errors",
+    "Problem": "models.problem",
+    "Result": "results.result",
+    "RunError": "core.errors",
+    "from_hippylib": "models.hippylib.adapter",
+    "load": "running.api",
+    "run": "running.api",
+    "sample": "running.api",
 }
+
+# A `Result` that was pickled with release 0.1.0 looks for its class under this name.
+sys.modules[f"{__name__}._result"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

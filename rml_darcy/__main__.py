@@ -2,7 +2,7 @@
 
 import sys
 
-from rml_darcy._cli import main
+from rml_darcy.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

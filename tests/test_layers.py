@@ -1,4 +1,4 @@
-"""Imports point towards sampling/, never out of it."""
+"""Each folder imports only those below it, and no module imports one that imports it."""
 
 import ast
 import sys
@@ -8,28 +8,61 @@ import pytest
 
 import rml_darcy
 
-NUMERICS = {"numpy", "scipy", "rml_darcy.sampling"}
-KERNEL = NUMERICS | {"numba", "llvmlite", "rml_darcy.darcy"}
-ALLOWED = {
+ROOT = Path(rml_darcy.__file__).parent
+LAYERS = [
+    {"core"},
+    {"sampling"},
+    {"darcy", "models"},
+    {"inputs"},
+    {"results"},
+    {"report"},
+    {"running"},
+    {"paper"},
+    {"cli"},
+]
+NUMERICS = {"numpy", "scipy"}
+LIBRARIES = {
+    "core": {"numpy"},
     "sampling": NUMERICS,
-    "toys": NUMERICS | {"rml_darcy.toys"},
-    "darcy": KERNEL,
-    "engines": KERNEL | {"rml_darcy.engines", "dolfin", "hippylib", "skfem"},
+    "darcy": NUMERICS | {"numba", "llvmlite", "dolfin", "hippylib", "skfem"},
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def name_of(path):
+    parts = path.relative_to(ROOT.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(path): path for path in ROOT.rglob("*.py")}
+
+
+def imports(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in MODULES else node.module
 
 
-@pytest.mark.parametrize("layer", ALLOWED)
-def test_a_layer_imports_only_what_lies_below_it(layer):
-    paths = (Path(rml_darcy.__file__).parent / layer).rglob("*.py")
-    names = [name.split(".") for path in paths for name in imports(path)]
-    used = {".".join(parts[: 2 if parts[0] == "rml_darcy" else 1]) for parts in names}
-    assert "numpy" in used
-    assert used - sys.stdlib_module_names <= ALLOWED[layer]
+def imported_by(folder):
+    inside = (module for module in MODULES if module.split(".")[1:2] == [folder])
+    return [name.split(".") for module in inside for name in imports(module)]
+
+
+def test_every_entry_of_the_package_is_a_layer():
+    assert {name.split(".")[1] for name in MODULES if "." in name} == {"__main__"}.union(*LAYERS)
+
+
+@pytest.mark.parametrize("folder", sorted(set().union(*LAYERS)))
+def test_a_folder_imports_only_those_below_it(folder):
+    height = next(height for height, layer in enumerate(LAYERS) if folder in layer)
+    used = {parts[1] for parts in imported_by(folder) if parts[0] == "rml_darcy" and parts[1:]}
+    assert used and used <= {folder}.union(*LAYERS[:height])
+
+
+@pytest.mark.parametrize("folder", LIBRARIES)
+def test_the_mathematics_needs_few_libraries(folder):
+    used = {parts[0] for parts in imported_by(folder)} - sys.stdlib_module_names - {"rml_darcy"}
+    assert "numpy" in used and used <= LIBRARIES[folder]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import rml_darcy
-from rml_darcy._cli.arguments import parser
+from rml_darcy.cli.arguments import parser
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = 24

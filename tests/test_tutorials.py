@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from rml_darcy._cli import main
+from rml_darcy.cli import main
 
 ROOT = Path(__file__).parents[1]
 SMALL = ["--samples=24", "--workers=1", "--no-report"]

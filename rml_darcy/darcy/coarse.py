@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.matern import mass_matrix
 from rml_darcy.darcy.mesh import Mesh, box
 from rml_darcy.darcy.model import DarcyModel
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser, nodal
-from rml_darcy.sampling.arrays import Array
-from rml_darcy.sampling.errors import InputError
 from rml_darcy.sampling.gaussian import MatrixPrior
-from rml_darcy.sampling.problem import Approximation, InverseProblem, identity
+from rml_darcy.sampling.problem import Approximation, PosedProblem, identity
 
 _COARSE_CELLS = 144
 """Squares or cubes in the coarse mesh."""
@@ -23,7 +23,7 @@ _SAVING = 3
 
 
 def approximations(
-    problem: InverseProblem, site: Site, discretise: Discretiser
+    problem: PosedProblem, site: Site, discretise: Discretiser
 ) -> tuple[Approximation, ...]:
     """A coarse mesh, if the site's is a box; then linear heads on the site's own mesh."""
     if len(site.mesh.points) < _SAVING * _COARSE_CELLS:
@@ -60,7 +60,7 @@ def _coarsened(site: Site) -> Site | None:
     return replace(site, mesh=mesh, flow=replace(site.flow, boundaries=boundaries))
 
 
-def _projected(problem: InverseProblem, fine: Mesh, coarse: Mesh) -> Approximation:
+def _projected(problem: PosedProblem, fine: Mesh, coarse: Mesh) -> Approximation:
     """The coarse model sees the L2 projection P m, and so only z = Qᵀξ, where (P S)ᵀ = Q R."""
     prolong = nodal(coarse).probe(fine.points)
     weighted = prolong.T @ mass_matrix(fine.points, fine.cells)

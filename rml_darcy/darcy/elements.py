@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.linalg import cholesky
 from rml_darcy.darcy.linalg.dissection import dissect
 from rml_darcy.darcy.linalg.lanes import add, compiled, inlined, load, store, zero, zeros
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.space import Space
-from rml_darcy.sampling.arrays import Array, Indices, Mask
 
 Sizes = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 """Quadrature points, dimensions and dofs of a cell, as lengths, which the compiler can unroll."""

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.elements import Elements
 from rml_darcy.darcy.linalg.cholesky import Factor, factorise
@@ -13,8 +15,6 @@ from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Exchange, FixedHead, Flow, Flux
 from rml_darcy.darcy.space import Space, evaluate, nodal
-from rml_darcy.sampling.arrays import Array, Indices
-from rml_darcy.sampling.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.linalg.cholesky import Factor, factorise_matrix
 from rml_darcy.darcy.linalg.dissection import dissect
@@ -13,7 +14,6 @@ from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import OperatorPrior, RangePrior
 from rml_darcy.darcy.space import evaluate, nodal
-from rml_darcy.sampling.arrays import Array, Indices
 
 _ROBIN = 1 / 1.42
 """Times √(γα): the boundary coefficient that best mimics an unbounded domain (Roininen et al.)."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from rml_darcy.sampling.arrays import Array, Indices
+from rml_darcy.core.arrays import Array, Indices
 
 ROUNDING = 1e-5
 """A point this far outside, as a share of the mesh's diameter, still counts as inside."""

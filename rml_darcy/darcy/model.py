@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
 from rml_darcy.darcy.flow import Aquifer
 from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, each_row
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.site import FlowThrough, Site
 from rml_darcy.darcy.space import Space, nodal
-from rml_darcy.sampling.arrays import Array
-from rml_darcy.sampling.errors import SolveError
 from rml_darcy.sampling.gaussian import Noise
 from rml_darcy.sampling.problem import Model
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.coarse import approximations
 from rml_darcy.darcy.flow import check_unique_head
 from rml_darcy.darcy.matern import matern
 from rml_darcy.darcy.model import DarcyModel
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser
-from rml_darcy.sampling.arrays import Array
 from rml_darcy.sampling.gaussian import Noise
-from rml_darcy.sampling.newton import Minimiser
-from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.sampling.minimise.newton import Minimiser
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.spectrum import Eigensolver
 
 
@@ -27,11 +27,11 @@ class Engine:
     eigensolver: Eigensolver
 
 
-def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> InverseProblem:
+def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> PosedProblem:
     """Raises `InputError` if the head is not unique, or a point lies outside the mesh."""
     check_unique_head(site.mesh, site.flow)
     site = replace(site, mesh=replace(site.mesh, cells=np.sort(site.mesh.cells, axis=1)))
-    problem = InverseProblem(
+    problem = PosedProblem(
         model=DarcyModel(site, engine.discretise(site.mesh, site.flow.degree)),
         prior=matern(site.mesh, site.prior),
         data=np.array(data, float),
@@ -43,18 +43,18 @@ def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> Inver
     return replace(problem, approximations=approximations(problem, site, engine.discretise))
 
 
-def with_data(problem: InverseProblem, data: Array) -> InverseProblem:
+def with_data(problem: PosedProblem, data: Array) -> PosedProblem:
     cheap = (replace(a, problem=with_data(a.problem, data)) for a in problem.approximations)
     return replace(problem, data=np.array(data, float), approximations=tuple(cheap))
 
 
-def forecast(problem: InverseProblem, m: Array) -> Array:
+def forecast(problem: PosedProblem, m: Array) -> Array:
     """The site's predictions for each row of m."""
     assert isinstance(problem.model, DarcyModel)
     return problem.model.forecast(m)
 
 
-def heads(problem: InverseProblem, m: Array) -> Array:
+def heads(problem: PosedProblem, m: Array) -> Array:
     """The head at each node in each scenario, (scenarios, nodes)."""
     assert isinstance(problem.model, DarcyModel)
     return problem.model.heads(m)

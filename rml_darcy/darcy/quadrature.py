@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.core.arrays import Array
 
 _GAUSS = (1 - np.sqrt(3 / 5)) / 2
 _TETRAHEDRAL = (5 - np.sqrt(5)) / 20

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.transforms import Transform
-from rml_darcy.sampling.arrays import Array, Indices, Mask
 
 Field = float | Callable[[Array], Array]
 """A constant, or a function from points (n, d) to values (n,)."""

@@ -7,11 +7,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Field
-from rml_darcy.sampling.arrays import Array, Indices
-from rml_darcy.sampling.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.linalg.exponential import exp
 from rml_darcy.darcy.linalg.lanes import compiled
-from rml_darcy.sampling.arrays import Array, Indices
 
 
 @dataclass(frozen=True)

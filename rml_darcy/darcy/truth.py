@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array
-from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.streams import Stream, generator
 
 PUBLISHED_POINTS = np.array([[0.1, 0.5], [0.5, 0.1], [0.9, 0.9]])
@@ -32,7 +32,7 @@ def paper_field(points: Array, seed: int) -> Array:
     return np.sum(cosines(points[:, 0]) @ coefficients * cosines(points[:, 1]), axis=1)
 
 
-def prior_field(problem: InverseProblem, seed: int) -> Array:
+def prior_field(problem: PosedProblem, seed: int) -> Array:
     normals = generator(seed, Stream.TRUTH).standard_normal((1, problem.prior.dimension))
     return problem.prior.mean + problem.prior.colour(normals)[0]
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from rml_darcy.files.ensembles import best_answer, log_conductivity
-from rml_darcy.files.results import open_results
 from rml_darcy.report import maps
 from rml_darcy.report.plots import MOST_PANELS, legend_above
 from rml_darcy.report.style import COLOURS, LABELS, MARKERS, panels, plain, save, styled
+from rml_darcy.results.ensembles import best_answer, log_conductivity
+from rml_darcy.results.reading import open_results
 from rml_darcy.sampling.diagnostics import Moments
 
 _MEASURES = {

@@ -9,10 +9,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from rml_darcy.darcy.transforms import Facies
-from rml_darcy.files.ensembles import Ensemble, ensembles, facies_probabilities, log_conductivity
 from rml_darcy.report import plots
 from rml_darcy.report.maps import SPREAD_COLOURS, Chart, chart, map_figure, shared_scale
 from rml_darcy.report.style import LABELS
+from rml_darcy.results.ensembles import Ensemble, ensembles, facies_probabilities, log_conductivity
 
 _SAMPLES_SHOWN = 4
 _MOST_MARGINALS = 6

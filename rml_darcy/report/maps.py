@@ -10,10 +10,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rml_darcy.files.ensembles import stored_mesh
+from rml_darcy.core.arrays import Array
 from rml_darcy.report.style import panels
 from rml_darcy.report.views import View, views
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.results.ensembles import stored_mesh
 
 FIELD_COLOURS = "viridis"
 SPREAD_COLOURS = "magma"

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from rml_darcy.files.atomic import replacing
-from rml_darcy.files.ensembles import best_answer, fit
-from rml_darcy.files.results import open_results
+from rml_darcy.core.atomic import replacing
 from rml_darcy.report.figures import figures
 from rml_darcy.report.style import LABELS, save, styled
+from rml_darcy.results.ensembles import best_answer, fit
+from rml_darcy.results.reading import open_results
 
 MOST_ROWS = 300
 """Beyond this, the table of observations keeps those that fit worst."""

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from rml_darcy.files.ensembles import Ensemble, texts
+from rml_darcy.core.arrays import Array
 from rml_darcy.report.style import COLOURS, line, panels, plain
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.results.ensembles import Ensemble, texts
 from rml_darcy.sampling.diagnostics import quantiles
 
 MOST_PANELS = 12

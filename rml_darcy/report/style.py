@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from rml_darcy.files.atomic import replacing
+from rml_darcy.core.atomic import replacing
 
 LABELS = {"sn": "SN", "rml": "RML", "werml": "WeRML", "refined": "Refined"}
 # From Okabe and Ito's palette. Dashes and markers tell the methods apart without colour too.

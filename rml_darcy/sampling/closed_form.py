@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array, Indices
-from rml_darcy.sampling.bfgs import bfgs
-from rml_darcy.sampling.descent import unconverged
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.draws import Rows, first_guesses, perturb
-from rml_darcy.sampling.problem import ClosedForm, InverseProblem
+from rml_darcy.sampling.minimise.bfgs import bfgs
+from rml_darcy.sampling.minimise.descent import unconverged
+from rml_darcy.sampling.problem import ClosedForm, PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 from rml_darcy.sampling.weights import log_weights
 
 
 def draw(
-    problem: InverseProblem, form: ClosedForm, settings: Settings, indices: Sequence[int]
+    problem: PosedProblem, form: ClosedForm, settings: Settings, indices: Sequence[int]
 ) -> Rows:
     centres, delta = perturb(problem, settings.seed, indices)
     costs = _Costs(problem, form, centres, delta)
@@ -71,7 +71,7 @@ class _Costs:
     """
 
     def __init__(
-        self, problem: InverseProblem, form: ClosedForm, centres: Array, delta: Array
+        self, problem: PosedProblem, form: ClosedForm, centres: Array, delta: Array
     ) -> None:
         self._prior, self._sigma, self._form = problem.prior, problem.noise.sigma, form
         self._centres, self._delta = centres, delta

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import softmax
 
-from rml_darcy.sampling.arrays import Array, Indices, Mask
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.sampling.problem import identity
 
 _CHUNK_VALUES = 250_000
 
 
-class Table(Protocol):
+class RowSource(Protocol):
     """An array, or a stored one that is read when indexed."""
 
     @property
@@ -66,7 +66,7 @@ def pareto_k(log_weight: Array) -> float:
 
 
 def moments(
-    rows: Table,
+    rows: RowSource,
     weights: Array,
     groups: Indices | None = None,
     quantity: Callable[[Array], Array] = identity,
@@ -108,7 +108,9 @@ def quantiles(values: Array, weights: Array, levels: ArrayLike) -> Array:
     return np.transpose(columns)
 
 
-def _chunks(rows: Table, weights: Array, group: Indices) -> Iterator[tuple[Array, Array, Indices]]:
+def _chunks(
+    rows: RowSource, weights: Array, group: Indices
+) -> Iterator[tuple[Array, Array, Indices]]:
     """The rows that carry weight, with their weights and groups."""
     height = max(1, _CHUNK_VALUES // int(np.prod(rows.shape[1:])))
     for first in range(0, len(weights), height):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from rml_darcy.sampling.arrays import Array, Indices, Mask
-from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.core.arrays import Array, Indices, Mask
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -32,7 +32,7 @@ def concatenate(blocks: Sequence[Rows]) -> Rows:
     return Rows(*(np.concatenate([getattr(b, f.name) for b in blocks]) for f in fields(Rows)))
 
 
-def perturb(problem: InverseProblem, seed: int, indices: Sequence[int]) -> tuple[Array, Array]:
+def perturb(problem: PosedProblem, seed: int, indices: Sequence[int]) -> tuple[Array, Array]:
     """ξ′ (k, N) and δ (k, N_d) of the given draws."""
     n = problem.prior.dimension
     normals = _normals(seed, Stream.DRAW, indices, n + len(problem.data))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.core.arrays import Array
 
 
 class Prior(Protocol):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array
-from rml_darcy.sampling.cost import Cost
-from rml_darcy.sampling.descent import descend
-from rml_darcy.sampling.errors import SolveError
-from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.minimise.cost import Cost
+from rml_darcy.sampling.minimise.descent import descend
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.spectrum import leading
 from rml_darcy.sampling.streams import Stream, generator
@@ -26,7 +26,7 @@ class Laplace:
     """U, (r, N)."""
 
 
-def fit(problem: InverseProblem, settings: Settings) -> Laplace:
+def fit(problem: PosedProblem, settings: Settings) -> Laplace:
     """Minimises the unperturbed cost from the prior mean. Raises `SolveError` if that fails."""
     origin = np.zeros(problem.prior.dimension)
     with np.errstate(all="ignore"):
@@ -44,7 +44,7 @@ def fit(problem: InverseProblem, settings: Settings) -> Laplace:
 
 
 def draw(
-    problem: InverseProblem, settings: Settings, laplace: Laplace, indices: Sequence[int]
+    problem: PosedProblem, settings: Settings, laplace: Laplace, indices: Sequence[int]
 ) -> tuple[Array, Array]:
     """The samples m (k, N_m) and their predicted data (k, N_d)."""
     shrink = 1 - 1 / np.sqrt(1 + laplace.values)

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import chdtri
 
-from rml_darcy.sampling.arrays import Array
-from rml_darcy.sampling.cost import Cost
-from rml_darcy.sampling.descent import descend
-from rml_darcy.sampling.errors import SolveError
-from rml_darcy.sampling.problem import InverseProblem, Map
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.minimise.cost import Cost
+from rml_darcy.sampling.minimise.descent import descend
+from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -17,7 +17,7 @@ _CHANCE = 1e-6
 _ADVICE = "Check the data's units and sigma, the boundary conditions and the prior."
 
 
-def prior_warnings(problem: InverseProblem, settings: Settings, map: Map) -> list[str]:
+def prior_warnings(problem: PosedProblem, settings: Settings, map: Map) -> list[str]:
     """Warns if single data lie far outside the prior's predictions, or all cannot be fitted."""
     tasks = ((settings.seed, block) for block in range(_DRAWS // _BLOCK))
     simulated = np.concatenate(list(map(_simulate, tasks)))
@@ -43,7 +43,7 @@ def prior_warnings(problem: InverseProblem, settings: Settings, map: Map) -> lis
     return []
 
 
-def _simulate(problem: InverseProblem, seed: int, block: int) -> Array:
+def _simulate(problem: PosedProblem, seed: int, block: int) -> Array:
     rng = generator(seed, Stream.PRIOR_CHECK, 0, block)
     m = problem.prior.mean + problem.prior.colour(
         rng.standard_normal((_BLOCK, problem.prior.dimension))
@@ -53,7 +53,7 @@ def _simulate(problem: InverseProblem, seed: int, block: int) -> Array:
     return predicted + problem.noise.colour(rng.standard_normal(predicted.shape))
 
 
-def _best_fit(problem: InverseProblem, settings: Settings, enough: float) -> float:
+def _best_fit(problem: PosedProblem, settings: Settings, enough: float) -> float:
     """Twice the least unperturbed cost found. For a linear model that is χ² with N_d degrees."""
     cost = Cost(problem, np.zeros(problem.prior.dimension), problem.data, problem.noise)
     best, start = np.inf, cost.centre

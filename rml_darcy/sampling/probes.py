@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from rml_darcy.sampling import diagnostics, rml, swarm, targets
-from rml_darcy.sampling.arrays import Array, Indices
-from rml_darcy.sampling.cost import Cost
-from rml_darcy.sampling.diagnostics import Table
-from rml_darcy.sampling.problem import InverseProblem, Map
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.sampling import diagnostics, rml
+from rml_darcy.sampling.diagnostics import RowSource
+from rml_darcy.sampling.minimise.cost import Cost
+from rml_darcy.sampling.problem import Map, PosedProblem
+from rml_darcy.sampling.refinement import swarm, targets
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -35,9 +36,9 @@ class Shift:
 
 
 def other_minimisers(
-    problem: InverseProblem,
+    problem: PosedProblem,
     settings: Settings,
-    whitened: Table,
+    whitened: RowSource,
     draw: Indices,
     usable: Indices,
     map: Map,
@@ -49,7 +50,7 @@ def other_minimisers(
     return np.array(list(map(_restart, tasks)))
 
 
-def _restart(problem: InverseProblem, settings: Settings, index: int, known: Array) -> float:
+def _restart(problem: PosedProblem, settings: Settings, index: int, known: Array) -> float:
     repeat = rml.draw(problem, settings, [index])
     if not repeat.converged[0]:
         return np.nan
@@ -60,9 +61,9 @@ def _restart(problem: InverseProblem, settings: Settings, index: int, known: Arr
 
 
 def shift(
-    problem: InverseProblem,
+    problem: PosedProblem,
     settings: Settings,
-    whitened: Table,
+    whitened: RowSource,
     log_weight: Array,
     draw: Indices,
     map: Map,
@@ -111,5 +112,5 @@ def _test(changes: Array, rng: np.random.Generator) -> tuple[bool, float]:
     return bool(observed > chance.max()), float(np.sqrt(max(observed - chance.mean(), 0)))
 
 
-def _quantity(problem: InverseProblem, whitened: Array) -> Array:
+def _quantity(problem: PosedProblem, whitened: Array) -> Array:
     return problem.quantity(problem.prior.mean + problem.prior.colour(whitened))

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array, Indices
-from rml_darcy.sampling.errors import SolveError
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.gaussian import Noise, Prior
-from rml_darcy.sampling.newton import newton_cg
+from rml_darcy.sampling.minimise.newton import newton_cg
 from rml_darcy.sampling.spectrum import double_pass
 
 if TYPE_CHECKING:
-    from rml_darcy.sampling.newton import Minimiser
+    from rml_darcy.sampling.minimise.newton import Minimiser
     from rml_darcy.sampling.spectrum import Eigensolver
 
 Map = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
@@ -86,7 +86,7 @@ class ClosedForm(Protocol):
 class Approximation:
     """A cheaper problem whose likelihood is close to ours. It sees only z = Qᵀξ, with QᵀQ = I."""
 
-    problem: InverseProblem
+    problem: PosedProblem
     restrict: Callable[[Array], Array]
     """ξ ↦ Qᵀξ, on stacks."""
     lift: Callable[[Array], Array]
@@ -98,7 +98,7 @@ def identity(x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class InverseProblem:
+class PosedProblem:
     """d = g(m) + ε with a Gaussian prior and Gaussian noise. It pickles, to reach the workers."""
 
     model: Model

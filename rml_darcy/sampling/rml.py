@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
+from rml_darcy.core.arrays import Array, Indices, Mask
+from rml_darcy.core.errors import InputError, SolveError
 from rml_darcy.sampling import closed_form
-from rml_darcy.sampling.arrays import Array, Indices, Mask
-from rml_darcy.sampling.cost import Cost
-from rml_darcy.sampling.descent import descend
 from rml_darcy.sampling.draws import Rows, concatenate, first_guesses, perturb
-from rml_darcy.sampling.errors import InputError, SolveError
-from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.sampling.minimise.cost import Cost
+from rml_darcy.sampling.minimise.descent import descend
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.weights import log_weight
 
@@ -21,7 +21,7 @@ MOST_EXACT_PARAMETERS = 1_000
 MOST_ADJOINT_DATA = 5_000
 
 
-def check(problem: InverseProblem, settings: Settings) -> None:
+def check(problem: PosedProblem, settings: Settings) -> None:
     """Raises `InputError` if these settings cannot work for this problem."""
     if settings.points != "minimiser" and problem.closed_form is None:
         raise InputError(
@@ -41,12 +41,12 @@ def check(problem: InverseProblem, settings: Settings) -> None:
         )
 
 
-def block_size(problem: InverseProblem) -> int:
+def block_size(problem: PosedProblem) -> int:
     """How many draws make a task worth sending to a worker."""
     return 4 if problem.closed_form is None else 2_000
 
 
-def draw(problem: InverseProblem, settings: Settings, indices: Sequence[int]) -> Rows:
+def draw(problem: PosedProblem, settings: Settings, indices: Sequence[int]) -> Rows:
     """The weighted critical points of the given draws."""
     # Overflow at a trial point is expected. It surfaces as a value that is not finite.
     with np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ def draw(problem: InverseProblem, settings: Settings, indices: Sequence[int]) ->
         return concatenate([_draw_one(problem, settings, index) for index in indices])
 
 
-def failed(problem: InverseProblem, settings: Settings, index: int, reason: str) -> Rows:
+def failed(problem: PosedProblem, settings: Settings, index: int, reason: str) -> Rows:
     """The row of a draw that has no result. It holds m′ in place of a minimiser."""
     centres, delta = perturb(problem, settings.seed, [index])
     return _row(
@@ -81,7 +81,7 @@ def log_evidence(
     return float(logsumexp(log_weight) - np.log(len(np.unique(draw[converged]))))
 
 
-def _draw_one(problem: InverseProblem, settings: Settings, index: int) -> Rows:
+def _draw_one(problem: PosedProblem, settings: Settings, index: int) -> Rows:
     centres, delta = perturb(problem, settings.seed, [index])
     start = first_guesses(centres, settings, [index])[0]
     try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
-from rml_darcy.sampling.errors import InputError
+from rml_darcy.core.errors import InputError
 
 Method = Literal["rml", "sn"]
 Weights = Literal["gauss-newton", "low-rank", "exact", "none"]

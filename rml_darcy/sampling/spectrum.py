@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.core.arrays import Array
 
 Operator = Callable[[Array], Array]
 """Acts on each row of a stack."""

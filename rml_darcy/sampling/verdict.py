@@ -8,10 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.sampling import diagnostics, probes
-from rml_darcy.sampling.arrays import Array, Indices, Mask
-from rml_darcy.sampling.diagnostics import Table
-from rml_darcy.sampling.problem import InverseProblem, Map
+from rml_darcy.sampling.diagnostics import RowSource
+from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.settings import Settings
 
 MOST_FAILED = 0.05
@@ -42,10 +42,10 @@ class Ensemble(Protocol):
     @property
     def converged(self) -> Mask: ...
     @property
-    def whitened(self) -> Table: ...
+    def whitened(self) -> RowSource: ...
 
 
-def judge(problem: InverseProblem, settings: Settings, rows: Ensemble, map: Map) -> Verdict:
+def judge(problem: PosedProblem, settings: Settings, rows: Ensemble, map: Map) -> Verdict:
     """The verdict on weighted RML. The probes, which cost solves, run only if all else is well."""
     fault = _weights_fault(settings, rows) or _probes_fault(problem, settings, rows, map)
     if fault:
@@ -58,7 +58,7 @@ def judge(problem: InverseProblem, settings: Settings, rows: Ensemble, map: Map)
 
 
 def judge_groups(
-    problem: InverseProblem,
+    problem: PosedProblem,
     m: Array,
     log_weight: Array,
     group: Indices,
@@ -128,7 +128,7 @@ def _weights_fault(settings: Settings, rows: Ensemble) -> str:
     return ""
 
 
-def _probes_fault(problem: InverseProblem, settings: Settings, rows: Ensemble, map: Map) -> str:
+def _probes_fault(problem: PosedProblem, settings: Settings, rows: Ensemble, map: Map) -> str:
     usable = np.flatnonzero(rows.converged)
     if settings.points == "minimiser":
         found = probes.other_minimisers(problem, settings, rows.whitened, rows.draw, usable, map)

@@ -5,16 +5,16 @@ In whitened form, with B = L⁻¹GS and the inflation c: V = cI + BBᵀ and η =
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array
-from rml_darcy.sampling.cost import Iterate
-from rml_darcy.sampling.problem import InverseProblem
+from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.minimise.cost import Iterate
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.spectrum import leading
 from rml_darcy.sampling.streams import Stream, generator
 
 
 def log_weights(
-    problem: InverseProblem,
+    problem: PosedProblem,
     whitened: Array,
     predicted: Array,
     jacobians: Array,

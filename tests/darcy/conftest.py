@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rml_darcy import engines
+from rml_darcy.darcy import engines
 from rml_darcy.darcy.pose import pose
 from rml_darcy.darcy.site import Flow, Gauges, OperatorPrior, Site
 from rml_darcy.darcy.transforms import Lognormal

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from rml_darcy.core.errors import SolveError
 from rml_darcy.darcy.mesh import box
 from rml_darcy.darcy.site import Exchange, FixedHead, Flux, Gauges, Well
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies
-from rml_darcy.sampling.cost import Cost
-from rml_darcy.sampling.errors import SolveError
+from rml_darcy.sampling.minimise.cost import Cost
 
 STEPS = 1e-2 * 0.5 ** np.arange(6)
 VARIANTS = {

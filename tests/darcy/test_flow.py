@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial import Delaunay
 
+from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh, box
 from rml_darcy.darcy.pose import forecast, heads
 from rml_darcy.darcy.site import Exchange, FixedHead, FlowThrough, Flux, HeadAt, Well
 from rml_darcy.darcy.transforms import TRANSFORMS
-from rml_darcy.sampling.errors import InputError
 
 
 def uniform(mesh, kappa):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rml_darcy
-from rml_darcy._cli import main
+from rml_darcy.cli import main
 
 FORMAT1 = Path(__file__).with_name("format1")
 

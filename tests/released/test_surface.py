@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import rml_darcy
-from rml_darcy._cli import main
-from rml_darcy._cli.arguments import parser
+from rml_darcy.cli import main
+from rml_darcy.cli.arguments import parser
 
 FORMAT1 = Path(__file__).with_name("format1")
 

@@ -8,10 +8,10 @@ import meshio
 import numpy as np
 import pytest
 
-from rml_darcy.files import ensembles
-from rml_darcy.files.export import export
-from rml_darcy.files.export.spreadsheets import as_text
-from rml_darcy.sampling.errors import InputError
+from rml_darcy.core.errors import InputError
+from rml_darcy.results import ensembles
+from rml_darcy.results.export import export
+from rml_darcy.results.export.spreadsheets import as_text
 
 
 @pytest.fixture(autouse=True)

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from rml_darcy.darcy.mesh import box
-from rml_darcy.files import ensembles
-from rml_darcy.files.results import open_results
-from rml_darcy.report import comparison_figures, maps, plots, style
+from rml_darcy.report import maps, plots, style
+from rml_darcy.report.comparison import comparison_figures
 from rml_darcy.report.figures import figures
 from rml_darcy.report.views import views
+from rml_darcy.results import ensembles
+from rml_darcy.results.reading import open_results
 
 
 def test_maps_show_each_methods_mean_of_log_kappa_on_one_scale(site):

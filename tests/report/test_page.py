@@ -10,9 +10,8 @@ import subprocess
 import h5py
 import pytest
 
-from rml_darcy.files.store.summary import seal
-from rml_darcy.report import write_report
-from rml_darcy.report.page import beside
+from rml_darcy.report.page import beside, write_report
+from rml_darcy.results.summary import seal
 
 # A frame of the screen's width holds the report, and this script reads off what it shows.
 FRAME = """<!DOCTYPE html><meta charset="utf-8"><script>

@@ -4,21 +4,22 @@ import numpy as np
 import pytest
 from cases import errors, job, reference, reference_data, serial
 
-from rml_darcy.sampling import hamiltonian, laplace, refine, targets
+from rml_darcy.models.toys import bimodal
+from rml_darcy.models.toys.parabola import parabola
+from rml_darcy.sampling import laplace
 from rml_darcy.sampling.diagnostics import moments, normalise
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
+from rml_darcy.sampling.refinement import hamiltonian, smc, targets
 from rml_darcy.sampling.settings import Settings
-from rml_darcy.toys import bimodal
-from rml_darcy.toys.parabola import parabola
 
 
 def refined(problem, **settings):
     settings, map = Settings(**settings), serial(problem)
-    population = refine.begin(problem, settings, map)
+    population = smc.begin(problem, settings, map)
     while not population.done and population.stage < settings.max_stages:
-        population = refine.advance(problem, settings, population, map)
-    return refine.conclude(problem, settings, population, map)
+        population = smc.advance(problem, settings, population, map)
+    return smc.conclude(problem, settings, population, map)
 
 
 def by_quadrature(problem):

@@ -5,9 +5,9 @@ import pytest
 from cases import errors, job, reference, reference_data
 
 import rml_darcy
+from rml_darcy.core.errors import InputError
 from rml_darcy.sampling import laplace, rml
 from rml_darcy.sampling.diagnostics import normalise
-from rml_darcy.sampling.errors import InputError
 from rml_darcy.sampling.settings import Settings
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from cases import job, serial
 
+from rml_darcy.models.toys import banana, bimodal
+from rml_darcy.models.toys.parabola import parabola
 from rml_darcy.sampling import rml
 from rml_darcy.sampling.plausibility import prior_warnings
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.verdict import judge, judge_groups
-from rml_darcy.toys import banana, bimodal
-from rml_darcy.toys.parabola import parabola
 
 
 def verdict(problem, samples, spoil=lambda rows: rows, **settings):

@@ -3,7 +3,7 @@ import pytest
 from cases import job
 
 from rml_darcy.sampling import rml
-from rml_darcy.sampling.cost import Iterate
+from rml_darcy.sampling.minimise.cost import Iterate
 from rml_darcy.sampling.settings import Settings
 
 

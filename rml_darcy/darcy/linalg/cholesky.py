@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.linalg.dissection import Pattern, owners
 from rml_darcy.darcy.linalg.lanes import (
     add,
@@ -21,7 +22,6 @@ from rml_darcy.darcy.linalg.lanes import (
     zero,
     zeros,
 )
-from rml_darcy.sampling.arrays import Array, Indices
 
 _SPARE = 512
 """Entries past the end. The unrolled loops overrun into them, which saves testing for the edge."""

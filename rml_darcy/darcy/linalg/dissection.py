@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rml_darcy.sampling.arrays import Array, Indices, Mask
+from rml_darcy.core.arrays import Array, Indices, Mask
 
 _LEAF_UNKNOWNS = 12
 _NARROW, _WIDE, _TALL = 16, 64, 400

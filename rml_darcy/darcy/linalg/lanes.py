@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from rml_darcy.sampling.arrays import Array
+from rml_darcy.core.arrays import Array
 
 WIDTH = 8
 

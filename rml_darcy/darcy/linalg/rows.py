@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.linalg.lanes import add, compiled, load, store, zero, zeros
-from rml_darcy.sampling.arrays import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,62 @@
+"""What each command does. They import what they need, so that `--help` waits for none of it."""
+
+from argparse import Namespace
+
+
+def run(arguments: Namespace) -> None:
+    from rml_darcy.report import terminal
+    from rml_darcy.running import runner
+    from rml_darcy.running.driver import Options
+
+    folder = runner.folder_for(arguments.config, arguments.out)
+    overrides = runner.as_overrides(arguments.set, arguments.samples, arguments.seed)
+    options = Options(arguments.workers, arguments.scheduler, arguments.overwrite, verbose=True)
+    summary = runner.run_config(arguments.config, overrides, folder, options)
+    print(f"\n{terminal.describe(summary)}\n")
+    print(f"Samples: {folder / 'ensemble.h5'}\nSummary: {folder / 'summary.json'}", flush=True)
+    if not arguments.no_report:
+        runner.ensure_report(folder)
+        print(f"Figures: {folder / 'figures'}\nReport:  {folder / 'report.html'}")
+
+
+def batch(arguments: Namespace) -> int:
+    from rml_darcy.running import batch, runner
+    from rml_darcy.running.driver import Options
+
+    return batch.run_sweep(
+        arguments.sweep,
+        runner.as_overrides(arguments.set, arguments.samples, arguments.seed),
+        runner.folder_for(arguments.sweep, arguments.out),
+        Options(arguments.workers, arguments.scheduler, arguments.overwrite, verbose=True),
+        report=not arguments.no_report,
+    )
+
+
+def check(arguments: Namespace) -> None:
+    from rml_darcy.cli import check
+
+    check.check(arguments.config, arguments.set, arguments.out)
+
+
+def report(arguments: Namespace) -> None:
+    from rml_darcy.report.page import write_report
+
+    print(write_report(arguments.folder))
+
+
+def export(arguments: Namespace) -> None:
+    from rml_darcy.results.export import export
+
+    print(*export(arguments.folder, arguments.to, arguments.rows), sep="\n")
+
+
+def reproduce(arguments: Namespace) -> None:
+    from rml_darcy import paper
+
+    paper.reproduce(arguments.out, arguments.quick, arguments.workers)
+
+
+def init(arguments: Namespace) -> None:
+    from rml_darcy.cli import init
+
+    init.init(arguments.folder)

@@ -1,0 +1,26 @@
+"""`rml-darcy init`: a starter project that runs as it is."""
+
+import shlex
+from pathlib import Path
+
+from rml_darcy.core.errors import InputError
+
+_STARTER = Path(__file__).with_name("starter")
+
+
+def init(folder: str | Path) -> None:
+    """Write the starter's files into a folder, unless one of them is there already."""
+    folder = Path(folder)
+    copies = {folder / source.name: source for source in sorted(_STARTER.iterdir())}
+    try:
+        if taken := [str(path) for path in copies if path.exists()]:
+            raise InputError(f"{' and '.join(taken)} would be overwritten. Choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, source in copies.items():
+            path.write_bytes(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written to: {error.strerror}") from None
+    config, results = (shlex.quote(str(folder / name)) for name in ("config.toml", "results"))
+    print(f"Wrote {' and '.join(map(str, copies))}. Next:")
+    print(f"  rml-darcy check {config}")
+    print(f"  rml-darcy run {config} --out {results}")

@@ -1,0 +1,144 @@
+"""hIPPYlib's Newton-CG and randomized eigensolver, on our costs and operators."""
+
+from types import SimpleNamespace
+
+import dolfin as dl
+import hippylib as hp
+import numpy as np
+from hippylib.utils.warnings import ModelConvergenceError
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.minimise import newton
+from rml_darcy.sampling.minimise.cost import Iterate
+from rml_darcy.sampling.minimise.preconditioner import Preconditioner
+from rml_darcy.sampling.spectrum import Operator, Spectrum
+
+
+def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
+    """A `Minimiser`."""
+    model, iterations = _TunedModel(here), 0
+    while model.here.gradient_norm > effort.tolerance and iterations < effort.max_iterations:
+        parameters = hp.ReducedSpaceNewtonCG_ParameterList()  # the default list is shared
+        parameters["print_level"] = -1
+        parameters["rel_tolerance"] = 0.0
+        parameters["abs_tolerance"] = effort.tolerance
+        parameters["gdm_tolerance"] = newton.ROUNDING * (1 + min(model.here.value, 1e3))
+        parameters["max_iter"] = effort.max_iterations - iterations
+        parameters["GN_iter"] = 0 if iterations else effort.gauss_newton_iterations
+        parameters["cg_coarse_tolerance"] = newton.COARSEST_FORCING
+        parameters["cg_max_iter"] = newton.MOST_CG_ITERATIONS
+        parameters["LS"]["max_backtracking_iter"] = newton.MOST_HALVINGS
+        solver = hp.ReducedSpaceNewtonCG(model, parameters)
+        x = [None, _vector(model.here.whitened), None]
+        solver.solve(x)
+        model.solveFwd(x[hp.STATE], x)
+        iterations += solver.it
+        # It also "converges" on a tiny or uphill step, whatever the gradient: then go on.
+        if not solver.converged:
+            if solver.fwd_failed and model.failure:
+                raise SolveError(model.failure)
+            break
+    last = model.here
+    vars(model).clear()  # hIPPYlib's solvers form cycles, which would keep its factors alive
+    return last, iterations
+
+
+def double_pass(operator: Operator, probes: Array, rank: int) -> Spectrum:
+    """An `Eigensolver`. In whitened coordinates, the prior's side of the problem is I."""
+    omega = hp.MultiVector(_vector(probes[0]), len(probes))
+    _fill(omega, probes)
+
+    def apply(x: hp.MultiVector, y: hp.MultiVector) -> None:
+        _fill(y, operator(_rows(x)))
+
+    unit = SimpleNamespace(
+        mult=_copy,
+        solve=lambda y, x: _copy(x, y),
+        init_vector=lambda x, _: x.init(probes.shape[1]),
+    )
+    values, vectors = hp.doublePassG(SimpleNamespace(matMvMult=apply), unit, unit, omega, rank)
+    return Spectrum(values.clip(min=0), _rows(vectors))
+
+
+class _TunedModel:
+    """A `Cost` with the methods of an `hp.Model`.
+
+    The flow is solved inside the cost, where one factor serves every solve at a point. What
+    hIPPYlib sees is the state equation u = ξ, with the whole data term as its misfit and R = I.
+    """
+
+    def __init__(self, here: Iterate) -> None:
+        self.here, self._origin, self.failure = here, here, ""
+        self.gauss_newton_approx = False
+        self.prior = SimpleNamespace(R=SimpleNamespace(mpi_comm=lambda: dl.MPI.comm_self))
+        self._precondition = Preconditioner()
+
+    def generate_vector(self, _: int) -> dl.Vector:
+        return dl.Vector(dl.MPI.comm_self, len(self.here.whitened))
+
+    def init_parameter(self, x: dl.Vector) -> None:
+        x.init(len(self.here.whitened))
+
+    def solveFwd(self, _: dl.Vector, x: list[dl.Vector]) -> None:
+        whitened = x[hp.PARAMETER].get_local()
+        if np.linalg.norm(whitened - self._origin.whitened) > newton.reach(self._origin):
+            raise ModelConvergenceError("out of reach")  # the line search then halves the step
+        if not np.array_equal(whitened, self.here.whitened):
+            try:
+                self.here = self.here.cost.at(whitened)
+            except SolveError as error:
+                self.failure = str(error)
+                raise ModelConvergenceError(self.failure) from error
+
+    def cost(self, _: list[dl.Vector]) -> tuple[float, float, float]:
+        """The total, then its two parts, which hIPPYlib only prints."""
+        return self.here.value, np.nan, np.nan
+
+    def evalGradientParameter(self, _: list[dl.Vector], out: dl.Vector) -> float:
+        out.set_local(self.here.gradient)
+        return self.here.gradient_norm
+
+    def setPointForHessianEvaluations(self, _: list[dl.Vector], gauss_newton_approx: bool) -> None:
+        self._origin = self.here
+        self._hessian = self.here.gauss_newton if gauss_newton_approx else self.here.misfit_hessian
+        self.gauss_newton_approx = True  # a linear state equation has no second-order blocks
+
+    def Rsolver(self) -> SimpleNamespace:
+        self._precondition.update(self.here)
+        return SimpleNamespace(solve=lambda y, x: y.set_local(self._precondition(x.get_local())))
+
+    def applyWuu(self, du: dl.Vector, out: dl.Vector) -> None:
+        out.set_local(self._hessian(du.get_local()[None])[0])
+
+    def solveAdj(self, _: dl.Vector, x: list[dl.Vector]) -> None:
+        """The cost solves for its adjoint when the gradient is asked for."""
+
+    def applyR(self, x: dl.Vector, out: dl.Vector) -> None:
+        _copy(x, out)
+
+    def solveFwdIncremental(self, out: dl.Vector, x: dl.Vector) -> None:
+        _copy(x, out)
+
+    applyC = applyCt = applyR
+    solveAdjIncremental = solveFwdIncremental
+
+
+def _vector(values: Array) -> dl.Vector:
+    vector = dl.Vector(dl.MPI.comm_self, len(values))
+    vector.set_local(np.ascontiguousarray(values))
+    return vector
+
+
+def _copy(x: dl.Vector, y: dl.Vector) -> None:
+    y.zero()
+    y.axpy(1.0, x)
+
+
+def _rows(vectors: hp.MultiVector) -> Array:
+    return np.array([vectors[k].get_local() for k in range(vectors.nvec())])
+
+
+def _fill(vectors: hp.MultiVector, rows: Array) -> None:
+    for k, row in enumerate(rows):
+        _copy(_vector(row), vectors[k])

@@ -1,7 +1,0 @@
-"""The engine on FEniCS and hIPPYlib. Importing it imports both."""
-
-from rml_darcy.darcy.pose import Engine
-from rml_darcy.engines.hippylib.solvers import double_pass, newton_cg
-from rml_darcy.engines.hippylib.spaces import discretise
-
-ENGINE = Engine("hippylib", discretise, newton_cg, double_pass)

@@ -1,6 +1,0 @@
-"""Configs: TOML files, validated as a whole, with changes from the command line."""
-
-from rml_darcy.files.config.load import BUNDLED, load_config, read_toml, stored_transform
-from rml_darcy.files.config.schema import Config
-
-__all__ = ["BUNDLED", "Config", "load_config", "read_toml", "stored_transform"]

@@ -1,5 +1,0 @@
-"""Tables of values at points, as people save them."""
-
-from rml_darcy.files.tables.read import Table, read_table
-
-__all__ = ["Table", "read_table"]

@@ -1,0 +1,1 @@
+"""From a user's files to a site, and a job that is ready to sample."""

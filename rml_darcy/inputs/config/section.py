@@ -1,0 +1,172 @@
+"""A TOML table that reports all its faults together, in words, and the types of its values."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NoReturn
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from rml_darcy.core.faults import alternatives
+from rml_darcy.inputs.limits import LARGEST_NUMBER
+
+Key = tuple[str | int, ...]
+Fault = tuple[Key, str]
+
+UNKNOWN_KEY = "is not a known key"
+
+_WANTED = {
+    "float_type": "must be a number",
+    "finite_number": "must be a finite number",
+    "int_type": "must be a whole number",
+    "bool_type": "must be true or false",
+    "string_type": "must be text in quotes",
+    "list_type": "must be a list in [brackets]",
+    "dict_type": "must be a table of keys and values",
+    "model_type": "must be a table of keys and values",
+    "literal_error": "must be {expected}",
+    "greater_than_equal": "must be at least {ge:g}",
+    "less_than_equal": "must be at most {le:g}",
+    "too_short": "must have at least {min_length} entries",
+    "too_long": "must have at most {max_length} entries",
+}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    forms: ClassVar[tuple[str, ...]] = ()
+    """Sets of keys that exclude one another, such as "std range direction?". ? marks an option."""
+    needs_form: ClassVar[bool] = False
+
+    def faults(self) -> Iterable[Fault]:
+        """What is wrong between values that are each right alone."""
+        return ()
+
+    @classmethod
+    def rivals(cls, key: str) -> set[str]:
+        """The keys that cannot stand beside `key`."""
+        forms = [set(form.replace("?", "").split()) for form in cls.forms]
+        others = [form for form in forms if key not in form]
+        return set().union(*others) if len(others) < len(forms) else set()
+
+    @classmethod
+    def _form_faults(cls, keys: Collection[str]) -> Iterator[Fault]:
+        needed = [[key for key in form.split() if "?" not in key] for form in cls.forms]
+        choice = ", or ".join(" and ".join(form) for form in needed)
+        given = [
+            [key for key in form.replace("?", "").split() if key in keys] for form in cls.forms
+        ]
+        used = [(found[0], form) for found, form in zip(given, needed, strict=True) if found]
+        if len(used) > 1:
+            yield (), f"has both {used[0][0]} and {used[1][0]}. Give {choice}"
+        elif used:
+            first, form = used[0]
+            yield from (((key,), f"is needed beside {first}") for key in form if key not in keys)
+        elif cls.needs_form:
+            yield (), f"needs {choice}"
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _report_together(cls, data: Any, handler: Callable[[Any], Any]) -> Any:
+        if not isinstance(data, dict):
+            return handler(data)
+        faults = [*unknown_keys(data, cls.model_fields), *cls._form_faults(data)]
+        try:
+            section = handler(data)
+        except ValidationError as error:
+            faults += faults_of(error)
+        if faults or (faults := list(section.faults())):
+            refuse(faults)
+        return section
+
+
+def unknown_keys(keys: Iterable[str], known: Collection[str]) -> list[Fault]:
+    return [((k,), f"{UNKNOWN_KEY}. {alternatives(k, known)}") for k in keys if k not in known]
+
+
+def refuse(faults: Iterable[Fault]) -> NoReturn:
+    """Raise from a validator. Pydantic puts the enclosing keys before each fault's own."""
+    errors = [
+        InitErrorDetails(
+            type=PydanticCustomError("fault", "{text}", {"text": text}), loc=key, input=""
+        )
+        for key, text in faults
+    ]
+    raise ValidationError.from_exception_data("config", errors)
+
+
+def faults_of(error: ValidationError) -> list[Fault]:
+    return [
+        (tuple(part for part in item["loc"] if part not in ("<plain>", "<nested>")), _explain(item))
+        for item in error.errors()
+    ]
+
+
+def _explain(error: ErrorDetails) -> str:
+    kind, context = error["type"], error.get("ctx", {})
+    if kind == "fault":
+        return str(context["text"])
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return "is missing"
+    wanted = _WANTED[kind].format(**context) if kind in _WANTED else error["msg"]
+    return f"{wanted}, not {error['input']!r:.60}"
+
+
+def either(plain: Any, nested: Any) -> Any:
+    """A single value, or a table or list. Only the faults of the form that was given are told."""
+    containers = (list,) if not isinstance(nested, type) else (dict, Section)
+    return Annotated[
+        Annotated[plain, Tag("<plain>")] | Annotated[nested, Tag("<nested>")],
+        Discriminator(lambda value: "<nested>" if isinstance(value, containers) else "<plain>"),
+    ]
+
+
+def _find(name: str, info: ValidationInfo) -> str:
+    """The absolute path of a file that is named relative to the config."""
+    folder: Path = info.context["folder"] if info.context else Path()
+    try:
+        # A config written on Windows may part its folders with backslashes.
+        places = [folder / Path(text).expanduser() for text in (name, name.replace("\\", "/"))]
+        for place in places:
+            if place.is_file():
+                return str(place.resolve())
+        problem = "a folder, not a file" if places[0].is_dir() else "a file that does not exist"
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"names a file that cannot be reached: {error}") from None
+    raise ValueError(f"names {problem}: {places[0]}")
+
+
+def _positive(number: float) -> float:
+    if number < 1 / LARGEST_NUMBER:
+        raise ValueError(
+            f"must be above {0 if number <= 0 else 1 / LARGEST_NUMBER}, not {number:g}"
+        )
+    return number
+
+
+def _rising(pair: list[float]) -> list[float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"must be [low, high], not {pair}")
+    return pair
+
+
+Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+Counts = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=3)]
+Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
+Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+Box = Annotated[list[Interval], Field(min_length=2, max_length=3)]
+File = Annotated[str, AfterValidator(_find)]

@@ -1,0 +1,85 @@
+"""Which facets a boundary's name, number or box stands for."""
+
+from itertools import combinations
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices, Mask
+from rml_darcy.core.errors import InputError
+from rml_darcy.core.faults import alternatives
+from rml_darcy.darcy.mesh import ROUNDING, Mesh
+from rml_darcy.inputs.meshes import MeshFile
+
+OUTLINE = "outline"
+
+
+def named_groups(mesh: Mesh) -> dict[str, Indices]:
+    """The mesh's groups or, if it has none, its bounding box's sides; and the whole outline."""
+    groups = dict(mesh.groups)
+    if not groups:
+        sides = [*[("left", "right"), ("front", "back")][: mesh.dimension - 1], ("bottom", "top")]
+        for axis, names in enumerate(sides):
+            for name, end in zip(names, mesh.extent[axis], strict=True):
+                side = mesh.extent
+                side[axis] = end
+                if len(facets := _within(mesh, mesh.boundary, side)):
+                    groups[name] = facets
+    groups.setdefault(OUTLINE, mesh.boundary)
+    return groups
+
+
+def group_labels(source: MeshFile) -> list[str]:
+    """Each name that a boundary may have, with its number."""
+    numbers = {name: f" ({number})" for number, name in source.numbers.items()}
+    return [name + numbers.get(name, "") for name in named_groups(source.mesh)]
+
+
+def facets_named(name: str, source: MeshFile) -> Indices:
+    groups = named_groups(source.mesh)
+    facets = groups.get(name, groups.get(source.numbers.get(name, name)))
+    if facets is None:
+        known = alternatives(name, group_labels(source))
+        raise InputError(f"is not a boundary of the mesh. {known}. Or select facets with a box")
+    inner = facets[~among(facets, source.mesh.boundary)]
+    if len(inner) and not among(inner, _all_facets(source.mesh)).all():
+        raise InputError("does not follow the sides of the cells. In Gmsh, embed it in the domain")
+    return facets
+
+
+def facets_in_box(box: list[list[float]], mesh: Mesh) -> Indices:
+    """The outline's facets in a box. If it has none there and the box is flat, the inner ones."""
+    if len(box) != mesh.dimension:
+        raise InputError(
+            f"needs a box of {mesh.dimension} intervals, one for each axis of the mesh"
+        )
+    limits = np.array(box)
+    facets = _within(mesh, mesh.boundary, limits)
+    if not len(facets) and (limits[:, 0] == limits[:, 1]).any():
+        facets = np.unique(_within(mesh, _all_facets(mesh), limits), axis=0)
+    if not len(facets):
+        extent = mesh.extent.tolist()
+        raise InputError(
+            f"has a box that holds no whole facet of the outline, which spans {extent}"
+        )
+    return facets
+
+
+def among(facets: Indices, others: Indices) -> Mask:
+    """Whether each facet is one of the others, whatever the order of its nodes."""
+    if not len(others):
+        return np.zeros(len(facets), dtype=bool)
+    near = others[np.isin(others, facets).all(axis=1)]
+    labels = np.unique(np.sort(np.vstack([facets, near])), axis=0, return_inverse=True)[1].ravel()
+    return np.isin(labels[: len(facets)], labels[len(facets) :])
+
+
+def _within(mesh: Mesh, facets: Indices, box: Array) -> Indices:
+    # Each axis has its own slack, since an aquifer is far wider than it is thick.
+    slack = 0.1 * ROUNDING * np.ptp(mesh.points, axis=0)
+    inside = np.all((box[:, 0] - slack <= mesh.points) & (mesh.points <= box[:, 1] + slack), axis=1)
+    return facets[inside[facets].all(axis=1)]
+
+
+def _all_facets(mesh: Mesh) -> Indices:
+    sides = list(combinations(range(mesh.dimension + 1), mesh.dimension))
+    return np.sort(mesh.cells)[:, sides].reshape(-1, mesh.dimension)

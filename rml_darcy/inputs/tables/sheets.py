@@ -1,0 +1,191 @@
+"""The ways in which a file may be cut into rows and cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rml_darcy.core.errors import InputError
+from rml_darcy.core.faults import alternatives
+from rml_darcy.inputs import limits
+from rml_darcy.inputs.text import decode, read_bytes
+
+Cell = str | float
+"""Only a workbook holds numbers as such."""
+
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_COMMENT = re.compile(r"\s*(#+|%|//|!)")
+_RULE = re.compile(r"[-=+|:_\s]*")
+_PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[Cell]
+    """Trimmed, and without the empty ones at the end."""
+    is_comment: bool = False
+    text: str = ""
+    """The line itself, in a table that is aligned with spaces."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    description: str
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str = ""
+    name: str | None = None
+    """In a workbook."""
+
+
+def sheets(path: Path, encoding: str | None, name: str | None) -> list[Sheet]:
+    """A workbook's sheets, or a text cut at each delimiter that it may have, likeliest first."""
+    content = read_bytes(path, limits.TABLE_BYTES)
+    if content.startswith(b"PK\3\4"):
+        return _workbook(content, path, name)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or protected Excel file. Save it as xlsx or CSV")
+    text, encoding = decode(content, path, encoding)
+    _check_rows(text.count("\n"), path)
+    lines = re.sub(r'^"?sep=.*', "", text, count=1).split("\n")
+    cut = [
+        Sheet(f"{encoding}, separated by {word}", partial(_delimited, lines, mark), mark)
+        for mark, word in _DELIMITERS.items()
+        if mark in text
+    ]
+    spaced = f"{encoding}, separated by spaces"
+    return cut + [Sheet(spaced, partial(_spaced, lines, cell), " ") for cell in (_PHRASE, _WORD)]
+
+
+def under(header: Row, row: Row) -> list[Cell] | None:
+    """A row's cells in the header's columns, or None if it is not clear which is which."""
+    width = len(header.cells)
+    if row.text:
+        return _aligned(header, re.sub(r"\s#(\s.*|[^\W\d].*)?$", "", row.text))
+    cells = row.cells
+    if len(cells) > width and "#" not in f"{cells[width - 1]}{str(cells[width])[:1]}":
+        return None
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _aligned(header: Row, text: str) -> list[Cell] | None:
+    """Spaces part the cells, so an empty one shows only in where the others stand."""
+    width = len(header.cells)
+    patterns = [_PHRASE, _WORD] if len(_PHRASE.findall(header.text)) == width else [_WORD, _PHRASE]
+    spans = [match.span() for match in patterns[0].finditer(header.text)]
+    for pattern in patterns:
+        found = list(pattern.finditer(text))
+        places = [
+            next((k for k, (a, b) in enumerate(spans) if cell.start() == a or cell.end() == b), -1)
+            for cell in found
+        ]
+        if len(found) == width:
+            return [cell[0].strip('"') for cell in found]
+        # "A 1  2" is two cells or three, and only a count that fits can tell.
+        merged = any(re.search(r"\d [-+.\d]", cell[0]) for cell in found)
+        padded = "  " in header.text or "  " in text
+        if padded and not merged and -1 not in places and len(set(places)) == len(places):
+            placed = {k: cell[0].strip('"') for k, cell in zip(places, found, strict=True)}
+            return [placed.get(k, "") for k in range(width)]
+    return None
+
+
+def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
+    read = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    number = 0
+    while number < len(lines):
+        line, used = lines[number], 1
+        comment = _COMMENT.match(line)
+        line = line[comment.end() :] if comment else line
+        cells = line.split(delimiter, limits.COLUMNS)
+        if '"' in line:
+            # A quoted cell may hold line breaks, but a stray quote must not swallow the next rows.
+            following = [] if comment else lines[number + 1 : number + 20]
+            reader = read((text + "\n" for text in [line, *following]), strict=True)
+            try:
+                quoted = next(reader)
+            except csv.Error:
+                quoted = None
+            if quoted and not any(_holds_a_row(cell, delimiter) for cell in quoted):
+                cells, used = quoted, reader.line_num
+            else:
+                cells = [cell.strip().strip('"') for cell in cells]
+        if not _RULE.fullmatch(line) and (trimmed := _trim(cells)):
+            yield Row(number + 1, trimmed, bool(comment))
+        number += used
+
+
+def _holds_a_row(cell: str, delimiter: str) -> bool:
+    """Two ditto marks would quote all that lies between them."""
+    parts = cell.partition("\n")[2].split(delimiter)
+    return sum(bool(re.fullmatch(r"[-+\d.,eE\s]+", part)) for part in parts) >= 2
+
+
+def _spaced(lines: list[str], cell: re.Pattern[str]) -> Iterator[Row]:
+    for number, line in enumerate(lines, 1):
+        comment = _COMMENT.match(line)
+        text = " " * comment.end() + line[comment.end() :] if comment else line
+        if not _RULE.fullmatch(text):
+            text = text.replace("\t", "  ")[: 100 * limits.COLUMNS]
+            yield Row(number, [word.strip('"') for word in cell.findall(text)], bool(comment), text)
+
+
+def _workbook(content: bytes, path: Path, name: str | None) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked > 2 * limits.TABLE_BYTES:
+            raise InputError(f"{path} is too large: it unpacks to {unpacked / 1e6:,.0f} MB")
+        with warnings.catch_warnings():
+            # They concern styles and other features that play no part here.
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            pages = {page.title: list(_page(page, path)) for page in book.worksheets}
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} cannot be read as an xlsx workbook: {error}") from None
+    if name is not None and name not in pages:
+        raise InputError(f"{path} has no sheet {name}. {alternatives(name, pages)}")
+    return [
+        Sheet(f"xlsx, sheet {title}", rows.__iter__, name=title)
+        for title, rows in pages.items()
+        if name in (None, title)
+    ]
+
+
+def _page(page: Any, path: Path) -> Iterator[Row]:
+    # The stated size is often wrong, and rows beyond it would be lost.
+    page.reset_dimensions()
+    count = 0
+    for line, values in enumerate(page.iter_rows(values_only=True), 1):
+        cells = _trim([_cell(value) for value in values[: limits.COLUMNS]])
+        if cells:
+            _check_rows(count := count + 1, path)
+            yield Row(line, cells, str(cells[0]).startswith("#"))
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else str(value)
+
+
+def _trim(cells: list[Any]) -> list[Cell]:
+    cells = [cell.strip().strip("\u200b") if isinstance(cell, str) else cell for cell in cells]
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def _check_rows(count: int, path: Path) -> None:
+    if count > limits.ROWS:
+        raise InputError(f"{path} has too many rows: the limit is {limits.ROWS:,}")

@@ -1,0 +1,1 @@
+"""Forward models other than groundwater flow: users' own, and the toys."""

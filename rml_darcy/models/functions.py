@@ -1,0 +1,155 @@
+"""A forward model made of a user's functions, which may fail, and may keep state between calls."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.gaussian import Noise, Prior
+from rml_darcy.sampling.problem import Model
+
+STEP = 1e-5
+"""Of the central differences for second derivatives, in prior standard deviations."""
+
+
+def typical_size(prior: Prior) -> Array:
+    """Roughly each parameter's prior standard deviation, (N_m,), and 1 where that is 0."""
+    draws = prior.colour(np.random.default_rng(0).standard_normal((16, prior.dimension)))
+    return np.where(draws.any(axis=0), np.linalg.norm(draws, axis=0) / 4, 1.0)
+
+
+@dataclass(eq=False)
+class FunctionModel(Model):
+    forward: Callable[[Array], Any]
+    jacobian: Callable[[Array], Any] | None
+    gradient: Callable[[Array, Array], Any] | None
+    data_size: int
+    scale: Array
+    """From `typical_size`."""
+    curvature: Callable[[Array, Array, Array], Any] | None = None
+    """(m, r, v) ↦ Σᵢ rᵢ ∇²gᵢ v, where something better than differences is known."""
+    latest: Array | None = None
+    """The very array that `forward` last saw a copy of."""
+
+    def linearise(self, m: Array) -> "Point":
+        m = np.array(m, dtype=float)
+        return Point(self, m, self.predict(m))
+
+    def predict(self, m: Array) -> Array:
+        self.latest = None
+        predicted = self._call("forward", (self.data_size,), m)
+        self.latest = m
+        return predicted
+
+    def derive(self, name: str, shape: tuple[int, ...], m: Array, *vectors: Array) -> Array:
+        """Call a derivative at m, after `forward` at m."""
+        if self.latest is not m:
+            self.predict(m)
+        return self._call(name, shape, m, *vectors)
+
+    def evaluate(
+        self, m: Array, data: Array, noise: Noise, *, gradient: bool
+    ) -> tuple[Array, Array]:
+        # Refinement comes here millions of times, so whatever can is done once for the stack.
+        predicted, gradients = np.full((len(m), len(data)), np.nan), np.full(m.shape, np.nan)
+        inverse_variance = noise.root**-2 if noise.root.ndim == 1 else None
+        self.latest = None
+        with np.errstate(all="ignore"):
+            for row, point in enumerate(m):
+                try:
+                    predicted[row] = np.asarray(self.forward(point.copy())).reshape(data.shape)
+                    if not gradient:
+                        continue
+                    r = predicted[row] - data
+                    r = noise.precision(r) if inverse_variance is None else r * inverse_variance
+                    if math.isfinite(r.dot(r)):
+                        gradients[row] = self._pull(point.copy(), r)
+                except Exception:  # the row stays NaN, which is how a stack reports failure
+                    continue
+        failed = ~np.isfinite(predicted).all(axis=1)
+        if gradient:
+            failed |= ~np.isfinite(gradients).all(axis=1)
+        predicted[failed], gradients[failed] = np.nan, np.nan
+        return predicted, gradients
+
+    def _pull(self, m: Array, r: Array) -> Array:
+        if self.gradient is not None:
+            return np.asarray(self.gradient(m, r)).reshape(m.shape)
+        assert self.jacobian is not None
+        return r.dot(_dense(self.jacobian(m)).reshape(len(r), len(m)))
+
+    def _call(self, name: str, shape: tuple[int, ...], *arguments: Array) -> Array:
+        # Copies both ways: a function may write into its arguments, or reuse its result's memory.
+        try:
+            with np.errstate(all="ignore"):
+                value = getattr(self, name)(*(argument.copy() for argument in arguments))
+        except Exception as error:
+            raise SolveError(f"{name} raised {type(error).__name__}: {error}") from error
+        try:
+            result = _dense(value).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise SolveError(f"{name} returned {type(value).__name__}, not real numbers") from None
+        if result.shape != shape and result.squeeze().shape != tuple(n for n in shape if n != 1):
+            raise SolveError(f"{name} returned shape {result.shape}; expected {shape}")
+        if not np.isfinite(result).all():
+            raise SolveError(f"{name} returned NaN or infinity")
+        return result.reshape(shape)
+
+
+@dataclass(eq=False)
+class Point:
+    """The `Linearisation` of a `FunctionModel`. The Jacobian is made only when it is needed."""
+
+    model: FunctionModel
+    m: Array
+    predicted: Array
+    _jacobian: Array | None = None
+
+    def jacobian(self) -> Array:
+        if self._jacobian is None:
+            rows = len(self.predicted)
+            if self.model.jacobian is None:
+                self._jacobian = self.pull(np.eye(rows))
+            else:
+                self._jacobian = self.model.derive("jacobian", (rows, len(self.m)), self.m)
+        return self._jacobian
+
+    def push(self, directions: Array) -> Array:
+        return directions @ self.jacobian().T
+
+    def pull(self, residuals: Array) -> Array:
+        if self.model.gradient is None or self._jacobian is not None:
+            return residuals @ self.jacobian()
+        rows = [self.model.derive("gradient", self.m.shape, self.m, r) for r in residuals]
+        return np.reshape(rows, (-1, len(self.m)))
+
+    def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
+        def action(directions: Array) -> Array:
+            gauss_newton = self.pull(noise.precision(self.push(directions)))
+            second_order = [self._curvature(residual, v) for v in directions]
+            return gauss_newton + np.reshape(second_order, directions.shape)
+
+        return action
+
+    def _curvature(self, residual: Array, direction: Array) -> Array:
+        if self.model.curvature is not None:
+            return self.model.derive("curvature", self.m.shape, self.m, residual, direction)
+        if not direction.any():
+            return direction
+        step = STEP / np.abs(direction / self.model.scale).max()
+        ahead, behind = (
+            self.model.linearise(self.m + h * direction).pull(residual[None])[0]
+            for h in (step, -step)
+        )
+        return (ahead - behind) / (2 * step)
+
+
+def _dense(value: Any) -> Array:
+    if type(value) is np.ndarray:
+        return value
+    return value.toarray() if sparse.issparse(value) else np.asarray(value)

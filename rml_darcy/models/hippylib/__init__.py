@@ -1,0 +1,1 @@
+"""A user's own `hippylib.Model` as a `Problem`."""

@@ -1,0 +1,112 @@
+"""A user's own `hippylib.Model` as a `Problem`."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, splu
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
+from rml_darcy.models.hippylib.solver import Solver, filled
+from rml_darcy.models.problem import Problem
+
+SMALL_PRIOR = 1000
+"""Up to this many parameters, a dense square root is quicker than sparse solves."""
+
+
+def from_hippylib(model: Any | Callable[[], Any]) -> Problem:
+    """The problem that a `hippylib.Model` states: its PDE, prior, data and noise.
+
+    Args:
+        model: the model, or a function without arguments that builds it. FEniCS objects cannot
+            be sent to other processes, so only the function lets sampling use several workers.
+            `m` is in the order of the parameter's degrees of freedom.
+
+    Raises:
+        InputError: for a misfit other than Gaussian errors on discrete observations, an
+            observation outside the mesh, or a function that builds a different model each time.
+    """
+    solver = Solver(model)
+    parts = [misfit for misfit, _ in solver.observations]
+    if unseen := solver.blind_data():
+        raise InputError(f"observations {unseen} always read zero: are they outside the mesh?")
+
+    prior = solver.model.prior
+    mean = prior.mean.get_local()
+    problem = Problem(
+        solver.forward,
+        gradient=solver.gradient,
+        prior_mean=mean,
+        data=np.concatenate([part.d.get_local() for part in parts]),
+        sigma=np.concatenate([np.full(p.d.size(), np.sqrt(p.noise_variance)) for p in parts]),
+        **_covariance(prior),
+    )
+    if solver.knows_curvature:
+        problem._model.curvature = solver.curvature
+    if callable(model):
+        _check_repeatable(solver, Solver(model), problem)
+    return problem
+
+
+def _check_repeatable(one: Solver, other: Solver, problem: Problem) -> None:
+    """Each worker builds its own model, so random wells or sources would go unnoticed."""
+    m = problem._prior.mean + 0.01 * problem._model.scale
+    try:
+        first = one.forward(m)
+    except Exception as error:
+        raise InputError(f"the model has no solution near its prior mean: {error}") from error
+    if (
+        np.abs(other.forward(m) - first) > 1e-8 * np.abs(first) + 1e-4 * problem._noise.sigma
+    ).any():
+        raise InputError(
+            "the function builds a different model each time, so the workers would disagree. "
+            "Seed its random numbers, or draw them outside it"
+        )
+
+
+def _covariance(prior: Any) -> dict[str, Any]:
+    """The prior as NumPy and SciPy objects, which travel to the workers and take our seeds."""
+    if prior.mean.size() > SMALL_PRIOR:
+        for operator, noise in (("A", "sqrtM"), ("R", "sqrtR")):  # bi-Laplacian; Laplacian
+            if hasattr(prior, operator) and hasattr(prior, noise):
+                matrices = (_scipy(getattr(prior, name)) for name in (operator, noise))
+                return {"prior_root": _SolvedRoot(*matrices)}
+
+    def multiply(vector: Array) -> Array:
+        product = prior.mean.copy()
+        product.zero()
+        prior.Rsolver.solve(product, filled(prior.mean.copy(), vector))
+        return product.get_local()
+
+    return {"prior_covariance": multiply}
+
+
+def _scipy(matrix: Any) -> sparse.csr_matrix:
+    import dolfin
+
+    petsc = dolfin.as_backend_type(matrix).mat()
+    return sparse.csr_matrix(petsc.getValuesCSR()[::-1], shape=petsc.size)
+
+
+class _SolvedRoot(LinearOperator):
+    """S = A⁻¹ B."""
+
+    def __init__(self, operator: sparse.csr_matrix, noise: sparse.csr_matrix) -> None:
+        super().__init__(float, noise.shape)
+        self.operator, self.noise = operator, noise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.operator, self.noise)  # a factorisation does not pickle
+
+    @cached_property
+    def factor(self) -> Any:
+        return splu(self.operator.tocsc())
+
+    def _matvec(self, whitened: Array) -> Array:
+        return self.factor.solve(self.noise @ whitened)
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return self.noise.T @ self.factor.solve(vector, "T")

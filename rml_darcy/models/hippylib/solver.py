@@ -1,0 +1,158 @@
+"""The forward, adjoint and incremental solves of a `hippylib.Model`, on NumPy arrays."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
+
+STATE, PARAMETER, ADJOINT = range(3)  # as in hIPPYlib, which is slow to import
+
+Observation = tuple[Any, Callable[[Any], Any]]
+"""A `DiscreteStateObservation`, and how to pick out of a state the part that it sees."""
+
+
+class Solver:
+    """hIPPYlib keeps its linearisation inside the model, so derivatives belong to the m that
+    `forward` last saw. `FunctionModel` calls them in no other way."""
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        self.x: list[Any] = []
+        self.linearised = False
+        self.residual: Array | None = None
+        """The r whose second derivatives the model holds."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not callable(self.source):
+            raise TypeError("a hippylib.Model cannot be pickled: pass a function that builds it")
+        return type(self), (self.source,)
+
+    @cached_property
+    def model(self) -> Any:
+        model = self.source() if callable(self.source) else self.source
+        if not all(hasattr(model, name) for name in ("solveFwd", "prior", "misfit")):
+            raise InputError(f"expected a hippylib.Model, not {type(model).__name__}")
+        parameter = model.generate_vector(PARAMETER)
+        if parameter.local_size() != parameter.size():
+            raise InputError("the mesh is split among MPI ranks: build it on dolfin.MPI.comm_self")
+        return model
+
+    @cached_property
+    def observations(self) -> list[Observation]:
+        import hippylib
+
+        whole = self.model.misfit
+        parts: list[Observation] = [(whole, lambda state: state)]
+        if isinstance(whole, hippylib.MisfitTD):
+            times = zip(whole.misfits, whole.sim_times, strict=False)
+            parts = [(part, _at_time(time)) for part, time in times]
+        for part, _ in parts:
+            if not isinstance(part, hippylib.DiscreteStateObservation):
+                raise InputError(
+                    f"the misfit is a {type(part).__name__}, but sampling needs separate data with "
+                    "Gaussian errors: a DiscreteStateObservation, or a MisfitTD of those"
+                )
+            if part.noise_variance is None or not part.noise_variance > 0:
+                raise InputError("the misfit's noise_variance must be set, and positive")
+        return parts
+
+    @property
+    def knows_curvature(self) -> bool:
+        import hippylib
+
+        return isinstance(getattr(self.model, "problem", None), hippylib.PDEVariationalProblem)
+
+    def blind_data(self) -> list[int]:
+        """The data that no state affects. hIPPYlib makes these of points outside the mesh."""
+        state = self.model.generate_vector(STATE)
+        random = np.random.default_rng(0)
+        for _, pick in self.observations:
+            filled(pick(state), random.standard_normal(pick(state).size()))
+        return np.flatnonzero(self._observe(state) == 0).tolist()
+
+    def forward(self, m: Array) -> Array:
+        # Fresh vectors: a nonlinear solve that began from the last state would depend on history.
+        self.x = [self.model.generate_vector(part) for part in (STATE, PARAMETER, ADJOINT)]
+        self.linearised, self.residual = False, None
+        filled(self.x[PARAMETER], m)
+        with _quiet():
+            self.model.solveFwd(self.x[STATE], self.x)
+        return self._observe(self.x[STATE])
+
+    def gradient(self, m: Array, residual: Array) -> Array:
+        """Gᵀr = Cᵀp. Incremental solves share one factorisation among all the rows of G."""
+        gradient = self.x[PARAMETER].copy()
+        with _quiet():
+            self.model.applyCt(self._adjoint(residual), gradient)
+        return gradient.get_local()
+
+    def curvature(self, m: Array, residual: Array, direction: Array) -> Array:
+        """Σᵢ rᵢ ∇²gᵢ v, from the PDE's second derivatives at the adjoint of r."""
+        pde = self.model.problem
+        if self.residual is None or not np.array_equal(residual, self.residual):
+            self.x[ADJOINT] = self._adjoint(residual)
+            pde.setLinearizationPoint(self.x, False)
+            self.residual = residual
+
+        def block_row(row: int, steps: dict[int, Any]) -> Any:
+            total, term = (self.model.generate_vector(row) for _ in range(2))
+            for column, step in steps.items():
+                pde.apply_ij(row, column, step, term)
+                total.axpy(1.0, term)
+            return total
+
+        steps = {PARAMETER: filled(self.x[PARAMETER].copy(), direction)}
+        for unknown, equation in ((STATE, ADJOINT), (ADJOINT, STATE)):
+            step = self.x[unknown].copy()
+            pde.solveIncremental(step, -block_row(equation, steps), unknown == ADJOINT)
+            steps[unknown] = step
+        return block_row(PARAMETER, steps).get_local()
+
+    def _observe(self, state: Any) -> Array:
+        return np.concatenate([(m.B * pick(state)).get_local() for m, pick in self.observations])
+
+    def _adjoint(self, residual: Array) -> Any:
+        """p = −A⁻ᵀ Bᵀ r."""
+        if not self.linearised:
+            self.model.setPointForHessianEvaluations(self.x, gauss_newton_approx=True)
+            self.linearised = True
+        pde = getattr(self.model, "problem", None)
+        load, adjoint = self.model.generate_vector(STATE), self.model.generate_vector(ADJOINT)
+        for misfit, pick in self.observations:
+            share, residual = np.split(residual, [misfit.d.size()])
+            term = pick(load).copy()
+            misfit.B.transpmult(filled(misfit.d.copy(), share), term)
+            # An observation beside a Dirichlet boundary would leave the adjoint nonzero on it.
+            for condition in getattr(pde, "bc0", None) or getattr(pde, "adj_bc", []):
+                condition.apply(term)
+            pick(load).axpy(-1.0, term)
+        self.model.solveAdjIncremental(adjoint, load)
+        return adjoint
+
+
+def filled(vector: Any, values: Array) -> Any:
+    vector.set_local(values)
+    vector.apply("insert")
+    return vector
+
+
+def _at_time(time: float) -> Callable[[Any], Any]:
+    return lambda state: state.view(time)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """DOLFIN logs every iteration of a nonlinear solve."""
+    import dolfin
+
+    level = dolfin.get_log_level()
+    dolfin.set_log_level(dolfin.LogLevel.ERROR)
+    try:
+        yield
+    finally:
+        dolfin.set_log_level(level)

@@ -1,0 +1,85 @@
+"""The netCDF layout that ArviZ opens. ArviZ knows no weights, so the draws are resampled."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from rml_darcy.results.ensembles import Ensemble, blocks, log_conductivity, texts
+from rml_darcy.sampling.problem import identity
+
+CHAINS = 4
+
+
+def write_arviz(file: h5py.File, answer: Ensemble, summary: dict[str, Any], path: Path) -> Path:
+    with TemporaryDirectory(dir=path.parent) as scratch:
+        draft = Path(scratch, path.name)
+        with h5netcdf.File(draft, "w") as out:
+            _write(out, file, answer, summary)
+        return draft.replace(path)
+
+
+def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any]) -> None:
+    # Copies of a row stay adjacent, so ArviZ's own ESS and R-hat notice uneven weights.
+    draws = -(-np.count_nonzero(np.isfinite(answer.stored["log_weight"][:])) // CHAINS)
+    rows = answer.resample(CHAINS * draws).reshape(CHAINS, draws)
+    sample = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
+    observation = {"observation": np.arange(answer.stored["predicted"].shape[1])}
+    place = "node" if "mesh" in file else "parameter"
+    parameter = {place: np.arange(answer.stored["m"].shape[1])}
+
+    variables: dict[str, tuple[str, dict[str, Any], Any]] = {
+        "m": ("m", parameter, identity),
+        "predicted": ("predicted", observation, identity),
+    }
+    if "mesh" in file:
+        variables["log_kappa"] = ("m", parameter, log_conductivity(file))
+    if "predictions" in answer.stored:
+        names = {"prediction": texts(file, "predictions/names")}
+        variables["predictions"] = ("predictions", names, identity)
+
+    posterior = out.create_group("posterior")
+    for name, (source, columns, quantity) in variables.items():
+        table, variable = answer.stored[source], _variable(posterior, name, sample | columns)
+        for chain, chosen in enumerate(rows):
+            for part in blocks(len(table), table.shape[1]):
+                first, last = chosen.searchsorted([part.start, part.stop])
+                if first < last:
+                    span = table[chosen[first] : chosen[last - 1] + 1]
+                    variable[chain, first:last] = quantity(span[chosen[first:last] - chosen[first]])
+
+    stats = out.create_group("sample_stats")
+    _variable(stats, "row", sample, rows)
+    weights = out.create_group("importance_weights")
+    original = {"row": np.arange(len(answer.weights))}
+    _variable(weights, "weight", original, answer.weights)
+    _variable(weights, "log_weight", original, answer.stored["log_weight"][:])
+    _variable(
+        out.create_group("observed_data"), "data", observation, file["observations/values"][:]
+    )
+    constants = out.create_group("constant_data")
+    _variable(constants, "sigma", observation, file["observations/sigma"][:])
+    if "mesh" in file:
+        for axis, values in zip("xyz", file["mesh/points"][:].T, strict=False):
+            _variable(constants, axis, parameter, values)
+
+    verdict = {key: value for key, value in summary["posterior"].items() if value is not None}
+    verdict["reliable"] = int(verdict["reliable"])  # netCDF has no booleans
+    for group in (posterior, weights):
+        group.attrs.update(verdict)
+    posterior.attrs.update(
+        inference_library="rml-darcy", inference_library_version=summary["package_version"]
+    )
+
+
+def _variable(group: Any, name: str, coordinates: dict[str, Any], data: Any = None) -> Any:
+    for dimension, labels in coordinates.items():
+        if dimension not in group.dimensions:
+            group.dimensions[dimension] = len(labels)
+            kind = h5py.string_dtype() if isinstance(labels, list) else labels.dtype
+            group.create_variable(dimension, (dimension,), kind)[:] = np.array(labels, dtype=kind)
+    kind = float if data is None else data.dtype
+    return group.create_variable(name, tuple(coordinates), kind, data=data)

@@ -1,0 +1,191 @@
+"""/posterior and the summary, both worked out from the stored samples alone."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.sampling import diagnostics
+
+Summary = dict[str, Any]
+
+GROUPS = {"refined": "refined", "werml": "rml", "sn": "sn"}
+"""The group that holds each method's rows, best method first."""
+
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_VERDICT = ("reliable", "reason", "log_evidence", "log_evidence_error")
+_UNCHECKED = (
+    "Stochastic Newton is a Gaussian approximation, and nothing has checked it."
+    ' Add "rml" to sampling.methods.'
+)
+_BLOCK_VALUES = 250_000
+
+
+def stored_summary(file: h5py.File) -> Summary:
+    summary: Summary = json.loads(file.attrs["summary"])
+    return summary
+
+
+def as_json(summary: Summary) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+
+
+def seal(file: h5py.File, candidates: Sequence[str] = tuple(GROUPS), *, complete: bool) -> None:
+    """Make the first candidate that has a usable sample the posterior, and store the summary."""
+    usable = (name for name in candidates if GROUPS[name] in file)
+    best = next((n for n in usable if np.isfinite(file[GROUPS[n]]["log_weight"][:]).any()), None)
+    if best is not None:
+        _link_posterior(file, best)
+    methods = _methods(file)
+    summary = {
+        **{key: file.attrs[key] for key in ("format_version", "package_version", "engine")},
+        "complete": complete,
+        "samples": file.attrs["samples"],
+        "methods": methods,
+        "posterior": _posterior(file, best, methods, complete),
+        "predictions": _predictions(file) if "posterior/predictions" in file else {},
+        "warnings": json.loads(file.attrs["warnings"]),
+        "versions": json.loads(file.attrs["versions"]),
+    }
+    file.attrs["summary"] = as_json(_plain(summary))
+
+
+def _link_posterior(file: h5py.File, method: str) -> None:
+    source, posterior = file[GROUPS[method]], file.create_group("posterior")
+    posterior.attrs["method"] = method
+    for name in ("m", "predicted", "log_weight", "predictions"):
+        if name in source:
+            posterior[name] = h5py.SoftLink(source[name].name)
+    posterior["group"] = h5py.SoftLink(_groups(source).name)
+    moments = diagnostics.moments(source["m"], _weights(source), _groups(source)[:])
+    for name in ("mean", "std", "standard_error"):
+        posterior[name] = getattr(moments, name)
+
+
+def _methods(file: h5py.File) -> Summary:
+    data = file["observations/values"][:]
+    methods: Summary = {}
+    if sn := file.get("sn"):
+        methods["sn"] = _misfit(sn, data, _weights(sn)) | {
+            "draws": len(sn["draw"]),
+            "seconds_per_sample": sn.attrs["seconds"] / len(sn["draw"]),
+        }
+    if rml := file.get("rml"):
+        converged, log_weight = rml["converged"][:], rml["log_weight"][:]
+        ess = diagnostics.ess(log_weight)
+        methods["rml"] = _misfit(rml, data, converged.astype(float)) | _convergence(rml)
+        methods["werml"] = _misfit(rml, data, _weights(rml)) | {
+            "ess": ess,
+            "efficiency": ess / len(log_weight),
+            "pareto_k": diagnostics.pareto_k(log_weight),
+            **{key: rml.attrs.get(key) for key in _VERDICT},
+        }
+    if refined := file.get("refined"):
+        methods["refined"] = _misfit(refined, data, _weights(refined)) | {
+            "samples": len(refined["group"]),
+            "particles": refined.attrs["particles"],
+            **{key: refined.attrs[key] for key in ("stages", "seconds", "ess", *_VERDICT)},
+        }
+    return methods
+
+
+def _convergence(rml: h5py.Group) -> Summary:
+    draw, converged = rml["draw"][:], rml["converged"][:]
+    draws, good = len(np.unique(draw)), len(np.unique(draw[converged]))
+    reasons = Counter([] if converged.all() else rml["reason"].asstr()[:][~converged])
+    return {
+        "draws": draws,
+        "converged": good,
+        "failed": draws - good,
+        "failures": dict(reasons.most_common(10)),
+        "mean_iterations": rml["iterations"][:][converged].mean() if good else None,
+        "seconds_per_sample": rml.attrs["seconds"] / draws,
+    }
+
+
+def _misfit(group: h5py.Group, data: Array, weights: Array) -> Summary:
+    predicted, height = group["predicted"], max(1, _BLOCK_VALUES // len(data))
+    with np.errstate(over="ignore", invalid="ignore"):
+        blocks = (predicted[row : row + height] for row in range(0, len(predicted), height))
+        squares = np.concatenate([np.sum((block - data) ** 2, axis=1) for block in blocks])
+        mean, _, error = _moments(squares, weights, _groups(group)[:])
+    return {"mean_squared_misfit": mean, "misfit_standard_error": error}
+
+
+def _posterior(file: h5py.File, best: str | None, methods: Summary, complete: bool) -> Summary:
+    posterior: Summary = {"method": best, "reliable": False, "reason": "No draw succeeded."}
+    posterior |= dict.fromkeys(["ess", "relative_standard_error", *_VERDICT[2:]])
+    if best == "sn":
+        posterior |= {"reason": _UNCHECKED, "ess": diagnostics.ess(file["sn/log_weight"][:])}
+    elif best is not None:
+        posterior |= {key: methods[best][key] for key in ("ess", *_VERDICT)}
+    if best is not None:
+        error, std = file["posterior/standard_error"][:], file["posterior/std"][:]
+        if (varies := std > 0).any():
+            posterior["relative_standard_error"] = np.sqrt(
+                np.mean((error[varies] / std[varies]) ** 2)
+            )
+    if not complete:
+        reason = "The run is unfinished. The same command resumes it."
+        posterior |= {"reliable": False, "reason": reason}
+    return posterior
+
+
+def _predictions(file: h5py.File) -> Summary:
+    posterior = file["posterior"]
+    weights, groups = _weights(posterior), posterior["group"][:]
+    names, thresholds = file["predictions/names"].asstr()[:], file["predictions/thresholds"][:]
+    tables = {}
+    for name, threshold, values in zip(
+        names, thresholds, posterior["predictions"][:].T, strict=True
+    ):
+        known = weights * np.isfinite(values)
+        mean, std, error = _moments(values, weights, groups)
+        quantiles = np.full(len(_LEVELS), np.nan)
+        if known.any():
+            quantiles = diagnostics.quantiles(values[:, None], known, _LEVELS)[:, 0]
+        exceeds = np.where(np.isfinite(values - threshold), values > threshold, np.nan)
+        above, _, above_error = _moments(exceeds, weights, groups)
+        tables[name] = {
+            "mean": mean,
+            "std": std,
+            "standard_error": error,
+            "quantiles": dict(zip(map(str, _LEVELS), quantiles, strict=True)),
+            "threshold": threshold,
+            "probability_above": np.clip(above, 0, 1),
+            "probability_below": np.clip(1 - above, 0, 1),
+            "probability_standard_error": above_error,
+            "missing_weight": weights[~np.isfinite(values)].sum(),
+        }
+    return tables
+
+
+def _moments(values: Array, weights: Array, groups: Indices) -> tuple[float, float, float]:
+    """The mean, standard deviation and standard error of the finite values."""
+    weights = weights * np.isfinite(values)
+    if not weights.any():
+        return math.nan, math.nan, math.nan
+    moments = diagnostics.moments(values[:, None], weights / weights.sum(), groups)
+    return moments.mean[0], moments.std[0], moments.standard_error[0]
+
+
+def _weights(group: h5py.Group) -> Array:
+    return diagnostics.normalise(group["log_weight"][:])
+
+
+def _groups(group: h5py.Group) -> h5py.Dataset:
+    return group["group" if "group" in group else "draw"]
+
+
+def _plain(value: Any) -> Any:
+    """As strict JSON has it: no NumPy types, and None for what is not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,136 @@
+"""`run`, `sample` and `load`."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
+from rml_darcy.core.faults import alternatives
+from rml_darcy.models.job import Job
+from rml_darcy.models.problem import Problem
+from rml_darcy.report import terminal
+from rml_darcy.results.result import Result
+from rml_darcy.running import runner
+from rml_darcy.running.console import Console
+from rml_darcy.running.driver import Options, execute, one_thread
+from rml_darcy.running.runner import Source
+from rml_darcy.sampling.problem import PosedProblem
+from rml_darcy.sampling.settings import Settings
+
+
+def run(
+    config: Source,
+    out: Source | None = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+    verbose: bool = False,
+) -> Result:
+    """Sample the problem of a config, as `rml-darcy run` does. The same call again resumes.
+
+    Args:
+        config: A TOML file, or a bundled name such as "case1".
+        out: The results folder; by default `runs/` and the config's name.
+        samples: The number of draws, in place of the config's.
+        seed: In place of the config's.
+        overrides: Other changes: `{"mesh.cells": [20, 20]}`, or texts as for `--set`.
+        workers: How many processes; by default one for each core that may be used.
+        scheduler: The address of a Dask scheduler, to work there instead.
+        overwrite: Discard what the folder holds.
+        report: Draw the figures and report.html.
+        verbose: Show progress, warnings and the final table on standard error.
+
+    Raises:
+        InputError: The config or the folder cannot be used.
+        RunError: Every draw failed, or the workers were lost.
+    """
+    folder = runner.folder_for(config, out)
+    options = Options(workers, scheduler, overwrite, verbose)
+    summary = runner.run_config(
+        config, runner.as_overrides(overrides, samples, seed), folder, options
+    )
+    if report:
+        runner.ensure_report(folder)
+    Console(verbose).say(terminal.describe(summary))
+    return Result(folder)
+
+
+def sample(
+    problem: Problem,
+    *,
+    out: Source | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    verbose: bool = False,
+    **settings: Any,
+) -> Result:
+    """Sample the posterior of any model.
+
+    The model runs in other processes, to which it is copied: lambdas and closures work, and
+    what they change there is not seen here. One that cannot be pickled runs in this process.
+
+    Args:
+        problem: The model, prior and data.
+        out: A results folder, which makes the call resumable. By default nothing is kept on disk.
+        workers, scheduler, overwrite, verbose: As for `run`.
+        **settings: The keys of a config's `[sampling]` table, such as `samples`, `seed`,
+            `weights` and `refine`. Here `methods` is ["rml"] unless given.
+
+    Raises:
+        InputError: The problem, a setting or the folder cannot be used.
+        RunError: Every draw failed, or the workers were lost.
+    """
+    if not isinstance(problem, Problem):
+        kind = type(problem).__name__
+        raise InputError(f"sample takes an rml_darcy.Problem, not {kind}. For a config, use run.")
+    chosen = _settings(settings)
+    options = Options(workers, scheduler, overwrite, verbose)
+    with one_thread():
+        posed = problem._pose()
+        arrays = {} if out is None else _probe(posed)
+    job = Job(posed, chosen, "python", tomli_w.dumps({"sampling": asdict(chosen)}), arrays=arrays)
+    with tempfile.TemporaryDirectory(prefix="rml-darcy-") as scratch:
+        folder = Path(scratch if out is None else out).expanduser()
+        Console(verbose).say(terminal.describe(execute(job, folder, options)))
+        return Result(folder, kept=out is not None)
+
+
+def load(folder: Source) -> Result:
+    """The result in a folder. An unfinished run gives what is saved so far, marked unreliable.
+
+    Raises:
+        InputError: The folder holds no sample, or its file is damaged or of a newer format.
+    """
+    return Result(Path(folder).expanduser())
+
+
+def _settings(keywords: dict[str, Any]) -> Settings:
+    known = [field.name for field in fields(Settings)]
+    if faults := [
+        f"{k} is not a setting. {alternatives(k, known)}" for k in keywords if k not in known
+    ]:
+        raise InputError("\n".join(faults))
+    plain = {key: x.item() if isinstance(x, np.generic) else x for key, x in keywords.items()}
+    return Settings(**{"methods": ("rml",), **plain})
+
+
+def _probe(problem: PosedProblem) -> dict[str, Array]:
+    """Functions cannot be compared, so a resumed run compares what they give at one point."""
+    random = np.random.default_rng(0)
+    m = problem.prior.mean + problem.prior.colour(
+        random.standard_normal((1, problem.prior.dimension))
+    )
+    noise = problem.noise.colour(random.standard_normal(len(problem.data)))
+    return {"probe/m": m[0], "probe/predicted": problem.predict(m)[0], "probe/noise": noise}

@@ -1,0 +1,160 @@
+"""A run from start to finish. Each step skips what the folder already holds."""
+
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rml_darcy.core.atomic import WriteError
+from rml_darcy.core.errors import RunError, SolveError, WorkerDied
+from rml_darcy.models.job import Job
+from rml_darcy.results.folder import CHECKPOINT, Folder
+from rml_darcy.results.header import Header
+from rml_darcy.results.journal import METHODS
+from rml_darcy.results.summary import Summary, seal
+from rml_darcy.running.console import Console
+from rml_darcy.running.driver import refinement, resume, room
+from rml_darcy.running.driver.drawing import draw_rml, draw_sn
+from rml_darcy.running.driver.judging import checking_prior, judge_rml
+from rml_darcy.running.driver.run import Run
+from rml_darcy.running.executors import choice, environment
+from rml_darcy.sampling import rml
+
+QUICK_BYTES = 100_000_000
+"""Up to this size, an interrupted run takes a moment to bring ensemble.h5 up to date."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to carry out a job. None of these changes a sample."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    overwrite: bool = False
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        choice.check(self.workers, self.scheduler)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """The workers' arithmetic for the driver too: threaded sums round differently."""
+    limit: AbstractContextManager[Any] = threadpool_limits(1)
+    return limit
+
+
+def execute(job: Job, path: Path, options: Options) -> Summary:
+    """Run the job into the folder, or carry on with it. Raises `RunError` if every draw fails."""
+    folder, header, console = Folder(Path(path)), header_of(job), Console(options.verbose)
+    rml.check(job.problem, job.settings)
+    for warning in job.warnings:
+        console.warn(warning)
+
+    if not options.overwrite and resume.is_finished(folder, header):
+        console.say(f"{folder.path} is finished already.")
+    else:
+        room.check_room(job, folder, overwrite=options.overwrite)
+        with folder.locked(), one_thread():
+            opened = False
+            try:
+                # The workers come first: a wrong address must not cost what --overwrite discards.
+                with choice.open_pool(
+                    job.problem, options.workers, options.scheduler, console.say
+                ) as pool:
+                    run = Run(job, header, folder, pool, console)
+                    _open(run, options.overwrite)
+                    opened = True
+                    _work(run)
+            except KeyboardInterrupt:
+                # mpirun kills its ranks a second after the signal.
+                if opened and environment.mpi_size() < 2:
+                    _leave_tidy(folder, header)
+                raise
+
+    summary = folder.copy_summary()
+    _require_samples(job, summary)
+    return summary
+
+
+def header_of(job: Job) -> Header:
+    arrays = {
+        "observations/values": job.problem.data,
+        "observations/sigma": job.problem.noise.sigma,
+    }
+    if job.predictions:
+        arrays["predictions/names"] = np.array([each.name for each in job.predictions])
+        arrays["predictions/thresholds"] = np.array([p.threshold for p in job.predictions], float)
+    arrays |= {path: np.asarray(array) for path, array in job.arrays.items()}
+    samples = job.settings.samples
+    return Header(job.engine, job.config, samples, job.inputs, arrays, list(job.warnings))
+
+
+def _open(run: Run, overwrite: bool) -> None:
+    folder, header, console = run.folder, run.header, run.console
+    if not overwrite:
+        resume.is_finished(folder, header)  # another run may have come and gone before the lock
+    for path in folder.repair():
+        console.warn(f"{path} was truncated or damaged, so its work will be done again.")
+    if overwrite or not folder.ensemble.exists():
+        folder.start(header)
+        return
+    resume.check_no_less(folder, run.job)
+    console.say(f"Resuming {folder.path} from {len(folder.draws('rml')):,} saved RML draws.")
+
+
+def _work(run: Run) -> None:
+    settings, folder = run.job.settings, run.folder
+    with checking_prior(run):
+        if "rml" in settings.methods:
+            draw_rml(run)
+        centre = draw_sn(run) if "sn" in settings.methods else None
+    unrefined = ["werml"] if "rml" in settings.methods else ["sn"]
+    with folder.read() as file:
+        same_config = file.attrs["config"] == run.header.config
+
+    with folder.revising(run.header) as file:
+        if centre is not None and "sn/map" not in file:
+            file["sn/map"] = centre
+        if "rml" in settings.methods and not (same_config and "reliable" in file["rml"].attrs):
+            judge_rml(run, file["rml"])
+        wanted = refinement.is_wanted(settings, file)
+        complete = not wanted or refinement.is_stored(run.job, file)
+        seal(file, ["refined"] * wanted + unrefined, complete=complete)
+    if complete:
+        return
+
+    outcome = None
+    try:
+        outcome = refinement.refine_ensemble(run)
+    except (SolveError, WorkerDied) as error:
+        run.warn(f"Refinement failed: {error}.")
+    with folder.revising(run.header) as file:
+        if outcome is not None:
+            outcome.write(file)
+        seal(file, ["refined", *unrefined], complete=True)
+    # A refinement that ran out of stages keeps its particles, in case it is given more.
+    if outcome is not None and outcome.attributes["finished"]:
+        folder.journal.drop(f"{CHECKPOINT}*")
+
+
+def _leave_tidy(folder: Folder, header: Header) -> None:
+    """For those who read ensemble.h5 directly. Nothing is lost without it."""
+    with suppress(WriteError):
+        has_rows = any(folder.journal.pieces(method) for method in METHODS)
+        if has_rows and folder.bytes() < QUICK_BYTES and not folder.copy_summary()["complete"]:
+            with folder.revising(header) as file:
+                seal(file, complete=False)
+
+
+def _require_samples(job: Job, summary: Summary) -> None:
+    if summary["posterior"]["method"] is not None:
+        return
+    if "rml" in job.settings.methods:
+        failures = summary["methods"]["rml"]["failures"]
+        causes = [f"{count:,} × {reason}" for reason, count in failures.items()]
+    else:
+        causes = summary["warnings"] or ["the forward model failed at each sample"]
+    raise RunError("\n  ".join(["every draw failed:", *causes]))

@@ -1,0 +1,63 @@
+"""Whether a job may carry on from what a folder holds."""
+
+from rml_darcy.core.errors import InputError
+from rml_darcy.models.job import Job
+from rml_darcy.results.folder import Folder
+from rml_darcy.results.header import Header, config_differences
+from rml_darcy.results.journal import METHODS
+from rml_darcy.results.summary import stored_summary
+from rml_darcy.running.driver.checkpoints import effort
+
+_HOW_MUCH = {
+    f"sampling.{key}"
+    for key in ("samples", "methods", "refine", "particles", "moves", "max_stages")
+}
+"""These say how much to do, and change no draw."""
+
+
+def is_finished(folder: Folder, header: Header) -> bool:
+    """Raises `InputError` if carrying on would mix two problems, or drop finished work."""
+    if not folder.ensemble.exists():
+        if (folder.path / "summary.json").exists():
+            raise InputError(
+                f"{folder.path} holds a summary.json without its ensemble.h5."
+                " Choose another --out, or pass --overwrite."
+            )
+        return False
+    with folder.read() as file:
+        differences = header.differences(file)
+        complete = stored_summary(file)["complete"]
+    _refuse(folder, differences)
+    return complete and not differences
+
+
+def check_config(folder: Folder, config: str) -> None:
+    """The part of `is_finished` that needs no file read and no problem posed."""
+    if folder.ensemble.exists():
+        with folder.read() as file:
+            differences = config_differences(file.attrs["config"], config)
+        paths = {key for key in differences if key.endswith(".file")}
+        if not paths:  # otherwise the digests decide, and all differences are named together
+            _refuse(folder, differences)
+
+
+def check_no_less(folder: Folder, job: Job) -> None:
+    """More work may take the place of less, but not the other way round."""
+    held = [("samples", int(folder.draws(method).max(initial=-1)) + 1) for method in METHODS]
+    wanted = {"samples": job.settings.samples, **effort(job)}
+    with folder.read() as file:
+        if "refined" in file and job.settings.refine != "never":
+            held += [(key, file["refined"].attrs[key]) for key in effort(job)]
+    for key, count in held:
+        if wanted[key] < count:
+            raise InputError(
+                f"{folder.path} holds the results of sampling.{key} = {count:,}, and this run has"
+                f" {wanted[key]:,}. Ask for at least as many, choose another --out, or pass"
+                " --overwrite."
+            )
+
+
+def _refuse(folder: Folder, differences: dict[str, str]) -> None:
+    if lines := [f"  {key}: {how}" for key, how in differences.items() if key not in _HOW_MUCH]:
+        advice = "Choose another --out, or pass --overwrite to replace it."
+        raise InputError("\n".join([f"{folder.path} holds a different run:", *lines, advice]))

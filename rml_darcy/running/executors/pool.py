@@ -1,0 +1,61 @@
+"""Running `function(problem, *arguments)` on a `concurrent.futures` executor."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+from rml_darcy.core.errors import RunError, WorkerDied
+
+Answer = bytes | RunError
+
+
+class WorkerTraceback(Exception):
+    """Where in the worker an error was raised."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    executor: Executor
+    call: Callable[[bytes], Answer]
+    """What the executor runs, to take a pickled task to a worker that holds the problem."""
+    size: Callable[[], int]
+    """How many tasks can run at once. On a cluster this changes."""
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Answer]:
+        return self.executor.submit(self.call, cloudpickle.dumps((function, arguments)))
+
+    def result(self, future: Future[Answer]) -> Any:
+        """The function's value. Raises what it raised, or `WorkerDied`."""
+        try:
+            answer = future.result()
+        except Exception as error:
+            raise RunError(f"the workers were lost: {error!r}") from error
+        if isinstance(answer, RunError):
+            raise answer
+        value, raised, where = pickle.loads(answer)
+        if raised is not None:
+            raise raised from WorkerTraceback(where)
+        return value
+
+    def map(self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+        """Each task's value, in order. Raises `WorkerDied` if one task kills two workers."""
+        waiting: deque[tuple[Future[Answer], tuple[Any, ...]]] = deque()
+        for task in tasks:
+            waiting.append((self.submit(function, *task), task))
+            if len(waiting) > 4 * max(self.size(), 1):
+                yield self._insist(function, *waiting.popleft())
+        while waiting:
+            yield self._insist(function, *waiting.popleft())
+
+    def _insist(
+        self, function: Callable[..., Any], future: Future[Answer], task: tuple[Any, ...]
+    ) -> Any:
+        try:
+            return self.result(future)
+        except WorkerDied:
+            return self.result(self.submit(function, *task))

@@ -1,0 +1,89 @@
+"""The driver's tasks. They stand apart from it, so that a worker need not import the store."""
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.sampling import laplace, rml
+from rml_darcy.sampling.problem import PosedProblem
+from rml_darcy.sampling.settings import Settings
+
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    function: Callable[[PosedProblem, Array], Array]
+    count: int
+
+    def __call__(self, problem: PosedProblem, m: Array, log_weight: Array) -> Array:
+        """The predictions (k, count); NaN for rows without weight."""
+        values = np.full((len(m), self.count), np.nan)
+        # One at a time, so that a row's rounding does not depend on how the work was split.
+        for row in np.flatnonzero(np.isfinite(log_weight)):
+            values[row] = self.function(problem, m[row : row + 1])[0]
+        return values
+
+
+@dataclass(frozen=True)
+class RmlSampler:
+    settings: Settings
+
+    def draw(self, problem: PosedProblem, indices: Sequence[int]) -> Columns:
+        return dict(vars(rml.draw(problem, self.settings, indices)))
+
+    def failed(self, problem: PosedProblem, index: int, reason: str) -> Columns:
+        return dict(vars(rml.failed(problem, self.settings, index, reason)))
+
+
+@dataclass(frozen=True)
+class LaplaceSampler:
+    settings: Settings
+    fit: laplace.Laplace
+
+    def draw(self, problem: PosedProblem, indices: Sequence[int]) -> Columns:
+        m, predicted = laplace.draw(problem, self.settings, self.fit, indices)
+        log_weight = np.where(np.isfinite(predicted).all(axis=1), 0.0, -np.inf)
+        return {"draw": np.array(indices), "m": m, "predicted": predicted, "log_weight": log_weight}
+
+    def failed(self, problem: PosedProblem, index: int, reason: str) -> Columns:
+        return {
+            "draw": np.array([index]),
+            "m": self.fit.map[None],
+            "predicted": np.full((1, len(problem.data)), np.nan),
+            "log_weight": np.array([-np.inf]),
+        }
+
+
+Sampler = RmlSampler | LaplaceSampler
+
+
+def draw(
+    problem: PosedProblem, sampler: Sampler, forecast: Forecast | None, indices: Sequence[int]
+) -> tuple[Columns, float]:
+    """The rows of some draws, and the seconds that they took without their predictions."""
+    compiling: list[float] = []
+    start = time.perf_counter()
+    with _compile_timer(compiling.append):
+        columns = sampler.draw(problem, indices)
+    seconds = time.perf_counter() - start - sum(compiling)
+    return with_predictions(problem, forecast, columns), seconds
+
+
+def with_predictions(problem: PosedProblem, forecast: Forecast | None, columns: Columns) -> Columns:
+    if forecast is None:
+        return columns
+    return columns | {"predictions": forecast(problem, columns["m"], columns["log_weight"])}
+
+
+def _compile_timer(note: Callable[[float], None]) -> AbstractContextManager[Any]:
+    """Loading compiled kernels is part of a worker's start, though its first draw sets it off."""
+    events = sys.modules.get("numba.core.event")
+    return events.install_timer("numba:compiler_lock", note) if events else nullcontext()

@@ -1,0 +1,1 @@
+"""Minimising a randomly perturbed cost."""

@@ -1,0 +1,91 @@
+"""The randomly perturbed cost L(ξ) = ½|ξ − ξ′|² + ½|g(m) − δ|²_{C_D⁻¹}, and its derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.gaussian import Noise
+
+if TYPE_CHECKING:
+    from rml_darcy.sampling.problem import PosedProblem
+
+
+@dataclass(frozen=True)
+class Cost:
+    problem: PosedProblem
+    centre: Array
+    """ξ′, the whitened prior draw."""
+    perturbed_data: Array
+    """δ."""
+    noise: Noise
+    """The problem's noise, or an inflated one while the cost is tempered."""
+
+    def at(self, whitened: Array) -> Iterate:
+        """Raises `SolveError` where the cost is not finite."""
+        return Iterate(self, whitened)
+
+
+class Iterate:
+    """The cost at one point. Each derivative is computed when first asked for.
+
+    B = L⁻¹ G S is the Jacobian from whitened parameters to whitened data.
+    """
+
+    def __init__(self, cost: Cost, whitened: Array) -> None:
+        self.cost = cost
+        self.whitened = whitened
+        self._prior, self._noise = cost.problem.prior, cost.noise
+        self.m = self._prior.mean + self._prior.colour(whitened[None])[0]
+        self._model = cost.problem.model.linearise(self.m)
+        self.predicted = self._model.predicted
+        self._residual = self._noise.whiten(self.predicted - cost.perturbed_data)
+        self._offset = whitened - cost.centre
+        self.value = 0.5 * float(self._offset @ self._offset + self._residual @ self._residual)
+        if not np.isfinite(self.value):
+            raise SolveError("the cost is not finite")
+
+    @cached_property
+    def gradient(self) -> Array:
+        gradient = self._offset + self.pull(self._residual[None])[0]
+        if not np.isfinite(gradient @ gradient):
+            raise SolveError("the gradient is not finite")
+        return gradient
+
+    @cached_property
+    def gradient_norm(self) -> float:
+        """sqrt(∇Lᵀ C_M ∇L): about the distance to the minimiser, at most, in prior deviations."""
+        return float(np.linalg.norm(self.gradient))
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """B, (N_d, N)."""
+        coloured = self._prior.colour_transposed(self._model.jacobian())
+        return self._noise.whiten(coloured.T).T
+
+    def push(self, directions: Array) -> Array:
+        """B v for each row."""
+        return self._noise.whiten(self._model.push(self._prior.colour(directions)))
+
+    def pull(self, residuals: Array) -> Array:
+        """Bᵀ r for each row."""
+        pulled = self._model.pull(self._noise.whiten_transposed(residuals))
+        return self._prior.colour_transposed(pulled)
+
+    def gauss_newton(self, directions: Array) -> Array:
+        """BᵀB v for each row."""
+        return self.pull(self.push(directions))
+
+    def misfit_hessian(self, directions: Array) -> Array:
+        """The full Hessian of the data term, times each row."""
+        return self._prior.colour_transposed(self._hessian(self._prior.colour(directions)))
+
+    @cached_property
+    def _hessian(self) -> Callable[[Array], Array]:
+        return self._model.hessian(self._noise.whiten_transposed(self._residual), self._noise)

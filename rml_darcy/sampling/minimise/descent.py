@@ -1,0 +1,76 @@
+"""One minimisation from start to finish: tempering, warm starts, and the test of convergence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.minimise.cost import Cost, Iterate
+from rml_darcy.sampling.minimise.newton import Effort, newton_cg
+from rml_darcy.sampling.minimise.preconditioner import Preconditioner
+from rml_darcy.sampling.problem import Approximation, identity
+from rml_darcy.sampling.settings import Settings
+
+_COLD = Effort(tolerance=1.0, max_iterations=100, gauss_newton_iterations=5)
+_WARM = replace(_COLD, gauss_newton_iterations=0)
+_ROUNDING = 1e-11
+"""Rounding keeps a gradient above about this share of its size at the draw."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    last: Iterate
+    iterations: int
+    """On all approximations and the problem itself."""
+    reason: str
+    """Why it has not converged; empty if it has."""
+
+
+def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
+    """Minimises the cost from the whitened `start`. Raises `SolveError` if the model fails."""
+    problem = cost.problem
+    levels = problem.approximations if settings.warm_start else ()
+    cheapest = levels[0] if levels else Approximation(problem, identity, identity)
+    stages = [(cheapest, 10.0**power) for power in range(settings.tempering, 0, -1)]
+    stages += [(level, 1.0) for level in levels]
+
+    iterations, norms = 0, []
+    for number, (level, inflation) in enumerate(stages):
+        rough = Cost(
+            level.problem,
+            level.restrict(cost.centre[None])[0],
+            cost.perturbed_data,
+            cost.noise.inflated(inflation),
+        )
+        first = rough.at(level.restrict(start[None])[0])
+        last, used = newton_cg(first, _WARM if number else _COLD)
+        start = start + level.lift((last.whitened - first.whitened)[None])[0]
+        iterations += used
+        norms.append(first.gradient_norm * inflation)
+
+    first = cost.at(start)
+    floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
+    effort = replace(_WARM if stages else _COLD, max_iterations=settings.max_iterations)
+    last, used = problem.minimiser(first, replace(effort, tolerance=floor))
+    while last.gradient_norm <= floor:
+        if _arrived(last, settings.tolerance):
+            return Descent(last, iterations + used, "")
+        if used >= settings.max_iterations:
+            break
+        last, _ = problem.minimiser(last, replace(_WARM, tolerance=0.0, max_iterations=1))
+        floor, used = np.inf, used + 1
+    return Descent(last, iterations + used, unconverged(used >= settings.max_iterations))
+
+
+def _arrived(here: Iterate, tolerance: float) -> bool:
+    """Very precise data leave rounding noise in the gradient, but not in the Newton step."""
+    if here.gradient_norm <= tolerance:
+        return True
+    precondition = Preconditioner()
+    precondition.update(here)
+    return bool(np.linalg.norm(precondition(here.gradient)) <= tolerance)
+
+
+def unconverged(out_of_iterations: bool) -> str:
+    cause = "max_iterations reached" if out_of_iterations else "the line search stalled"
+    return f"no convergence: {cause}"

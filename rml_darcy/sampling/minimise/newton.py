@@ -1,0 +1,103 @@
+"""Inexact Newton-CG with a line search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.minimise.cost import Iterate
+from rml_darcy.sampling.minimise.preconditioner import Preconditioner
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float
+    """On the gradient norm."""
+    max_iterations: int
+    gauss_newton_iterations: int
+    """Far from a minimiser the residual is large, and makes the full Hessian indefinite."""
+
+
+Minimiser = Callable[[Iterate, Effort], tuple[Iterate, int]]
+"""(start, effort) ↦ (the last iterate, the iterations used). The caller judges convergence."""
+
+COARSEST_FORCING = 0.1
+MOST_CG_ITERATIONS = 50
+MOST_HALVINGS = 30
+ARMIJO = 1e-4
+ROUNDING = 1e-9
+"""A predicted fall below this share of the cost cannot be measured, so the step is just taken."""
+
+
+def newton_cg(here: Iterate, effort: Effort) -> tuple[Iterate, int]:
+    """A `Minimiser`."""
+    precondition = Preconditioner()
+    first_norm = here.gradient_norm
+    for iteration in range(effort.max_iterations):
+        if here.gradient_norm <= effort.tolerance:
+            return here, iteration
+        precondition.update(here)
+        full = iteration >= effort.gauss_newton_iterations
+        forcing = min(COARSEST_FORCING, np.sqrt(here.gradient_norm / first_norm))
+        hessian = here.misfit_hessian if full else here.gauss_newton
+        step = _conjugate_gradients(hessian, -here.gradient, precondition, forcing)
+        there = _line_search(here, step)
+        if there is None:
+            return here, iteration + 1
+        here = there
+    return here, effort.max_iterations
+
+
+def reach(here: Iterate) -> float:
+    """The longest step allowed, in prior deviations.
+
+    While the misfit is huge, a leap of hundreds can lower the cost, and end where no solve works.
+    """
+    return 4 + float(np.linalg.norm(here.whitened - here.cost.centre)) / 2
+
+
+def _conjugate_gradients(
+    misfit_hessian: Callable[[Array], Array],
+    residual: Array,
+    precondition: Preconditioner,
+    forcing: float,
+) -> Array:
+    """Solves (I + H) step = residual roughly, and stops early at negative curvature."""
+    step = np.zeros_like(residual)
+    direction = precondition(residual)
+    size = residual @ direction
+    enough = forcing**2 * size
+    for iteration in range(MOST_CG_ITERATIONS):
+        image = direction + misfit_hessian(direction[None])[0]
+        curvature = direction @ image
+        if not curvature > 0:
+            return step if iteration else direction
+        step = step + size / curvature * direction
+        residual = residual - size / curvature * image
+        preconditioned = precondition(residual)
+        size, previous = residual @ preconditioned, size
+        if size <= enough:
+            break
+        direction = preconditioned + size / previous * direction
+    return step
+
+
+def _line_search(here: Iterate, step: Array) -> Iterate | None:
+    """The first of step, step/2, … that lowers the cost enough. Raises if none can be solved."""
+    slope = here.gradient @ step
+    unmeasurable = abs(slope) <= ROUNDING * (1 + here.value)
+    failures = []
+    lengths = 0.5 ** np.arange(MOST_HALVINGS)
+    for length in lengths[lengths * np.linalg.norm(step) <= reach(here)]:
+        try:
+            there = here.cost.at(here.whitened + length * step)
+        except SolveError as failure:
+            failures.append(failure)
+            continue
+        if unmeasurable or there.value < here.value + ARMIJO * length * slope:
+            return there
+    if failures:
+        raise failures[-1]
+    return None

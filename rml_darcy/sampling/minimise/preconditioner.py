@@ -1,0 +1,51 @@
+"""The inverse of a recent Gauss-Newton Hessian, for conjugate gradients."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.minimise.cost import Iterate
+from rml_darcy.sampling.spectrum import leading
+from rml_darcy.sampling.streams import Stream, generator
+
+_MOST_ROWS = 400
+"""With more data than this, a low-rank Hessian is cheaper than the Jacobian."""
+
+_ROWS_PER_ACTION = 6
+"""About this many rows of the Jacobian, solved as a block, cost one Hessian action."""
+
+
+class Preconditioner:
+    """v ↦ (I + BᵀB)⁻¹v, by Woodbury's formula.
+
+    B is renewed once the CG iterations since its last renewal have cost as much as a new one.
+    """
+
+    def __init__(self) -> None:
+        self._rows = np.empty((0, 0))
+        self._credit = 0.0
+
+    def update(self, here: Iterate) -> None:
+        if self._credit > 0:
+            return
+        rows = _hessian_root(here)
+        factor, failed = lapack.dpotrf(np.eye(len(rows)) + rows @ rows.T, lower=True)
+        if failed or not np.isfinite(factor[-1, -1]):
+            raise SolveError("the Jacobian is not finite, or too large to work with")
+        self._rows, self._factor = rows, factor
+        self._credit = min(len(here.predicted), 4 * len(rows)) / _ROWS_PER_ACTION
+
+    def __call__(self, vector: Array) -> Array:
+        self._credit -= 1
+        inner = lapack.dpotrs(self._factor, self._rows @ vector, lower=True)[0]
+        return vector - inner @ self._rows
+
+
+def _hessian_root(here: Iterate) -> Array:
+    """Few rows R with RᵀR close to BᵀB."""
+    shape = len(here.predicted), len(here.whitened)
+    if shape[0] > _MOST_ROWS:
+        spectrum = leading(here.gauss_newton, shape, generator(0, Stream.SPECTRUM), negligible=1.0)
+        return np.sqrt(spectrum.values)[:, None] * spectrum.vectors
+    return here.jacobian if shape[0] <= shape[1] else np.linalg.qr(here.jacobian)[1]

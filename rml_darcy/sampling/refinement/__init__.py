@@ -1,0 +1,1 @@
+"""Refinement: samplers that are exact, for when weighted RML is not."""

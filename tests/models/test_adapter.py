@@ -1,0 +1,135 @@
+"""`from_hippylib`, on the example's reaction-diffusion model, against hIPPYlib's own calculus."""
+
+import itertools
+import pickle
+import runpy
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+import pytest
+
+import rml_darcy
+from rml_darcy.core.errors import InputError, SolveError
+from rml_darcy.models.hippylib import adapter
+from rml_darcy.models.hippylib.adapter import from_hippylib
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "hippylib_reaction.py"
+
+
+@pytest.fixture(scope="module")
+def hp():
+    pytest.importorskip("dolfin", reason="FEniCS is not installed")
+    return pytest.importorskip("hippylib")
+
+
+@pytest.fixture(scope="module")
+def build(hp):
+    example = runpy.run_path(str(EXAMPLE))["build"]
+    # With three cells the probes lie in cells that touch the Dirichlet rim, the harder case.
+    return lambda: example(cells=3)
+
+
+def test_the_example_is_short():
+    assert len(EXAMPLE.read_text(encoding="utf-8").splitlines()) < 60
+
+
+@pytest.mark.parametrize("small", [0, 1000])
+def test_the_posterior_is_the_one_that_hippylib_defines(hp, build, small, monkeypatch):
+    monkeypatch.setattr(adapter, "SMALL_PRIOR", small)
+    problem = pickle.loads(cloudpickle.dumps(from_hippylib(build)._pose()))
+    m = np.random.default_rng(0).normal(size=16) / 2
+
+    model = build()
+    x = model.generate_vector()
+    x[hp.PARAMETER][:] = m
+    model.solveFwd(x[hp.STATE], x)
+    _, prior_cost, misfit_cost = model.cost(x)
+
+    covariance = problem.prior.colour(problem.prior.colour_transposed(np.eye(16)))
+    residual = problem.noise.whiten(problem.predict(m[None])[0] - problem.data)
+    assert m @ np.linalg.solve(covariance, m) / 2 == pytest.approx(prior_cost, rel=1e-8)
+    assert residual @ residual / 2 == pytest.approx(misfit_cost, rel=1e-10)
+
+
+def test_derivatives_match_differences_after_the_model_has_moved(build):
+    problem = from_hippylib(build())._pose()
+    m, v = np.random.default_rng(0).normal(size=(2, 16)) / 2
+    here = problem.model.linearise(m)
+    hessian = here.hessian(problem.noise.precision(here.predicted - problem.data), problem.noise)
+
+    step = 1e-4
+    beside = np.array([m + step * v, m - step * v])
+    g, gradients = problem.model.evaluate(beside, problem.data, problem.noise, gradient=True)
+    np.testing.assert_allclose(here.push(v[None])[0], (g[0] - g[1]) / (2 * step), rtol=1e-6)
+    expected = (gradients[0] - gradients[1]) / (2 * step)
+    np.testing.assert_allclose(hessian(v[None])[0], expected, rtol=1e-5)
+
+
+def test_a_time_dependent_model_passes_the_derivative_checks(hp, build):
+    import dolfin as dl
+
+    class HeatEquation:
+        dt = 0.1
+
+        def __call__(self, u, u_old, m, p, t):
+            diffusion = dl.exp(m) * dl.inner(dl.grad(u), dl.grad(p))
+            return ((u - u_old) / self.dt * p + diffusion - p) * dl.dx(degree=2)
+
+    steady = build()
+    spaces, rim = steady.problem.Vh, steady.problem.bc0
+    pde = hp.TimeDependentPDEVariationalProblem(
+        spaces, HeatEquation(), rim, rim, dl.Function(spaces[0]), 0, 0.2, is_fwd_linear=True
+    )
+    misfit = hp.MisfitTD([steady.misfit] * 2, pde.times[1:])
+    problem = from_hippylib(hp.Model(pde, steady.prior, misfit))._pose()
+    early, late = problem.predict(np.zeros((1, 16))).reshape(2, 9)
+    assert (early > 0).all() and (late > early).all()
+
+
+def test_a_failed_solve_does_not_spoil_the_next(build):
+    model = from_hippylib(build())._pose().model
+    before = model.linearise(np.zeros(16)).jacobian()
+    with pytest.raises(SolveError):
+        model.linearise(np.full(16, 1e4)).jacobian()
+    np.testing.assert_allclose(model.linearise(np.zeros(16)).jacobian(), before, rtol=1e-12)
+
+
+def test_a_model_and_its_builder_give_the_same_samples(build):
+    settings = dict(samples=4, seed=3, methods=["rml"], refine="never")
+    here = rml_darcy.sample(from_hippylib(build()), **settings)
+    on_a_worker = rml_darcy.sample(from_hippylib(build), workers=1, **settings)
+    assert here.ess > 2
+    np.testing.assert_allclose(here.m, on_a_worker.m, atol=1e-8)
+
+
+def test_an_observation_outside_the_mesh_is_refused(hp, build):
+    model = build()
+    points = np.array([[0.5, 0.5], [1.5, 0.5]])
+    observe = hp.assemblePointwiseObservation(model.problem.Vh[hp.STATE], points)
+    model.misfit = hp.DiscreteStateObservation(observe, noise_variance=1.0)
+    with pytest.raises(InputError, match=r"observations \[1\].*outside the mesh"):
+        from_hippylib(model)
+
+
+def test_a_builder_that_does_not_repeat_itself_is_refused(hp, build):
+    places = itertools.count(0.1, 0.1)
+
+    def wandering():
+        model = build()
+        points = np.full((9, 2), next(places))
+        model.misfit.B = hp.assemblePointwiseObservation(model.problem.Vh[hp.STATE], points)
+        return model
+
+    with pytest.raises(InputError, match="different model each time"):
+        from_hippylib(wandering)
+
+
+def test_misfits_without_gaussian_noise_are_refused(hp, build):
+    model = build()
+    model.misfit.noise_variance = None
+    with pytest.raises(InputError, match="noise_variance"):
+        from_hippylib(model)
+    model.misfit = hp.MultDiscreteStateObservation(model.misfit.B)
+    with pytest.raises(InputError, match="MultDiscreteStateObservation"):
+        from_hippylib(model)

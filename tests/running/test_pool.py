@@ -1,0 +1,77 @@
+import os
+import subprocess
+import sys
+import weakref
+
+import pytest
+
+from rml_darcy.core.errors import RunError, WorkerDied
+from rml_darcy.running.executors.choice import open_pool
+
+
+def pool_for(problem, workers=1):
+    return open_pool(problem, workers, None, print)
+
+
+def test_values_come_in_order_and_errors_keep_their_type():
+    with pool_for(10, workers=2) as pool:
+        assert list(pool.map(lambda a, b: a * b, zip(range(50)))) == list(range(0, 500, 10))
+        with pytest.raises(ZeroDivisionError):
+            list(pool.map(lambda a, b: a / b, [(0,)]))
+
+
+def test_a_task_survives_one_death_but_not_two(tmp_path):
+    def die_once(marker):
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return "done"
+
+    with pool_for(tmp_path / "marker") as pool:
+        assert list(pool.map(die_once, [()])) == ["done"]
+        with pytest.raises(WorkerDied, match="exit status 7"):
+            list(pool.map(lambda _: os._exit(7), [()]))
+
+
+def test_a_problem_that_does_not_load_is_not_blamed_on_the_task():
+    class Unloadable:
+        def __reduce__(self):
+            return __import__, ("a_missing_module",)
+
+    with pool_for(Unloadable()) as pool, pytest.raises(RunError, match="a_missing_module"):
+        list(pool.map(repr, [()]))
+
+
+def test_a_worker_has_one_thread(monkeypatch):
+    def threads(_):
+        import scipy.linalg  # noqa: F401
+        from threadpoolctl import threadpool_info
+
+        return {library["num_threads"] for library in threadpool_info()}
+
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    with pool_for(None) as pool:
+        assert next(pool.map(threads, [()])) <= {1}
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_the_default_number_of_workers_follows_the_affinity():
+    script = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]);"
+        "from rml_darcy.running.executors.local import cores; print(cores())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
+
+
+def test_a_task_leaves_no_cycles_for_the_next():
+    class Solver:
+        pass
+
+    def leave_a_cycle(watched):
+        solver = Solver()
+        solver.itself = solver
+        watched.append(weakref.ref(solver))
+        return sum(each() is not None for each in watched)
+
+    with pool_for([]) as pool:
+        assert list(pool.map(leave_a_cycle, [()] * 12)) == [1] * 12
