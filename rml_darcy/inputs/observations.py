@@ -12,7 +12,7 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Gauges
-from rml_darcy.inputs.config.schema import ObservationsSection
+from rml_darcy.inputs.config.tables import ObservationsSection
 from rml_darcy.inputs.tables import Table, read_table
 from rml_darcy.inputs.tables.columns import METRES
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import box
 from rml_darcy.inputs import limits
-from rml_darcy.inputs.config.schema import ObservationsSection
+from rml_darcy.inputs.config.tables import ObservationsSection
 from rml_darcy.inputs.observations import read_observations
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import tomli_w
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs import limits
+from rml_darcy.inputs.config.mesh import MeshSection
 from rml_darcy.inputs.config.section import (
     Box,
     Counts,
     Fault,
-    File,
     Number,
     Point,
     Positive,
@@ -25,43 +25,10 @@ from rml_darcy.inputs.config.section import (
     refuse,
     unknown_keys,
 )
+from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection
 from rml_darcy.sampling.settings import Settings
 
-Unit = Literal["m", "km", "cm", "mm", "ft", "mi"]
-Role = Literal["x", "y", "z", "value", "sigma", "name", "kind", "test"]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
-
-
-def _known_encoding(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, UnicodeError):
-        raise ValueError(f"must be an encoding such as 'cp1251', not {name!r}") from None
-    return name
-
-
-def _column(value: object) -> str | int:
-    if isinstance(value, str) or (type(value) is int and value >= 1):
-        return value
-    raise ValueError(f"must be a column's name or its number from 1, not {value!r}")
-
-
-class TableFormat(Section):
-    """How to read a table, where the file does not show it."""
-
-    columns: dict[str, Annotated[str | int, PlainValidator(_column)]] = Field(default_factory=dict)
-    decimal: Literal[".", ","] | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-    sheet: str | None = None
-
-    def faults(self) -> Iterator[Fault]:
-        for key, text in unknown_keys(self.columns, Role.__args__):  # type: ignore[attr-defined]
-            yield ("columns", *key), text
-
-
-class FieldTable(TableFormat):
-    file: File
-    interpolation: Literal["linear", "nearest"] = "linear"
 
 
 class FaciesSection(Section):
@@ -92,28 +59,6 @@ def transform_of(choice: TransformChoice) -> Transform:
     if isinstance(choice, str):
         return TRANSFORMS[choice]
     return Facies(tuple(choice.levels), tuple(choice.thresholds), choice.sharpness)
-
-
-class MeshSection(Section):
-    forms = ("cells extent?", "file")
-    needs_form = True
-
-    cells: Counts | None = None
-    extent: Box | None = None
-    file: File | None = None
-    unit: Unit | None = None
-
-    def faults(self) -> Iterator[Fault]:
-        if not self.cells:
-            return
-        count = math.prod(self.cells) * math.factorial(len(self.cells))
-        if count > limits.CELLS:
-            shapes = "triangles" if len(self.cells) == 2 else "tetrahedra"
-            yield ("cells",), f"makes {count:,} {shapes}, and the limit is {limits.CELLS:,}"
-        if self.extent and len(self.extent) != len(self.cells):
-            yield ("extent",), f"needs {len(self.cells)} intervals, as cells has that many numbers"
-        if self.extent and any(high - low <= 1e-9 * abs(high) for low, high in self.extent):
-            yield ("extent",), f"must have a width along every axis, unlike {self.extent}"
 
 
 class BoundarySection(Section):
@@ -165,11 +110,6 @@ class PriorSection(Section):
     std: Positive | None = None
     range: Ranges | None = None
     direction: Number | None = None
-
-
-class ObservationsSection(TableFormat):
-    file: File | None = None
-    sigma: Positive | None = None
 
 
 class TruthSection(Section):

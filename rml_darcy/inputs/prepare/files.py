@@ -11,7 +11,8 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.faults import Faults
 from rml_darcy.darcy.mesh import Mesh, box
 from rml_darcy.darcy.site import Field
-from rml_darcy.inputs.config.schema import FieldTable, MeshSection, ObservationsSection
+from rml_darcy.inputs.config.mesh import MeshSection
+from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection
 from rml_darcy.inputs.meshes import MeshFile, read_mesh
 from rml_darcy.inputs.observations import Observations, read_observations
 from rml_darcy.inputs.prepare.interpolation import interpolate

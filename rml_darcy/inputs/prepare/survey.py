@@ -9,7 +9,7 @@ from rml_darcy.darcy import site as stated
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config import Config
-from rml_darcy.inputs.config.schema import FieldTable
+from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.meshes import MeshFile
 from rml_darcy.inputs.observations import Observations, outside
 from rml_darcy.inputs.prepare.files import InputFiles

@@ -9,7 +9,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.core.faults import Faults
-from rml_darcy.inputs.config.schema import TableFormat
+from rml_darcy.inputs.config.tables import TableFormat
 from rml_darcy.inputs.tables.columns import METRES, Column
 from rml_darcy.inputs.tables.layout import Layout, Wanted, find_layout
 from rml_darcy.inputs.tables.numbers import Notation, readings
