@@ -29,6 +29,14 @@ def test_check_refuses_settings_that_a_run_would(tmp_path):
         check("case1", [*SMALL, "sampling.points=all"], tmp_path)
 
 
+def test_check_passes_a_valid_config_where_the_picture_cannot_be_written(tmp_path, capsys):
+    (tmp_path / "file").touch()  # unlike a read-only folder, this stops root too
+    check("case1", SMALL, tmp_path / "file" / "site.png")
+    out, err = capsys.readouterr()
+    assert "No faults found" in out
+    assert "no picture: cannot write" in err
+
+
 def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "heads.csv").write_text("mine")
     with pytest.raises(InputError, match=r"heads\.csv would be overwritten"):

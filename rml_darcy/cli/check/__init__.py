@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rml_darcy.cli.check.account import describe_sampling, describe_site
 from rml_darcy.cli.check.picture import draw_site
+from rml_darcy.core.atomic import WriteError
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.inputs.prepare.darcy import darcy_job
@@ -23,7 +24,10 @@ def check(source: str | Path, overrides: Sequence[str] = (), out: Path | None = 
         found = survey(config)
         print("\n".join(describe_site(config, found)))
         picture = out or Path(f"{Path(source).stem}-check.png")
-        print(f"Picture: {draw_site(found.site, found.observations, Path(picture))}")
+        try:
+            print(f"Picture: {draw_site(found.site, found.observations, Path(picture))}")
+        except WriteError as error:  # no fault of the config's
+            print(f"warning: no picture: {error}. --out names another place", file=sys.stderr)
         job = darcy_job(config, found)
     print(describe_sampling(job))
     for warning in job.warnings:

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Exchange, FixedHead, Flux, HeadAt, Site
@@ -36,7 +37,9 @@ def draw_site(site: Site, observations: Observations, path: Path) -> Path:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(path, dpi=110, bbox_inches="tight")
-    except (OSError, ValueError) as error:
+    except OSError as error:
+        raise WriteError.of(path, error) from error
+    except ValueError as error:
         raise InputError(f"The picture cannot be written to {path}: {error}") from None
     return path
 
