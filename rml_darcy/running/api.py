@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import tomli_w
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
+from rml_darcy.inputs.config.sampling import SAMPLING_KEYS, settings_faults
 from rml_darcy.models.job import Job
 from rml_darcy.models.problem import Problem
 from rml_darcy.report import terminal
@@ -117,12 +118,12 @@ def load(folder: Source) -> Result:
 
 
 def _settings(keywords: dict[str, Any]) -> Settings:
-    known = [field.name for field in fields(Settings)]
-    if faults := [
-        f"{k} is not a setting. {alternatives(k, known)}" for k in keywords if k not in known
-    ]:
-        raise InputError("\n".join(faults))
     plain = {key: x.item() if isinstance(x, np.generic) else x for key, x in keywords.items()}
+    strangers = [key for key in plain if key not in SAMPLING_KEYS]
+    faults = [f"{key} is not a setting. {alternatives(key, SAMPLING_KEYS)}" for key in strangers]
+    faults += [f"sampling.{key} {text}" for (key,), text in settings_faults(plain)]
+    if faults:
+        raise InputError("\n".join(faults))
     return Settings(**{"methods": ("rml",), **plain})
 
 

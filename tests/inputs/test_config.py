@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import rml_darcy
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies
 from rml_darcy.inputs.config import BUNDLED, load_config, stored_transform
-from rml_darcy.inputs.config.schema import SAMPLING_KEYS
+from rml_darcy.inputs.config.sampling import SAMPLING_KEYS
 from rml_darcy.inputs.config.section import Section
 
 KEYS = sorted(
@@ -65,6 +66,30 @@ def test_all_faults_come_at_once_under_their_keys():
     faults = str(caught.value).splitlines()
     assert len(faults) == len(expected)
     assert all(any(fault.startswith(text) for fault in faults) for text in expected.values())
+
+
+def test_settings_are_refused_alike_in_a_config_and_in_python():
+    wrong = {"methods": [], "samples": 0, "weights": "best", "inflation": 0.0, "warm_start": 1}
+    problem = rml_darcy.Problem(
+        lambda m: m,
+        lambda m: [[1.0]],
+        prior_mean=[0.0],
+        prior_covariance=1.0,
+        data=[0.0],
+        sigma=1.0,
+    )
+    with pytest.raises(InputError) as in_python:
+        rml_darcy.sample(problem, **wrong)
+    with pytest.raises(InputError) as in_config:
+        load_config("case1", [f"sampling.{key}={value!r}" for key, value in wrong.items()])
+    assert str(in_python.value) == str(in_config.value)
+    assert str(in_config.value).splitlines() == [
+        "sampling.methods must be a list of one or both of rml, sn, not []",
+        "sampling.samples must be a whole number from 1 to 10,000,000, not 0",
+        "sampling.weights must be one of gauss-newton, low-rank, exact, none, not 'best'",
+        "sampling.inflation must be a positive number, not 0.0",
+        "sampling.warm_start must be true or false, not 1",
+    ]
 
 
 def test_an_override_displaces_what_it_excludes(tmp_path, monkeypatch):

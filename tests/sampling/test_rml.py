@@ -107,5 +107,3 @@ def test_impossible_settings_are_refused():
         rml.check(problem, Settings(points="all"))
     with pytest.raises(InputError, match="low-rank"):
         rml.check(replace(problem, data=np.zeros(6000)), Settings())
-    with pytest.raises(InputError, match=r"(?s)sampling\.weights.*sampling\.samples"):
-        Settings(samples=0, weights="best")

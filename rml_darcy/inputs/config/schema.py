@@ -1,18 +1,17 @@
 """Every key of a config. docs/config.md says what each means."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import tomli_w
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field
 
-from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config.mesh import MeshSection
+from rml_darcy.inputs.config.sampling import SamplingSection
 from rml_darcy.inputs.config.section import (
     Box,
     Counts,
@@ -22,8 +21,6 @@ from rml_darcy.inputs.config.section import (
     Positive,
     Section,
     either,
-    refuse,
-    unknown_keys,
 )
 from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection
 from rml_darcy.sampling.settings import Settings
@@ -139,25 +136,6 @@ class RunSection(Section):
     engine: Literal["auto", "hippylib", "portable"] = "auto"
 
 
-SAMPLING_KEYS = [field.name for field in dataclasses.fields(Settings)]
-
-
-def _settings(table: Any) -> Settings:
-    """`Settings` checks its own values, since Python callers make it too."""
-    if not isinstance(table, dict):
-        raise ValueError(f"must be a table of keys and values, not {table!r}")
-    faults = unknown_keys(table, SAMPLING_KEYS)
-    try:
-        settings = Settings(**{key: table[key] for key in table if key in SAMPLING_KEYS})
-    except InputError as error:
-        for line in str(error).splitlines():
-            key, text = line.removeprefix("sampling.").split(" ", 1)
-            faults.append(((key,), text))
-    if faults:
-        refuse(faults)
-    return settings
-
-
 class Config(Section):
     """A config whose values are valid and whose files exist, under absolute paths."""
 
@@ -171,9 +149,7 @@ class Config(Section):
     observations: ObservationsSection = Field(default_factory=ObservationsSection)
     truth: TruthSection = Field(default_factory=TruthSection)
     predictions: dict[str, PredictionSection] = Field(default_factory=dict)
-    sampling: Annotated[
-        Settings, PlainValidator(_settings), PlainSerializer(dataclasses.asdict)
-    ] = Settings()
+    sampling: SamplingSection = Settings()
     run: RunSection = Field(default_factory=RunSection)
 
     def faults(self) -> Iterator[Fault]:
