@@ -15,6 +15,14 @@ from rml_darcy.sampling.minimise.preconditioner import Preconditioner
 from rml_darcy.sampling.spectrum import Operator, Spectrum
 
 
+class _Breakdown(ArithmeticError):
+    """Rounding has made rᵀP⁻¹r negative, and hIPPYlib's CG would take its root.
+
+    That happens where the data are very precise. The samplers' own CG just stops there, so their
+    Newton-CG finishes such a minimisation.
+    """
+
+
 def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
     """A `Minimiser`."""
     model, iterations = _TunedModel(here), 0
@@ -31,7 +39,19 @@ def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
         parameters["LS"]["max_backtracking_iter"] = newton.MOST_HALVINGS
         solver = hp.ReducedSpaceNewtonCG(model, parameters)
         x = [None, _vector(model.here.whitened), None]
-        solver.solve(x)
+        try:
+            solver.solve(x)
+        except _Breakdown:
+            iterations += solver.it - 1
+            last = model.here
+            vars(model).clear()
+            rest = newton.Effort(
+                effort.tolerance,
+                effort.max_iterations - iterations,
+                effort.gauss_newton_iterations - iterations,
+            )
+            last, used = newton.newton_cg(last, rest)
+            return last, iterations + used
         model.solveFwd(x[hp.STATE], x)
         iterations += solver.it
         # It also "converges" on a tiny or uphill step, whatever the gradient: then go on.
@@ -106,7 +126,13 @@ class _TunedModel:
 
     def Rsolver(self) -> SimpleNamespace:
         self._precondition.update(self.here)
-        return SimpleNamespace(solve=lambda y, x: y.set_local(self._precondition(x.get_local())))
+
+        def solve(out: dl.Vector, residual: dl.Vector) -> None:
+            out.set_local(self._precondition(residual.get_local()))
+            if not out.inner(residual) >= 0:
+                raise _Breakdown
+
+        return SimpleNamespace(solve=solve)
 
     def applyWuu(self, du: dl.Vector, out: dl.Vector) -> None:
         out.set_local(self._hessian(du.get_local()[None])[0])
