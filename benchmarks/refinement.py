@@ -14,9 +14,10 @@ from cases import job, quietly, rms, table
 
 import rml_darcy
 from rml_darcy.report.maps import chart, map_figure
-from rml_darcy.report.style import LABELS, save, styled
+from rml_darcy.report.style import save, styled
 from rml_darcy.results.ensembles import ensembles, log_conductivity
 from rml_darcy.results.reading import open_results
+from rml_darcy.sampling.methods import METHODS
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
 WORKERS, PARTICLES = 2, 2048  # the default for 1,000 draws
@@ -72,7 +73,7 @@ def compare(folder, case):
             found, log_kappa, where = ensembles(file), log_conductivity(file), chart(file)
             means.setdefault("Truth", log_kappa(file["truth/m"][:]))
             for method in shown[suffix]:
-                name, stored = LABELS[method] + suffix, found[method].stored
+                name, stored = METHODS[method].label + suffix, found[method].stored
                 moments = found[method].moments(quantity=log_kappa)
                 means[name], deviations[name] = moments.mean, moments.std
                 figures, seconds = summary["methods"][method], stored.attrs["seconds"]

@@ -1,19 +1,16 @@
 """The folder of a reproduction: a results folder for each run, and a file for each experiment."""
 
 import json
-import zipfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from rml_darcy.core.atomic import replacing
 from rml_darcy.core.errors import InputError
 from rml_darcy.paper.scale import Scale
+from rml_darcy.results.journal import Journal
 
-Record = dict[str, NDArray[Any]]
+Record = dict[str, Any]
 """What one experiment found."""
 
 
@@ -22,9 +19,13 @@ class Reproduction:
     folder: Path
     scale: Scale
 
+    @property
+    def experiments(self) -> Journal:
+        return Journal(self.folder / "experiments")
+
     def claim(self) -> None:
         """Raises `InputError` if the folder holds experiments of other sizes."""
-        path, sizes = self.folder / "experiments" / "sizes.json", json.dumps(asdict(self.scale))
+        path, sizes = self.experiments.path / "sizes.json", json.dumps(asdict(self.scale))
         if self.folder.is_file():
             raise InputError(f"{self.folder} is a file. Give --out a folder.")
         if not path.exists():
@@ -37,15 +38,14 @@ class Reproduction:
             )
 
     def has(self, *key: object) -> bool:
-        return zipfile.is_zipfile(self._path(key))
+        return self.experiments.holds(_name(key))
 
-    def save(self, record: dict[str, Any], *key: object) -> None:
-        with replacing(self._path(key)) as file:
-            np.savez(file, **record)
+    def save(self, record: Record, *key: object) -> None:
+        self.experiments.save(_name(key), record)
 
     def load(self, *key: object) -> Record:
-        with np.load(self._path(key)) as file:
-            return dict(file)
+        return self.experiments.load(_name(key))
 
-    def _path(self, key: tuple[object, ...]) -> Path:
-        return self.folder / "experiments" / f"{'-'.join(map(str, key))}.npz"
+
+def _name(key: tuple[object, ...]) -> str:
+    return "-".join(map(str, key))

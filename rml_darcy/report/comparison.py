@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from rml_darcy.report import maps
 from rml_darcy.report.plots import MOST_PANELS, legend_above
-from rml_darcy.report.style import COLOURS, LABELS, MARKERS, panels, plain, save, styled
+from rml_darcy.report.style import panels, plain, save, styled
 from rml_darcy.results.ensembles import best_answer, log_conductivity
 from rml_darcy.results.reading import open_results
 from rml_darcy.sampling.diagnostics import Moments
+from rml_darcy.sampling.methods import METHODS
 
 _MEASURES = {
     "mean_squared_misfit": "mean misfit |g(m) − d|²",
@@ -52,11 +53,11 @@ def _measures(summaries: dict[str, dict[str, Any]]) -> Figure:
     figure, axes = panels(len(_MEASURES), size=(3.7, height), sharey=True)
     for panel, (key, label) in zip(axes, _MEASURES.items(), strict=True):
         drawn = []
-        for number, method in enumerate(LABELS):
-            values = [s["methods"].get(method, {}).get(key) for s in summaries.values()]
+        for number, method in enumerate(METHODS.values()):
+            values = [s["methods"].get(method.name, {}).get(key) for s in summaries.values()]
             if dots := [(x, row + 0.14 * (number - 1.5)) for row, x in enumerate(values) if x]:
                 x, y = zip(*dots, strict=True)
-                panel.plot(x, y, MARKERS[method], color=COLOURS[method], label=LABELS[method], ms=5)
+                panel.plot(x, y, method.marker, color=method.colour, label=method.label, ms=5)
                 drawn += x
         if drawn and max(drawn) > 20 * min(drawn):
             panel.set_xscale("log")

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from rml_darcy.darcy.transforms import Facies
 from rml_darcy.report import plots
 from rml_darcy.report.maps import SPREAD_COLOURS, Chart, chart, map_figure, shared_scale
-from rml_darcy.report.style import LABELS
 from rml_darcy.results.ensembles import Ensemble, ensembles, facies_probabilities, log_conductivity
+from rml_darcy.sampling.methods import METHODS, WERML
 
 _SAMPLES_SHOWN = 4
 _MOST_MARGINALS = 6
@@ -32,8 +32,8 @@ def figures(file: h5py.File, best: str, fit: dict[str, Any]) -> Iterator[tuple[s
 
     yield "fit", plots.fit_figure(fit, best)
     yield "misfits", plots.misfit_figure(file, methods)
-    if "werml" in methods:
-        yield "weights", plots.weight_figure(file, methods["werml"])
+    if WERML.name in methods:
+        yield "weights", plots.weight_figure(file, methods[WERML.name])
     if forecasts := {k: e for k, e in methods.items() if "predictions" in e.stored}:
         yield "predictions", plots.prediction_figure(file, forecasts)
 
@@ -42,7 +42,7 @@ def _maps(
     file: h5py.File, where: Chart, methods: dict[str, Ensemble], best: str
 ) -> Iterator[tuple[str, Figure]]:
     transform = log_conductivity(file)
-    moments = {LABELS[k]: e.moments(quantity=transform) for k, e in methods.items()}
+    moments = {METHODS[k].label: e.moments(quantity=transform) for k, e in methods.items()}
     means = {"Truth": transform(file["truth/m"][:])} if "truth/m" in file else {}
     means |= {f"{label} mean": moment.mean for label, moment in moments.items()}
     yield "means", map_figure(where, means, "log κ")

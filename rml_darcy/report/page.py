@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from rml_darcy.core.atomic import replacing
 from rml_darcy.report.figures import figures
-from rml_darcy.report.style import LABELS, save, styled
+from rml_darcy.report.style import save, styled
 from rml_darcy.results.ensembles import best_answer, fit
 from rml_darcy.results.reading import open_results
+from rml_darcy.sampling.methods import METHODS
 
 MOST_ROWS = 300
 """Beyond this, the table of observations keeps those that fit worst."""
@@ -41,7 +42,7 @@ def write_report(folder: Path | str) -> Path:
     page = pages.get_template("report.html").render(
         title=folder.resolve().name,
         summary=summary,
-        labels=LABELS,
+        methods=METHODS,
         pictures=pictures,
         has_mesh=has_mesh,
         residuals=np.abs(fitted.get("residual", [])),

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.report.style import COLOURS, line, panels, plain
+from rml_darcy.report.style import line, panels, plain
 from rml_darcy.results.ensembles import Ensemble, texts
 from rml_darcy.sampling.diagnostics import quantiles
+from rml_darcy.sampling.methods import METHODS, WERML
 
 MOST_PANELS = 12
 _MOST_DOTS = 5000
@@ -63,13 +64,13 @@ def weight_figure(file: h5py.File, weighted: Ensemble) -> Figure:
     # From the logarithms, since the smallest weights are below what a float can hold.
     decades = (log_weight[shown] - log_weight.max()) / np.log(10)
     misfits = weighted.misfits(unit)[shown]
-    left.scatter(misfits, decades, s=7, c=COLOURS["werml"], alpha=0.6, lw=0)
+    left.scatter(misfits, decades, s=7, c=WERML.colour, alpha=0.6, lw=0)
     left.set(xlabel=label, ylabel="log₁₀ (weight / largest weight)")
     if (misfits > 0).all():
         _log_axis(left)
 
     share = np.append(0, ranks / len(order))
-    right.plot(share, np.append(0, np.cumsum(weighted.weights[order])), **line("werml"))
+    right.plot(share, np.append(0, np.cumsum(weighted.weights[order])), **line(WERML.name))
     right.plot([0, 1], [0, 1], color="black", lw=0.8, label="equal weights")
     right.set(xlabel="share of the samples, heaviest first", ylabel="share of the weight")
     right.legend(loc="lower right")
@@ -82,8 +83,8 @@ def fit_figure(fit: dict[str, Any], method: str) -> Figure:
     low, high = ((fit[key] - fit["observed"]) / fit["sigma"] for key in ("q05", "q95"))
     axes.axhspan(-2, 2, color="0.92", lw=0, zorder=0)
     axes.axhline(0, color="black", lw=0.8)
-    axes.vlines(place, low, high, colors=COLOURS[method], lw=1.2)
-    axes.plot(place, fit["residual"], "o", color=COLOURS[method], ms=3.5)
+    axes.vlines(place, low, high, colors=METHODS[method].colour, lw=1.2)
+    axes.plot(place, fit["residual"], "o", color=METHODS[method].colour, ms=3.5)
     axes.set(xlabel="observation", ylabel="(computed − observed) / σ", xlim=(0, len(place) + 1))
     if len(place) <= _MOST_NAMED:
         long = max(map(len, fit["name"])) * len(place) > 70

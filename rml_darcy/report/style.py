@@ -10,12 +10,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from rml_darcy.core.atomic import replacing
+from rml_darcy.sampling.methods import METHODS
 
-LABELS = {"sn": "SN", "rml": "RML", "werml": "WeRML", "refined": "Refined"}
-# From Okabe and Ito's palette. Dashes and markers tell the methods apart without colour too.
-COLOURS = {"sn": "#E69F00", "rml": "#56B4E9", "werml": "#0072B2", "refined": "#D55E00"}
-DASHES = {"sn": ":", "rml": "--", "werml": "-", "refined": "-."}
-MARKERS = {"sn": "^", "rml": "s", "werml": "o", "refined": "D"}
 DPI = 130
 
 _SETTINGS = {
@@ -51,9 +47,10 @@ def panels(
     return figure, axes[:count]
 
 
-def line(method: str) -> dict[str, Any]:
-    """The keywords that draw a line as `method`'s."""
-    return {"label": LABELS[method], "color": COLOURS[method], "ls": DASHES[method], "lw": 1.6}
+def line(name: str) -> dict[str, Any]:
+    """The keywords that draw a line as that of the method `name`."""
+    method = METHODS[name]
+    return {"label": method.label, "color": method.colour, "ls": method.dashes, "lw": 1.6}
 
 
 def plain(text: str, width: int = 28) -> str:

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-NAMES = {"sn": "SN", "rml": "RML", "werml": "WeRML", "refined": "Refined"}
+from rml_darcy.sampling.methods import METHODS
 
 
 def describe(summary: dict[str, Any]) -> str:
@@ -33,12 +33,12 @@ def _estimate(value: float | None, error: float | None, style: str = ".4g") -> s
 def _methods(methods: dict[str, Any]) -> str:
     rows = [["Method", "Mean squared misfit", "Samples", "ESS", "Seconds"]]
     for name, figures in methods.items():
-        source = methods["rml"] if name == "werml" else figures
+        source = methods[METHODS[name].group]
         count = source.get("converged", source.get("draws", source.get("samples")))
         seconds = source.get("seconds") or source["seconds_per_sample"] * source["draws"]
         misfit = _estimate(figures["mean_squared_misfit"], figures["misfit_standard_error"])
         ess = number(figures.get("ess"), ",.1f")
-        rows.append([NAMES[name], misfit, f"{count:,}", ess, f"{seconds:,.1f}"])
+        rows.append([METHODS[name].label, misfit, f"{count:,}", ess, f"{seconds:,.1f}"])
     lines = [table(rows)]
     if failed := methods.get("rml", {}).get("failed"):
         reason = next(iter(methods["rml"]["failures"]))
@@ -61,7 +61,7 @@ def _predictions(predictions: dict[str, Any]) -> str:
 def _verdict(summary: dict[str, Any]) -> str:
     posterior = summary["posterior"]
     word = "reliable" if posterior["reliable"] else "NOT RELIABLE"
-    text = f"Posterior ({NAMES[posterior['method']]}): {word}. {posterior['reason']}"
+    text = f"Posterior ({METHODS[posterior['method']].label}): {word}. {posterior['reason']}"
     lines = textwrap.wrap(text, 100, break_long_words=False, break_on_hyphens=False)
     if posterior["log_evidence"] is not None:
         evidence = _estimate(posterior["log_evidence"], posterior["log_evidence_error"], ".2f")

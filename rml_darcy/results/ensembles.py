@@ -13,6 +13,7 @@ from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.transforms import Facies, Lognormal, Transform
 from rml_darcy.inputs.config import stored_transform
 from rml_darcy.sampling import diagnostics
+from rml_darcy.sampling.methods import METHODS, Method
 from rml_darcy.sampling.problem import identity
 
 BLOCK_VALUES = 2_000_000
@@ -57,16 +58,19 @@ class Ensemble:
 
 
 def ensembles(file: h5py.File) -> dict[str, Ensemble]:
-    """Those of sn, rml, werml and refined that have a usable sample, in that order."""
+    """Of each method that has a usable sample, by its name."""
     found = {}
-    for method, name in (("sn", "sn"), ("rml", "rml"), ("werml", "rml"), ("refined", "refined")):
-        if name in file:
-            log_weight = file[name]["log_weight"][:]
-            if method == "rml":
-                log_weight = np.where(file["rml/converged"][:], 0.0, -np.inf)
-            if (weights := diagnostics.normalise(log_weight)).any():
-                found[method] = Ensemble(file[name], weights)
+    for method in METHODS.values():
+        if method.group in file and (weights := weights_of(file, method)).any():
+            found[method.name] = Ensemble(file[method.group], weights)
     return found
+
+
+def weights_of(file: h5py.File, method: Method) -> Array:
+    rows = file[method.group]
+    if method.weighted:
+        return diagnostics.normalise(rows["log_weight"][:])
+    return diagnostics.normalise(np.where(rows["converged"][:], 0.0, -np.inf))
 
 
 def best_answer(file: h5py.File) -> Ensemble | None:

@@ -15,14 +15,15 @@ from rml_darcy.core.atomic import WriteError, remove_leftovers, replacing
 from rml_darcy.core.errors import InputError
 from rml_darcy.results import hdf5
 from rml_darcy.results.header import Header
-from rml_darcy.results.journal import METHODS, Journal
+from rml_darcy.results.journal import Journal
 from rml_darcy.results.merge import draws_of, merge
 from rml_darcy.results.summary import Summary, seal, stored_summary
+from rml_darcy.sampling.methods import DRAWN
 
 CHECKPOINT = "refinement"
 """The journal's name for the particles of an unfinished refinement."""
 
-_ROWS = [f"{method}-*" for method in METHODS]
+_ROWS = [f"{method}-*" for method in DRAWN]
 _DERIVED = ("summary.json", "report.html", "figures/*.png", "export/*.*")
 
 
@@ -83,7 +84,7 @@ class Folder:
         """The next ensemble.h5, with the journal's rows in it. The caller must `seal` it."""
         with hdf5.writing(self.ensemble) as (file, check):
             with self.read() as old:
-                merge(old, {method: self.journal.pieces(method) for method in METHODS}, file)
+                merge(old, {method: self.journal.pieces(method) for method in DRAWN}, file)
             header.write(file)
             file.flush()
             check()

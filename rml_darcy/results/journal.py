@@ -16,8 +16,6 @@ from rml_darcy.core.atomic import remove_leftovers, replacing
 Columns = dict[str, NDArray[Any]]
 """A table of samples. It has a column `draw`."""
 
-METHODS = ("rml", "sn")
-
 
 @dataclass(frozen=True)
 class Journal:
@@ -37,6 +35,11 @@ class Journal:
         np.savez(archive := io.BytesIO(), **values)
         with replacing(self.path / f"{name}.npz") as file:
             file.write(archive.getbuffer())
+
+    def holds(self, name: str) -> bool:
+        """Whether `name` was saved, and is still whole."""
+        path = self.path / f"{name}.npz"
+        return path.exists() and is_whole(path)
 
     def names(self, pattern: str) -> list[str]:
         return sorted(path.stem for path in self.path.glob(f"{pattern}.npz"))

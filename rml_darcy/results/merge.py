@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from rml_darcy.core.arrays import Indices
-from rml_darcy.results.journal import METHODS
+from rml_darcy.sampling.methods import DRAWN
 
 _BLOCK_VALUES = 250_000
 _NOT_COLUMNS = ("seconds", "map")
@@ -18,9 +18,9 @@ def merge(old: h5py.File, pieces: Mapping[str, Sequence[Path]], new: h5py.File) 
     """Fill `new` with all of `old` but /posterior, and with the pieces that `old` lacks."""
     new.attrs.update(old.attrs)
     for name in old:
-        if name not in (*METHODS, "posterior"):
+        if name not in (*DRAWN, "posterior"):
             old.copy(name, new)
-    for method in METHODS:
+    for method in DRAWN:
         _merge_table(old.get(method), pieces[method], new, method)
 
 

@@ -11,9 +11,10 @@ import h5py
 from rml_darcy.core.errors import InputError
 from rml_darcy.results import hdf5
 from rml_darcy.results.folder import Folder
-from rml_darcy.results.journal import METHODS, is_whole
+from rml_darcy.results.journal import is_whole
 from rml_darcy.results.merge import merge
 from rml_darcy.results.summary import Summary, seal, stored_summary
+from rml_darcy.sampling.methods import DRAWN
 
 
 @contextmanager
@@ -34,7 +35,7 @@ def open_results(path: str | os.PathLike[str]) -> Iterator[tuple[h5py.File, Summ
 
 def _snapshot(folder: Folder, stack: ExitStack) -> h5py.File:
     # The journal is listed first: a piece that vanishes later is in any ensemble opened later.
-    pieces = {method: folder.journal.pieces(method) for method in METHODS}
+    pieces = {method: folder.journal.pieces(method) for method in DRAWN}
     stored = stack.enter_context(folder.read())
     # A finished result stands until its extension has finished too.
     if stored_summary(stored)["complete"] or not any(pieces.values()):

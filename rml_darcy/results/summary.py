@@ -11,11 +11,9 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling import diagnostics
+from rml_darcy.sampling.methods import ANSWERS, REFINED, RML, SN, WERML, Method
 
 Summary = dict[str, Any]
-
-GROUPS = {"refined": "refined", "werml": "rml", "sn": "sn"}
-"""The group that holds each method's rows, best method first."""
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _VERDICT = ("reliable", "reason", "log_evidence", "log_evidence_error")
@@ -35,10 +33,10 @@ def as_json(summary: Summary) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
-def seal(file: h5py.File, candidates: Sequence[str] = tuple(GROUPS), *, complete: bool) -> None:
+def seal(file: h5py.File, candidates: Sequence[Method] = ANSWERS, *, complete: bool) -> None:
     """Make the first candidate that has a usable sample the posterior, and store the summary."""
-    usable = (name for name in candidates if GROUPS[name] in file)
-    best = next((n for n in usable if np.isfinite(file[GROUPS[n]]["log_weight"][:]).any()), None)
+    stored = (method for method in candidates if method.group in file)
+    best = next((method for method in stored if _weights(file[method.group]).any()), None)
     if best is not None:
         _link_posterior(file, best)
     methods = _methods(file)
@@ -55,9 +53,9 @@ def seal(file: h5py.File, candidates: Sequence[str] = tuple(GROUPS), *, complete
     file.attrs["summary"] = as_json(_plain(summary))
 
 
-def _link_posterior(file: h5py.File, method: str) -> None:
-    source, posterior = file[GROUPS[method]], file.create_group("posterior")
-    posterior.attrs["method"] = method
+def _link_posterior(file: h5py.File, method: Method) -> None:
+    source, posterior = file[method.group], file.create_group("posterior")
+    posterior.attrs["method"] = method.name
     for name in ("m", "predicted", "log_weight", "predictions"):
         if name in source:
             posterior[name] = h5py.SoftLink(source[name].name)
@@ -70,23 +68,23 @@ def _link_posterior(file: h5py.File, method: str) -> None:
 def _methods(file: h5py.File) -> Summary:
     data = file["observations/values"][:]
     methods: Summary = {}
-    if sn := file.get("sn"):
-        methods["sn"] = _misfit(sn, data, _weights(sn)) | {
+    if sn := file.get(SN.group):
+        methods[SN.name] = _misfit(sn, data, _weights(sn)) | {
             "draws": len(sn["draw"]),
             "seconds_per_sample": sn.attrs["seconds"] / len(sn["draw"]),
         }
-    if rml := file.get("rml"):
+    if rml := file.get(RML.group):
         converged, log_weight = rml["converged"][:], rml["log_weight"][:]
         ess = diagnostics.ess(log_weight)
-        methods["rml"] = _misfit(rml, data, converged.astype(float)) | _convergence(rml)
-        methods["werml"] = _misfit(rml, data, _weights(rml)) | {
+        methods[RML.name] = _misfit(rml, data, converged.astype(float)) | _convergence(rml)
+        methods[WERML.name] = _misfit(rml, data, _weights(rml)) | {
             "ess": ess,
             "efficiency": ess / len(log_weight),
             "pareto_k": diagnostics.pareto_k(log_weight),
             **{key: rml.attrs.get(key) for key in _VERDICT},
         }
-    if refined := file.get("refined"):
-        methods["refined"] = _misfit(refined, data, _weights(refined)) | {
+    if refined := file.get(REFINED.group):
+        methods[REFINED.name] = _misfit(refined, data, _weights(refined)) | {
             "samples": len(refined["group"]),
             "particles": refined.attrs["particles"],
             **{key: refined.attrs[key] for key in ("stages", "seconds", "ess", *_VERDICT)},
@@ -117,13 +115,14 @@ def _misfit(group: h5py.Group, data: Array, weights: Array) -> Summary:
     return {"mean_squared_misfit": mean, "misfit_standard_error": error}
 
 
-def _posterior(file: h5py.File, best: str | None, methods: Summary, complete: bool) -> Summary:
-    posterior: Summary = {"method": best, "reliable": False, "reason": "No draw succeeded."}
+def _posterior(file: h5py.File, best: Method | None, methods: Summary, complete: bool) -> Summary:
+    posterior: Summary = {"method": best and best.name, "reliable": False}
+    posterior["reason"] = "No draw succeeded."
     posterior |= dict.fromkeys(["ess", "relative_standard_error", *_VERDICT[2:]])
-    if best == "sn":
+    if best == SN:
         posterior |= {"reason": _UNCHECKED, "ess": diagnostics.ess(file["sn/log_weight"][:])}
     elif best is not None:
-        posterior |= {key: methods[best][key] for key in ("ess", *_VERDICT)}
+        posterior |= {key: methods[best.name][key] for key in ("ess", *_VERDICT)}
     if best is not None:
         error, std = file["posterior/standard_error"][:], file["posterior/std"][:]
         if (varies := std > 0).any():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from rml_darcy.paper.reproduction import Store
+from rml_darcy.paper.reproduction import Reproduction
 from rml_darcy.paper.scale import CASES, QUICK
 from rml_darcy.paper.schedule import run_experiments
 from rml_darcy.running.driver import Options
@@ -28,7 +28,7 @@ def store(tmp_path_factory):
     cwd = tmp_path_factory.mktemp("reproduce")
     done = reproduce("--quick", cwd=cwd)
     assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
-    return Store(cwd / "runs" / "paper-quick", QUICK)
+    return Reproduction(cwd / "runs" / "paper-quick", QUICK)
 
 
 def tables(page):

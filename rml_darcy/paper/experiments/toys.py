@@ -36,7 +36,7 @@ def banana_grid() -> tuple[Array, Array, Array]:
 
 
 def sample(toy: str, draws: int, points: Points, weights: Weights) -> Record:
-    """The rows that `rml-darcy run` would saved."""
+    """The rows that `rml-darcy run` would store."""
     problem, settings = TOYS[toy](), Settings(points=points, weights=weights)
     step = rml.block_size(problem)
     blocks = (

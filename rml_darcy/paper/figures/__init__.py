@@ -8,6 +8,7 @@ from rml_darcy.paper.reproduction import Reproduction
 from rml_darcy.paper.scale import CASES
 from rml_darcy.report.style import save, styled
 from rml_darcy.results.reading import open_results
+from rml_darcy.sampling.methods import RML, SN, WERML
 
 _DPI = 110
 
@@ -31,7 +32,9 @@ def write_figures(saved: Reproduction) -> Path:
             "06-true-fields": fields.truths(runs),
             "07-case1-head": fields.head(case1),
             "08-weights": weights.against_misfit(first | second),
-            "09-case1-marginals": histograms.marginals(case1, ["sn", "rml", "werml"], latent=True),
+            "09-case1-marginals": histograms.marginals(
+                case1, [SN.name, RML.name, WERML.name], latent=True
+            ),
             "10-case1-means": fields.means(case1),
             "11-case1-misfits": histograms.misfits(first),
             "12-misfits": histograms.misfits(second | third),

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.truth import PUBLISHED_POINTS
 from rml_darcy.report import maps
-from rml_darcy.report.style import COLOURS, LABELS, panels
+from rml_darcy.report.style import panels
 from rml_darcy.results.ensembles import ensembles, log_conductivity
+from rml_darcy.sampling.methods import METHODS, REFINED, SN, WERML
 
 _SAMPLES_SHOWN = 3
 
@@ -17,9 +18,9 @@ def truths(runs: dict[str, h5py.File]) -> Figure:
     figure, (curves, *axes) = panels(1 + len(runs), size=(2.9, 2.8))
     fields = {title: log_conductivity(file)(file["truth/m"][:]) for title, file in runs.items()}
     m, scale = np.linspace(-2.5, 2.5, 201), maps.shared_scale(fields.values())
-    looks = zip(("werml", "sn", "refined"), ("-", "--", "-."), strict=True)
+    looks = zip((WERML.colour, SN.colour, REFINED.colour), ("-", "--", "-."), strict=True)
     for panel, (title, file), (colour, dashes) in zip(axes, runs.items(), looks, strict=True):
-        curves.plot(m, log_conductivity(file)(m), dashes, color=COLOURS[colour], label=title)
+        curves.plot(m, log_conductivity(file)(m), dashes, color=colour, label=title)
         picture = maps.draw_map(panel, _bare(file), fields[title], scale, maps.FIELD_COLOURS)
         panel.set_title(title)
     curves.set(xlabel="m", ylabel="log κ", title="Transforms", box_aspect=1)
@@ -47,7 +48,7 @@ def head(file: h5py.File) -> Figure:
 def means(file: h5py.File) -> Figure:
     transform = log_conductivity(file)
     fields = {"Truth": transform(file["truth/m"][:])} | {
-        f"{LABELS[method]} mean": ensemble.moments(quantity=transform).mean
+        f"{METHODS[method].label} mean": ensemble.moments(quantity=transform).mean
         for method, ensemble in ensembles(file).items()
     }
     return maps.map_figure(_bare(file), fields, "log κ")
@@ -56,12 +57,12 @@ def means(file: h5py.File) -> Figure:
 def samples(file: h5py.File) -> Figure:
     """SN's first samples over WeRML's heaviest."""
     methods, fields = ensembles(file), dict[str, Array]()
-    for method in filter(methods.get, ("sn", "werml")):
+    for method in filter(methods.get, (SN.name, WERML.name)):
         weights = methods[method].weights
         for row in np.argsort(-weights, kind="stable")[:_SAMPLES_SHOWN]:
-            weight = f", weight {weights[row]:.2g}" if method == "werml" else ""
+            weight = f", weight {weights[row]:.2g}" if method == WERML.name else ""
             m = methods[method].stored["m"][row]
-            fields[f"{LABELS[method]} draw {row}{weight}"] = log_conductivity(file)(m)
+            fields[f"{METHODS[method].label} draw {row}{weight}"] = log_conductivity(file)(m)
 
     figure, axes = panels(len(fields), _SAMPLES_SHOWN, (3.0, 2.8), sharex=True, sharey=True)
     where, scale = _bare(file), maps.shared_scale(fields.values())

@@ -10,8 +10,9 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.truth import PUBLISHED_POINTS
 from rml_darcy.paper.experiments.darcy import at_published_points
 from rml_darcy.report.plots import draw_histograms, legend_above
-from rml_darcy.report.style import COLOURS, LABELS, panels
+from rml_darcy.report.style import panels
 from rml_darcy.results.ensembles import ensembles, log_conductivity, stored_mesh
+from rml_darcy.sampling.methods import METHODS, SN, WERML
 from rml_darcy.sampling.problem import identity
 
 MISFIT = "misfit |g(m) − d|²"
@@ -44,7 +45,11 @@ def marginals(file: h5py.File, methods: list[str], *, latent: bool) -> Figure:
         seen = [values[method][e.weights > 0, point] for method, e in shown.items()]
         edges = np.histogram_bin_edges(np.concatenate(seen), _BINS)
         for panel, (method, ensemble) in zip(axes[point::3], shown.items(), strict=True):
-            style = {"color": COLOURS[method], "label": LABELS[method], "density": True}
+            style = {
+                "color": METHODS[method].colour,
+                "label": METHODS[method].label,
+                "density": True,
+            }
             panel.hist(values[method][:, point], edges, weights=ensemble.weights, **style)
             _mark(panel, true[point], name, point)
     for panel in axes[:-3]:
@@ -56,10 +61,10 @@ def marginals(file: h5py.File, methods: list[str], *, latent: bool) -> Figure:
 def minimisers(file: h5py.File) -> Figure:
     """The unweighted minimisers' m over their log κ, split by weight."""
     used = file["rml/converged"][:]
-    heavy = ensembles(file)["werml"].weights[used] > _LIGHT
+    heavy = ensembles(file)[WERML.name].weights[used] > _LIGHT
     m, true = _probed(file, file["rml/m"])[used], _probed(file, file["truth/m"])[0]
     style = {
-        "color": [COLOURS["werml"], COLOURS["sn"]],
+        "color": [WERML.colour, SN.colour],
         "label": [f"weight > 10⁻⁹ ({heavy.sum():,})", f"weight ≤ 10⁻⁹ ({(~heavy).sum():,})"],
     }
     figure, axes = panels(6, 3, (3.2, 2.3))

@@ -12,8 +12,9 @@ from rml_darcy.paper.experiments.toys import EDGES, banana_grid, bimodal_density
 from rml_darcy.paper.reproduction import Record
 from rml_darcy.report.maps import FIELD_COLOURS
 from rml_darcy.report.plots import legend_above
-from rml_darcy.report.style import COLOURS, panels
+from rml_darcy.report.style import panels
 from rml_darcy.sampling.diagnostics import normalise
+from rml_darcy.sampling.methods import REFINED, RML, WERML
 
 _WEIGHT = "weight / mean weight"
 _SIZES = (200, 1000, 5000)
@@ -36,8 +37,8 @@ def critical_points(found: Record) -> Figure:
     edges = np.geomspace(weights.min(), weights.max(), 60)
     minimiser = found["is_minimiser"]
     for label, rows, colour, dashes in (
-        ("minimisers", minimiser, COLOURS["werml"], "-"),
-        ("maximisers", ~minimiser, COLOURS["refined"], "--"),
+        ("minimisers", minimiser, WERML.colour, "-"),
+        ("maximisers", ~minimiser, REFINED.colour, "--"),
     ):
         counts = np.histogram(weights[rows], edges)[0]
         right.stairs(counts, edges, label=label, color=colour, ls=dashes, lw=1.6)
@@ -87,7 +88,7 @@ def banana_minimisers(found: Record) -> Figure:
 def banana_posterior(found: Record) -> Figure:
     figure, (left, right) = panels(2, size=(4.4, 3.4))
     relative = _relative(found["log_weight"])[found["converged"]]
-    left.hist(relative, np.geomspace(relative.min(), relative.max(), 60), color=COLOURS["werml"])
+    left.hist(relative, np.geomspace(relative.min(), relative.max(), 60), color=WERML.colour)
     left.set(xscale="log", yscale="log", xlabel=_WEIGHT, ylabel="minimisers", title="Exact weights")
 
     m1, m2, true = banana_grid()
@@ -101,7 +102,7 @@ def banana_posterior(found: Record) -> Figure:
     levels = falling[np.cumsum(falling).searchsorted(_ENCLOSED)]
     for label, chance, colour, dashes in (
         ("true posterior", true, "black", "-"),
-        ("weighted minimisers", sampled, COLOURS["refined"], "--"),
+        ("weighted minimisers", sampled, REFINED.colour, "--"),
     ):
         right.contour(m1, m2, chance, levels, colors=colour, linestyles=dashes, linewidths=1.1)
         right.plot([], [], label=label, color=colour, ls=dashes)
@@ -117,7 +118,7 @@ def _relative(log_weight: Array) -> Array:
 
 def _against_truth(axes: Any, density: Array, edges: Array) -> None:
     m = np.linspace(edges[0], edges[-1], 401)
-    axes.stairs(density, edges, fill=True, color=COLOURS["rml"], label="samples")
+    axes.stairs(density, edges, fill=True, color=RML.colour, label="samples")
     axes.plot(m, bimodal_density(m), color="black", lw=1.2, label="true posterior")
     axes.set(xlabel="m", ylabel="density")
     axes.label_outer()

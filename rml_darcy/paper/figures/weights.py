@@ -12,8 +12,9 @@ from rml_darcy.paper.experiments.darcy import LOW_RANK
 from rml_darcy.paper.figures.histograms import MISFIT
 from rml_darcy.paper.reproduction import Record
 from rml_darcy.report.plots import legend_above
-from rml_darcy.report.style import COLOURS, MARKERS, panels
+from rml_darcy.report.style import panels
 from rml_darcy.results.ensembles import ensembles
+from rml_darcy.sampling.methods import RML, SN, WERML
 
 _CLOSE = 9
 """The close-up shows the weights above ten to the minus this."""
@@ -42,9 +43,9 @@ def low_rank(cases: dict[str, Record]) -> Figure:
     for panel, (title, found) in zip(axes, cases.items(), strict=True):
         adjoint = _decades(found["adjoint"])
         heavy = adjoint > -_CLOSE
-        for name, look in zip(variants[::-1], ("sn", "rml", "werml"), strict=True):
+        for name, look in zip(variants[::-1], (SN, RML, WERML), strict=True):
             dots = adjoint[heavy], _decades(found[name])[heavy]
-            panel.scatter(*dots, 9, COLOURS[look], MARKERS[look], lw=0, label=name)
+            panel.scatter(*dots, 9, look.colour, look.marker, lw=0, label=name)
         panel.set(xlabel="log₁₀ adjoint weight", ylabel="log₁₀ low-rank weight", title=title)
         panel.set_ylim(bottom=max(panel.get_ylim()[0], -2 * _CLOSE), top=0.5)
     legend_above(figure, axes)
@@ -58,10 +59,10 @@ def _decades(log_weight: Array) -> Array:
 
 def _converged(file: h5py.File) -> tuple[Array, Array]:
     used = file["rml/converged"][:]
-    return ensembles(file)["werml"].misfits()[used], _decades(file["rml/log_weight"][:][used])
+    return ensembles(file)[WERML.name].misfits()[used], _decades(file["rml/log_weight"][:][used])
 
 
 def _scatter(axes: Any, misfits: Array, decades: Array, title: str) -> None:
-    axes.scatter(misfits, decades, 8, COLOURS["werml"], alpha=0.6, lw=0)
+    axes.scatter(misfits, decades, 8, WERML.colour, alpha=0.6, lw=0)
     axes.set(xlabel=MISFIT, ylabel="log₁₀ weight", title=title)
     axes.locator_params(axis="x", nbins=5)

@@ -5,10 +5,10 @@ import numpy as np
 from rml_darcy.paper.reproduction import Reproduction
 from rml_darcy.paper.scale import CASES, PRINTED_PRIOR
 from rml_darcy.paper.tables.markdown import UNKNOWN, MarkdownTable, number
-from rml_darcy.report.style import LABELS
 from rml_darcy.results.ensembles import ensembles
 from rml_darcy.results.reading import open_results
 from rml_darcy.results.summary import Summary
+from rml_darcy.sampling.methods import RML, SN, WERML
 
 _PUBLISHED = {
     "Converged": ("985", "930", "885"),
@@ -68,10 +68,10 @@ def judgement(verdict: Summary) -> str:
 
 def _measured(saved: Reproduction, run: str) -> dict[str, str]:
     with open_results(saved.folder / run) as (file, summary):
-        weighted, used = ensembles(file)["werml"], file["rml/converged"][:]
+        weighted, used = ensembles(file)[WERML.name], file["rml/converged"][:]
         correlation = np.corrcoef(file["rml/log_weight"][:][used], weighted.misfits()[used])[0, 1]
     methods = summary["methods"]
-    plain, werml = methods["rml"], methods["werml"]
+    plain, werml = methods[RML.name], methods[WERML.name]
     low, high = np.quantile(weighted.weights[used], [0.05, 0.95])
     return {
         "Draws": f"{plain['draws']:,}",
@@ -81,8 +81,8 @@ def _measured(saved: Reproduction, run: str) -> dict[str, str]:
         "Efficiency": f"{werml['ess'] / plain['converged']:.3f}",
         "Middle 90% of the weights": f"{number(low, '.0e')} to {number(high, '.1e')}",
         **{
-            f"Misfit, {LABELS[key]}": number(methods.get(key, {}).get("mean_squared_misfit"), ".4f")
-            for key in ("werml", "rml", "sn")
+            f"Misfit, {m.label}": number(methods.get(m.name, {}).get("mean_squared_misfit"), ".4f")
+            for m in (WERML, RML, SN)
         },
         "Correlation of log weight and misfit": number(correlation, ".3f"),
         "WeRML's verdict": judgement(werml),

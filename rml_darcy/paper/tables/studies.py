@@ -13,6 +13,7 @@ from rml_darcy.paper.tables.markdown import MarkdownTable, efficiency, number, s
 from rml_darcy.results.ensembles import ensembles, log_conductivity
 from rml_darcy.results.reading import open_results
 from rml_darcy.sampling.diagnostics import Moments, normalise
+from rml_darcy.sampling.methods import REFINED
 
 _MERITS = {
     "Converged": ".0f",
@@ -82,7 +83,7 @@ def low_rank(saved: Reproduction) -> MarkdownTable:
 def beginnings(saved: Reproduction) -> MarkdownTable:
     scale = saved.scale
     with open_results(saved.folder / REFERENCE) as (file, summary):
-        reference = ensembles(file)["refined"].moments(quantity=log_conductivity(file))
+        reference = ensembles(file)[REFINED.name].moments(quantity=log_conductivity(file))
     verdict = summary["posterior"]
 
     rows = []

@@ -13,7 +13,6 @@ from rml_darcy.core.errors import RunError, SolveError, WorkerDied
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import CHECKPOINT, Folder
 from rml_darcy.results.header import Header
-from rml_darcy.results.journal import METHODS
 from rml_darcy.results.summary import Summary, seal
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import refinement, resume, room
@@ -22,6 +21,7 @@ from rml_darcy.running.driver.judging import checking_prior, judge_rml
 from rml_darcy.running.driver.run import Run
 from rml_darcy.running.executors import choice, environment
 from rml_darcy.sampling import rml
+from rml_darcy.sampling.methods import DRAWN, REFINED, SN, WERML
 
 QUICK_BYTES = 100_000_000
 """Up to this size, an interrupted run takes a moment to bring ensemble.h5 up to date."""
@@ -111,7 +111,7 @@ def _work(run: Run) -> None:
         if "rml" in settings.methods:
             draw_rml(run)
         centre = draw_sn(run) if "sn" in settings.methods else None
-    unrefined = ["werml"] if "rml" in settings.methods else ["sn"]
+    unrefined = [WERML] if "rml" in settings.methods else [SN]
     with folder.read() as file:
         same_config = file.attrs["config"] == run.header.config
 
@@ -122,7 +122,7 @@ def _work(run: Run) -> None:
             judge_rml(run, file["rml"])
         wanted = refinement.is_wanted(settings, file)
         complete = not wanted or refinement.is_stored(run.job, file)
-        seal(file, ["refined"] * wanted + unrefined, complete=complete)
+        seal(file, [REFINED] * wanted + unrefined, complete=complete)
     if complete:
         return
 
@@ -134,7 +134,7 @@ def _work(run: Run) -> None:
     with folder.revising(run.header) as file:
         if outcome is not None:
             outcome.write(file)
-        seal(file, ["refined", *unrefined], complete=True)
+        seal(file, [REFINED, *unrefined], complete=True)
     # A refinement that ran out of stages keeps its particles, in case it is given more.
     if outcome is not None and outcome.attributes["finished"]:
         folder.journal.drop(f"{CHECKPOINT}*")
@@ -143,7 +143,7 @@ def _work(run: Run) -> None:
 def _leave_tidy(folder: Folder, header: Header) -> None:
     """For those who read ensemble.h5 directly. Nothing is lost without it."""
     with suppress(WriteError):
-        has_rows = any(folder.journal.pieces(method) for method in METHODS)
+        has_rows = any(folder.journal.pieces(method) for method in DRAWN)
         if has_rows and folder.bytes() < QUICK_BYTES and not folder.copy_summary()["complete"]:
             with folder.revising(header) as file:
                 seal(file, complete=False)

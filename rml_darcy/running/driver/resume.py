@@ -4,9 +4,9 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
 from rml_darcy.results.header import Header, config_differences
-from rml_darcy.results.journal import METHODS
 from rml_darcy.results.summary import stored_summary
 from rml_darcy.running.driver.checkpoints import effort
+from rml_darcy.sampling.methods import DRAWN
 
 _HOW_MUCH = {
     f"sampling.{key}"
@@ -43,7 +43,7 @@ def check_config(folder: Folder, config: str) -> None:
 
 def check_no_less(folder: Folder, job: Job) -> None:
     """More work may take the place of less, but not the other way round."""
-    held = [("samples", int(folder.draws(method).max(initial=-1)) + 1) for method in METHODS]
+    held = [("samples", int(folder.draws(method).max(initial=-1)) + 1) for method in DRAWN]
     wanted = {"samples": job.settings.samples, **effort(job)}
     with folder.read() as file:
         if "refined" in file and job.settings.refine != "never":
