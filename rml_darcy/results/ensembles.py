@@ -15,6 +15,7 @@ from rml_darcy.inputs.config import stored_transform
 from rml_darcy.sampling import diagnostics
 from rml_darcy.sampling.methods import METHODS, Method
 from rml_darcy.sampling.problem import identity
+from rml_darcy.sampling.resampling import systematic
 
 BLOCK_VALUES = 2_000_000
 """The most numbers that are read at once."""
@@ -53,8 +54,7 @@ class Ensemble:
 
     def resample(self, count: int) -> Indices:
         """`count` rows of equal weight, in rising order, by systematic resampling."""
-        used = np.flatnonzero(self.weights)
-        return used[np.cumsum(self.weights[used]).searchsorted((np.arange(count) + 0.5) / count)]
+        return systematic(self.weights, count)
 
 
 def ensembles(file: h5py.File) -> dict[str, Ensemble]:

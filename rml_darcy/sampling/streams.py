@@ -20,6 +20,7 @@ class Stream(IntEnum):
     MOVE = 9
     TRUTH = 10
     NOISE = 11
+    REPLICATE = 30
 
 
 def generator(seed: int, stream: Stream, *key: int) -> np.random.Generator:

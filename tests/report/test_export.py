@@ -7,7 +7,10 @@ import h5py
 import meshio
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from scipy import linalg, stats
 
+import rml_darcy
 from rml_darcy.core.errors import InputError
 from rml_darcy.results import ensembles
 from rml_darcy.results.export import export
@@ -45,10 +48,56 @@ def test_arviz_opens_and_summarises_resampled_draws(site):
 
     np.testing.assert_allclose(data["importance_weights"]["weight"], weights)
     assert data["posterior"].attrs["ess"] == pytest.approx(1 / (weights @ weights))
-    summary = arviz.summary(data, var_names=["predictions"], round_to=8)
-    assert "predictions[=river $_$]" in summary.index
-    means = data["posterior"]["predictions"].mean(["chain", "draw"])
-    np.testing.assert_allclose(summary["mean"].astype(float), means, rtol=1e-6)
+    np.testing.assert_allclose(data["posterior"]["log_kappa"], 5.75 + 0.75 * np.tanh(m[rows]))
+    with h5py.File(site / "ensemble.h5") as file:
+        predicted, forecasts = (file["posterior"][key][:] for key in ("predicted", "predictions"))
+        observed, sigma = (file["observations"][key][:] for key in ("values", "sigma"))
+        np.testing.assert_array_equal(data["constant_data"]["y"], file["mesh/points"][:, 1])
+    np.testing.assert_array_equal(data["posterior"]["predicted"], predicted[rows])
+    np.testing.assert_array_equal(data["observed_data"]["data"], observed)
+    np.testing.assert_array_equal(data["constant_data"]["sigma"], sigma)
+    densities = stats.norm.logpdf(observed, predicted[rows], sigma)
+    np.testing.assert_allclose(data["log_likelihood"]["data"], densities)
+    summary = arviz.summary(data, var_names=["predictions"], round_to=12)
+    assert summary.index[1] == "predictions[=river $_$]"
+    np.testing.assert_allclose(summary["mean"].astype(float), forecasts[rows].mean((0, 1)), 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("correlation", [0.0, 0.7])
+def test_arviz_leaves_out_and_replicates_data_as_a_linear_model_does(tmp_path, correlation):
+    arviz = pytest.importorskip("arviz")
+    matrix = np.c_[np.ones(8), np.linspace(-1, 1, 8)]
+    observed = np.array([-0.6, -0.1, 0.3, 0.1, 0.9, 0.6, 1.5, 1.2])
+    noise = 0.5**2 * linalg.toeplitz(correlation ** np.arange(8))
+    errors = {"data_covariance": noise} if correlation else {"sigma": 0.5}
+    problem = rml_darcy.Problem(
+        lambda m: matrix @ m,
+        lambda m: matrix,
+        prior_mean=[0, 0],
+        prior_covariance=1,
+        data=observed,
+        **errors,
+    )
+    rml_darcy.sample(problem, samples=600, refine="never", workers=1, out=tmp_path)
+    data = arviz.from_netcdf(*export(tmp_path, "arviz"))
+
+    marginal = matrix @ matrix.T + noise
+    others = ~np.eye(8, dtype=bool)
+    exact = stats.multivariate_normal.logpdf(observed, cov=marginal) - np.array(
+        [stats.multivariate_normal.logpdf(observed[i], cov=marginal[i][:, i]) for i in others]
+    )
+    # Leaving out averages 1 / p(dᵢ | m), whose relative error is that of the log.
+    ratios = np.exp(-data["log_likelihood"]["data"].values.reshape(600, 8))
+    error = ratios.std(axis=0) / ratios.mean(axis=0) / np.sqrt(600)
+    assert (np.abs(arviz.loo(data, pointwise=True).loo_i - exact) < 4 * error).all()
+
+    made = (data["posterior_predictive"]["data"] - data["posterior"]["predicted"]).values
+    scatter = np.cov(made.reshape(600, 8).T)
+    np.testing.assert_allclose(scatter, noise, atol=4 * 0.5**2 * np.sqrt(2 / 600))
+    axes = Figure().subplots()
+    arviz.plot_ppc(data, num_pp_samples=5, mean=False, ax=axes)
+    assert "Observed" in axes.get_legend_handles_labels()[1]
 
 
 def test_resampling_follows_uneven_weights_and_skips_failed_draws():

@@ -1,5 +1,6 @@
 """The netCDF layout that ArviZ opens. ArviZ knows no weights, so the draws are resampled."""
 
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -8,8 +9,11 @@ import h5netcdf
 import h5py
 import numpy as np
 
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.results.ensembles import Ensemble, blocks, log_conductivity, texts
+from rml_darcy.results.likelihood import log_likelihoods, stored_noise
 from rml_darcy.sampling.problem import identity
+from rml_darcy.sampling.streams import Stream, generator
 
 CHAINS = 4
 
@@ -31,25 +35,32 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     place = "node" if "mesh" in file else "parameter"
     parameter = {place: np.arange(answer.stored["m"].shape[1])}
 
-    variables: dict[str, tuple[str, dict[str, Any], Any]] = {
-        "m": ("m", parameter, identity),
-        "predicted": ("predicted", observation, identity),
+    data, noise = file["observations/values"][:], stored_noise(file)
+    rng = generator(0, Stream.REPLICATE)
+
+    def replicate(predicted: Array) -> Array:
+        return predicted + noise.colour(rng.standard_normal(predicted.shape))
+
+    def log_likelihood(predicted: Array) -> Array:
+        return log_likelihoods(noise, predicted - data)
+
+    # Each variable's path, with its stored table, its last dimension and what is made of the rows.
+    variables: dict[str, tuple[str, dict[str, Any], Callable[[Array], Array]]] = {
+        "posterior/m": ("m", parameter, identity),
+        "posterior/predicted": ("predicted", observation, identity),
+        "posterior_predictive/data": ("predicted", observation, replicate),
+        "log_likelihood/data": ("predicted", observation, log_likelihood),
     }
     if "mesh" in file:
-        variables["log_kappa"] = ("m", parameter, log_conductivity(file))
+        variables["posterior/log_kappa"] = ("m", parameter, log_conductivity(file))
     if "predictions" in answer.stored:
         names = {"prediction": texts(file, "predictions/names")}
-        variables["predictions"] = ("predictions", names, identity)
+        variables["posterior/predictions"] = ("predictions", names, identity)
 
-    posterior = out.create_group("posterior")
-    for name, (source, columns, quantity) in variables.items():
-        table, variable = answer.stored[source], _variable(posterior, name, sample | columns)
-        for chain, chosen in enumerate(rows):
-            for part in blocks(len(table), table.shape[1]):
-                first, last = chosen.searchsorted([part.start, part.stop])
-                if first < last:
-                    span = table[chosen[first] : chosen[last - 1] + 1]
-                    variable[chain, first:last] = quantity(span[chosen[first:last] - chosen[first]])
+    for path, (source, columns, quantity) in variables.items():
+        group, name = path.split("/")
+        parent = out[group] if group in out.groups else out.create_group(group)
+        _fill(_variable(parent, name, sample | columns), answer.stored[source], rows, quantity)
 
     stats = out.create_group("sample_stats")
     _variable(stats, "row", sample, rows)
@@ -57,9 +68,7 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     original = {"row": np.arange(len(answer.weights))}
     _variable(weights, "weight", original, answer.weights)
     _variable(weights, "log_weight", original, answer.stored["log_weight"][:])
-    _variable(
-        out.create_group("observed_data"), "data", observation, file["observations/values"][:]
-    )
+    _variable(out.create_group("observed_data"), "data", observation, data)
     constants = out.create_group("constant_data")
     _variable(constants, "sigma", observation, file["observations/sigma"][:])
     if "mesh" in file:
@@ -68,11 +77,23 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
 
     verdict = {key: value for key, value in summary["posterior"].items() if value is not None}
     verdict["reliable"] = int(verdict["reliable"])  # netCDF has no booleans
-    for group in (posterior, weights):
+    for group in (out["posterior"], weights):
         group.attrs.update(verdict)
-    posterior.attrs.update(
+    out["posterior"].attrs.update(
         inference_library="rml-darcy", inference_library_version=summary["package_version"]
     )
+
+
+def _fill(
+    variable: Any, table: h5py.Dataset, rows: Indices, quantity: Callable[[Array], Array]
+) -> None:
+    """`quantity` of the table's `rows` (chains, draws), reading a block at a time."""
+    for chain, chosen in enumerate(rows):
+        for part in blocks(len(table), table.shape[1]):
+            first, last = chosen.searchsorted([part.start, part.stop])
+            if first < last:
+                span = table[chosen[first] : chosen[last - 1] + 1]
+                variable[chain, first:last] = quantity(span[chosen[first:last] - chosen[first]])
 
 
 def _variable(group: Any, name: str, coordinates: dict[str, Any], data: Any = None) -> Any:

@@ -84,6 +84,8 @@ def header_of(job: Job) -> Header:
         "observations/values": job.problem.data,
         "observations/sigma": job.problem.noise.sigma,
     }
+    if job.problem.noise.root.ndim == 2:
+        arrays["observations/noise_root"] = job.problem.noise.root
     if job.predictions:
         arrays["predictions/names"] = np.array([each.name for each in job.predictions])
         arrays["predictions/thresholds"] = np.array([p.threshold for p in job.predictions], float)
