@@ -8,11 +8,9 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from filelock import FileLock, Timeout
 
 from rml_darcy.core.arrays import Indices
-from rml_darcy.core.atomic import WriteError, remove_leftovers, replacing
-from rml_darcy.core.errors import InputError
+from rml_darcy.core.atomic import remove_leftovers, replacing
 from rml_darcy.results import hdf5
 from rml_darcy.results.header import Header
 from rml_darcy.results.journal import Journal
@@ -41,26 +39,6 @@ class Folder:
 
     def read(self) -> AbstractContextManager[h5py.File]:
         return hdf5.reading(self.ensemble)
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The system holds the lock for this process, so it ends when the process does."""
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"another run is using {self.path}. Wait for it, or choose another --out."
-            ) from None
-        except (FileExistsError, NotADirectoryError):
-            raise InputError(f"{self.path} is not a folder. Choose another --out.") from None
-        except OSError as error:
-            raise InputError(f"{WriteError.of(self.path, error)}. Choose another --out.") from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def start(self, header: Header) -> None:
         """Discard any earlier run, and store a new one with no samples."""

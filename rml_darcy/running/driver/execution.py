@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import RunError, SolveError, WorkerDied
+from rml_darcy.core.lock import locked
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import CHECKPOINT, Folder
 from rml_darcy.results.header import Header
@@ -57,7 +58,7 @@ def execute(job: Job, path: Path, options: Options) -> Summary:
         console.say(f"{folder.path} is finished already.")
     else:
         room.check_room(job, folder, overwrite=options.overwrite)
-        with folder.locked(), one_thread():
+        with locked(folder.path), one_thread():
             opened = False
             try:
                 # The workers come first: a wrong address must not cost what --overwrite discards.
