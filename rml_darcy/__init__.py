@@ -4,6 +4,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rml_darcy.core.caches import redirect_caches
+
 if TYPE_CHECKING:
     from rml_darcy.core.errors import InputError, RunError
     from rml_darcy.models.hippylib.adapter import from_hippylib
@@ -28,6 +30,8 @@ _HOMES = {
 
 # A `Result` that was pickled with release 0.1.0 looks for its class under this name.
 sys.modules[f"{__name__}._result"] = sys.modules[__name__]
+
+redirect_caches()
 
 
 def __getattr__(name: str) -> Any:

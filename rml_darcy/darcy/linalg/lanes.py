@@ -22,10 +22,16 @@ WIDTH = 8
 # Fused multiply-adds, but no reordering: a lane then rounds as a single vector does.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _jit: Any = numba.njit
-compiled: Any = _jit(cache=True, **_OPTIONS)
 inlined: Any = _jit(forceinline=True, _nrt=False, **_OPTIONS)
 primitive: Any = intrinsic
 """Defines an operation by the LLVM code that it emits."""
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return _jit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba can write nowhere, so each process compiles for itself
+        return _jit(**_OPTIONS)(function)
 
 
 def bundles(rows: Array) -> list[tuple[slice, Array]]:
