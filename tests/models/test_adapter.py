@@ -133,3 +133,31 @@ def test_misfits_without_gaussian_noise_are_refused(hp, build):
     model.misfit = hp.MultDiscreteStateObservation(model.misfit.B)
     with pytest.raises(InputError, match="MultDiscreteStateObservation"):
         from_hippylib(model)
+
+
+def test_boussinesq_flow_needs_an_initial_state_and_takes_one(hp, build):
+    import dolfin as dl
+
+    def unconfined():
+        def residual(u, m, p):
+            return (dl.exp(m) * u * dl.inner(dl.grad(u), dl.grad(p)) - p) * dl.dx(degree=4)
+
+        model = build()
+        pde = hp.PDEVariationalProblem(
+            model.problem.Vh, residual, model.problem.bc, model.problem.bc0, is_fwd_linear=False
+        )
+        return hp.Model(pde, model.prior, model.misfit)
+
+    with pytest.raises(InputError, match="initial_state"):
+        from_hippylib(unconfined)
+    with pytest.raises(InputError, match=r"16 of them.*\(3,\)"):
+        from_hippylib(unconfined, initial_state=[1, 1, 1])
+
+    model, m = unconfined(), np.linspace(-1, 1, 16)
+    x = model.generate_vector()
+    x[hp.STATE][:], x[hp.PARAMETER][:] = 1.0, m
+    model.solveFwd(x[hp.STATE], x)
+    for start in (1, dl.Constant(1.0)):
+        sent = pickle.loads(cloudpickle.dumps(from_hippylib(unconfined, initial_state=start)))
+        heads = sent._model.predict(m)
+        np.testing.assert_allclose(heads, (model.misfit.B * x[hp.STATE]).get_local(), rtol=1e-10)

@@ -17,19 +17,23 @@ SMALL_PRIOR = 1000
 """Up to this many parameters, a dense square root is quicker than sparse solves."""
 
 
-def from_hippylib(model: Any | Callable[[], Any]) -> Problem:
+def from_hippylib(model: Any | Callable[[], Any], *, initial_state: Any = None) -> Problem:
     """The problem that a `hippylib.Model` states: its PDE, prior, data and noise.
 
     Args:
         model: the model, or a function without arguments that builds it. FEniCS objects cannot
             be sent to other processes, so only the function lets sampling use several workers.
             `m` is in the order of the parameter's degrees of freedom.
+        initial_state: where each nonlinear solve starts, instead of at zero: one number, an
+            array of the state's degrees of freedom, or a DOLFIN vector, function or expression.
 
     Raises:
         InputError: for a misfit other than Gaussian errors on discrete observations, an
             observation outside the mesh, or a function that builds a different model each time.
     """
     solver = Solver(model)
+    if initial_state is not None:
+        solver.initial_state = solver.as_state(initial_state)
     parts = [misfit for misfit, _ in solver.observations]
     if unseen := solver.blind_data():
         raise InputError(f"observations {unseen} always read zero: are they outside the mesh?")
@@ -47,7 +51,7 @@ def from_hippylib(model: Any | Callable[[], Any]) -> Problem:
     if solver.knows_curvature:
         problem._model.curvature = solver.curvature
     if callable(model):
-        _check_repeatable(solver, Solver(model), problem)
+        _check_repeatable(solver, Solver(model, solver.initial_state), problem)
     return problem
 
 
@@ -57,7 +61,10 @@ def _check_repeatable(one: Solver, other: Solver, problem: Problem) -> None:
     try:
         first = one.forward(m)
     except Exception as error:
-        raise InputError(f"the model has no solution near its prior mean: {error}") from error
+        raise InputError(
+            "the model has no solution near its prior mean. If it is nonlinear, it may need"
+            f" another initial_state. {error}"
+        ) from error
     if (
         np.abs(other.forward(m) - first) > 1e-8 * np.abs(first) + 1e-4 * problem._noise.sigma
     ).any():

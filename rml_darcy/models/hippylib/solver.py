@@ -20,8 +20,9 @@ class Solver:
     """hIPPYlib keeps its linearisation inside the model, so derivatives belong to the m that
     `forward` last saw. `FunctionModel` calls them in no other way."""
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: Any, initial_state: Array | None = None) -> None:
         self.source = source
+        self.initial_state = initial_state
         self.x: list[Any] = []
         self.linearised = False
         self.residual: Array | None = None
@@ -30,7 +31,7 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         if not callable(self.source):
             raise TypeError("a hippylib.Model cannot be pickled: pass a function that builds it")
-        return type(self), (self.source,)
+        return type(self), (self.source, self.initial_state)
 
     @cached_property
     def model(self) -> Any:
@@ -67,6 +68,26 @@ class Solver:
 
         return isinstance(getattr(self.model, "problem", None), hippylib.PDEVariationalProblem)
 
+    def as_state(self, given: Any) -> Array:
+        """The degrees of freedom of a number, an array, or a DOLFIN vector or function."""
+        import dolfin
+
+        state = self.model.generate_vector(STATE)
+        if not hasattr(state, "size"):
+            raise InputError("a time-dependent model starts from its own state: drop initial_state")
+        try:
+            if hasattr(given, "ufl_element"):
+                given = dolfin.interpolate(given, self.model.problem.Vh[STATE]).vector()
+            values = np.array(given.get_local() if hasattr(given, "get_local") else given, float)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"initial_state is not a state of this model: {error}") from error
+        if values.shape not in ((), (state.size(),)) or not np.isfinite(values).all():
+            raise InputError(
+                f"initial_state must be one finite number, or {state.size()} of them, one for each"
+                f" of the state's degrees of freedom. It has shape {values.shape}"
+            )
+        return np.full(state.size(), values)
+
     def blind_data(self) -> list[int]:
         """The data that no state affects. hIPPYlib makes these of points outside the mesh."""
         state = self.model.generate_vector(STATE)
@@ -80,6 +101,8 @@ class Solver:
         self.x = [self.model.generate_vector(part) for part in (STATE, PARAMETER, ADJOINT)]
         self.linearised, self.residual = False, None
         filled(self.x[PARAMETER], m)
+        if self.initial_state is not None:
+            filled(self.x[STATE], self.initial_state)
         with _quiet():
             self.model.solveFwd(self.x[STATE], self.x)
         return self._observe(self.x[STATE])
