@@ -32,6 +32,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         if environment.mpi_rank() == 0:
             _complain("mpirun needs mpi4py: pip install mpi4py, or leave mpirun out")
         return BAD_INPUT
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size < 2:
+        print(
+            f"warning: the environment speaks of {environment.mpi_size()} MPI ranks, but mpi4py"
+            " finds only this one, so it runs alone. To share the work, use the mpirun of the"
+            " MPI that mpi4py was built with.",
+            file=sys.stderr,
+        )
+        return _perform(arguments)
     from rml_darcy.running.executors import mpi
 
     return mpi.lead(partial(_perform, arguments))

@@ -106,3 +106,11 @@ def test_signals_stop_the_run_and_it_resumes(commands, tmp_path, assert_same):
         saved = so_far.summary["methods"]["rml"]["draws"]
     assert f"from {saved:,} saved" in commands.run(*toy, "--out", "broken").stderr
     assert_same(tmp_path / "broken", tmp_path / "unbroken")
+
+
+def test_a_rank_that_mpi_finds_alone_runs_alone(commands, tmp_path):
+    pytest.importorskip("mpi4py")
+    stray = os.environ | {"PMI_SIZE": "2", "PMI_RANK": "0"}
+    toy = ["run", "bimodal", "--no-report", "--samples", 20, "--set", "sampling.refine=never"]
+    assert "runs alone" in commands.run(*toy, "--workers", 1, env=stray).stderr
+    assert rml_darcy.load(tmp_path / "runs/bimodal").summary["complete"]
