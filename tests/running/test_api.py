@@ -92,7 +92,7 @@ def test_a_draw_that_kills_its_worker_twice_fails_alone(tmp_path):
     assert result.summary["methods"]["rml"]["failures"] == {
         "the worker died (exit status 3) twice": 1
     }
-    assert len(deaths.read_text()) in (2, 3)  # the first may have been in company
+    assert len(deaths.read_text()) in (2, 4)  # the first two may have been in company
     assert result.weights[7] == 0 and np.isfinite(result.weights @ result.m).all()
     np.testing.assert_array_equal(np.delete(result.m, 7, 0), np.delete(sound.m, 7, 0))
 

@@ -1,4 +1,5 @@
 import os
+import queue
 import subprocess
 import sys
 import weakref
@@ -7,6 +8,7 @@ import pytest
 
 from rml_darcy.core.errors import RunError, WorkerDied
 from rml_darcy.running.executors.choice import open_pool
+from rml_darcy.running.executors.cores import cores
 
 
 def pool_for(problem, workers=1):
@@ -29,7 +31,7 @@ def test_a_task_survives_one_death_but_not_two(tmp_path):
 
     with pool_for(tmp_path / "marker") as pool:
         assert list(pool.map(die_once, [()])) == ["done"]
-        with pytest.raises(WorkerDied, match="exit status 7"):
+        with pytest.raises(WorkerDied, match=r"exit status 7\) twice"):
             list(pool.map(lambda _: os._exit(7), [()]))
 
 
@@ -58,7 +60,7 @@ def test_a_worker_has_one_thread(monkeypatch):
 def test_the_default_number_of_workers_follows_the_affinity():
     script = (
         "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]);"
-        "from rml_darcy.running.executors.local import cores; print(cores())"
+        "from rml_darcy.running.executors.cores import cores; print(cores())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
 
@@ -75,3 +77,40 @@ def test_a_task_leaves_no_cycles_for_the_next():
 
     with pool_for([]) as pool:
         assert list(pool.map(leave_a_cycle, [()] * 12)) == [1] * 12
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "250000 100000"}, 3),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("0::/job/step", {"job/cpu.max": "400000 100000", "job/step/cpu.max": "max 100000"}, 4),
+        ("1:cpu,cpuacct:/a", {"cpu/cpu.cfs_quota_us": "500", "cpu/cpu.cfs_period_us": "1000"}, 1),
+        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "1000"}, 64),
+    ],
+)
+def test_a_container_limits_the_cores(tmp_path, monkeypatch, groups, files, expected):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert cores(tmp_path) == expected
+
+
+def test_a_cluster_that_loses_every_worker_says_so_and_adapt_brings_more(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("rml_darcy.running.executors.dask.RECOUNT_SECONDS", 0.05)
+    said = queue.SimpleQueue()
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=0, processes=False, **local) as cluster,
+        open_pool(6, None, cluster.scheduler_address, said.put) as pool,
+    ):
+        assert "Waiting for workers" in said.get(timeout=60)
+        cluster.scale(1)
+        assert "have joined" in said.get(timeout=60)
+        cluster.scale(0)
+        assert "No worker is left" in said.get(timeout=60)
+        cluster.adapt(minimum=1, maximum=1, interval="50ms")
+        assert list(pool.map(lambda a, b: a * b, [(7,)])) == [42]

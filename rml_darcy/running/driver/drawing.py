@@ -72,7 +72,6 @@ def _results(
     running: dict[Future[Answer], list[int]] = {}
     ended: queue.SimpleQueue[Future[Answer]] = queue.SimpleQueue()
     again: deque[int] = deque()
-    suspects: set[int] = set()
     # A slow model must show its first result soon. Only the toys are known to be fast.
     size = 1 if problem.closed_form is None else rml.block_size(problem)
 
@@ -99,11 +98,10 @@ def _results(
             columns, seconds = pool.result(future)
         except WorkerDied as death:
             # Only a draw that was alone in its task can be blamed.
-            if len(indices) == 1 and indices[0] in suspects:
-                columns = sampler.failed(problem, indices[0], f"{death} twice")
+            if len(indices) == 1:
+                columns = sampler.failed(problem, indices[0], str(death))
                 yield tasks.with_predictions(problem, run.forecast, columns), 0.0
             else:
-                suspects.update(indices if len(indices) == 1 else ())
                 again.extend(indices)
             continue
         room = min(TASK_SECONDS / max(seconds, 1e-6), TASK_BYTES / _bytes(columns))

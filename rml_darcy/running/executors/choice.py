@@ -7,7 +7,8 @@ from importlib.util import find_spec
 from numbers import Integral
 
 from rml_darcy.core.errors import InputError
-from rml_darcy.running.executors.local import cores, local_pool, own_process_pool
+from rml_darcy.running.executors.cores import cores
+from rml_darcy.running.executors.local import local_pool, own_process_pool
 from rml_darcy.running.executors.pool import Pool
 from rml_darcy.running.executors.worker import pack
 

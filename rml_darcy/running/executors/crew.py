@@ -32,7 +32,16 @@ class Crew:
         self._dismissed = False
 
     def call(self, task: bytes) -> bytes | RunError:
-        """The worker's answer. A failure is returned, since Dask would log a raised one."""
+        """The worker's answer. A failure is returned, since Dask would log a raised one.
+
+        A worker may die through no fault of its task, so only the second death is reported.
+        """
+        answer = self._attempt(task)
+        if isinstance(answer, WorkerDied):
+            answer = self._attempt(task)
+        return WorkerDied(f"{answer} twice") if isinstance(answer, WorkerDied) else answer
+
+    def _attempt(self, task: bytes) -> bytes | RunError:
         try:
             worker = self._take()
             answer = self._exchange(worker, task)

@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. They need the package, and no shared file system."""
 
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -55,17 +56,37 @@ def dask_pool(payload: bytes, address: str, say: Callable[[str], None]) -> Itera
         def size() -> int:
             return threads(time.monotonic() // RECOUNT_SECONDS)
 
-        if not size():
-            say(f"Waiting for workers to join {address}")
+        over = threading.Event()
+        threading.Thread(target=_watch, args=(size, over, address, say), daemon=True).start()
         executor = client.get_executor(pure=False)
         try:
             yield Pool(executor, partial(_call, name), size)
         finally:
+            over.set()
             # A scheduler that has gone has nothing left to clean up.
             with suppress(Exception):
                 if client.status == "running":
                     executor.shutdown(wait=False)
                     client.unregister_worker_plugin(name)
+
+
+def _watch(
+    size: Callable[[], int], over: threading.Event, address: str, say: Callable[[str], None]
+) -> None:
+    """A run without workers waits, and must not do so in silence."""
+    with suppress(RunError):  # the run itself reports a lost scheduler
+        if not (before := size()):
+            say(f"Waiting for workers to join {address}")
+        while not over.wait(RECOUNT_SECONDS):
+            now = size()
+            if before and not now:
+                say(
+                    f"No worker is left at {address}. Waiting for others to join;"
+                    " if none will, stop the run and resume it later."
+                )
+            elif now and not before:
+                say(f"Workers have joined, with {now} threads.")
+            before = now
 
 
 def _call(name: str, task: bytes) -> Answer:

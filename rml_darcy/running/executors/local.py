@@ -10,13 +10,6 @@ from rml_darcy.running.executors.pool import Answer, Pool
 from rml_darcy.running.executors.worker import perform
 
 
-def cores() -> int:
-    """The cores that this process may use, given its affinity and its container's limit."""
-    from loky import cpu_count
-
-    return int(cpu_count())
-
-
 @contextmanager
 def local_pool(payload: bytes, workers: int) -> Iterator[Pool]:
     crew = Crew(payload)

@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from rml_darcy.core.errors import RunError, WorkerDied
+from rml_darcy.core.errors import RunError
 
 Answer = bytes | RunError
 
@@ -44,18 +44,10 @@ class Pool:
 
     def map(self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
         """Each task's value, in order. Raises `WorkerDied` if one task kills two workers."""
-        waiting: deque[tuple[Future[Answer], tuple[Any, ...]]] = deque()
+        waiting: deque[Future[Answer]] = deque()
         for task in tasks:
-            waiting.append((self.submit(function, *task), task))
+            waiting.append(self.submit(function, *task))
             if len(waiting) > 4 * max(self.size(), 1):
-                yield self._insist(function, *waiting.popleft())
+                yield self.result(waiting.popleft())
         while waiting:
-            yield self._insist(function, *waiting.popleft())
-
-    def _insist(
-        self, function: Callable[..., Any], future: Future[Answer], task: tuple[Any, ...]
-    ) -> Any:
-        try:
-            return self.result(future)
-        except WorkerDied:
-            return self.result(self.submit(function, *task))
+            yield self.result(waiting.popleft())
