@@ -51,3 +51,7 @@ def test_weighted_quantiles_of_a_tilted_grid():
     x = np.linspace(-8, 8, 4001)[::-1]
     found = diagnostics.quantiles(x[:, None], stats.norm.pdf(x, 1), [0.05, 0.5, 0.9])
     np.testing.assert_allclose(found[:, 0], stats.norm.ppf([0.05, 0.5, 0.9], 1), atol=1e-4)
+
+
+def test_a_millimetre_on_a_high_head_varies_and_rounding_does_not():
+    assert diagnostics.varies(np.full(2, 800.0), np.array([1e-3, 1e-13])).tolist() == [True, False]
