@@ -119,6 +119,9 @@ def test_meshio_reads_the_fields_back_unchanged(site, to):
         "m_mean": weights @ m,
         "log_kappa_mean": mean,
         "log_kappa_std": np.sqrt(weights @ (log_kappa - mean) ** 2),
+        "log_kappa_standard_error": np.sqrt(
+            weights**2 @ (log_kappa - mean) ** 2 / (1 - weights @ weights)
+        ),
         "log_kappa_sample_7": log_kappa[7],
         "facies_1_probability": weights @ (m > 0),
     }
@@ -135,6 +138,11 @@ def test_csv_holds_exact_numbers_and_harmless_names(site):
     np.testing.assert_allclose(np.float64(tables["nodes"]["m_mean"]), weights @ m, rtol=1e-12)
     np.testing.assert_allclose(np.float64(tables["samples"]["weight"]), weights, rtol=1e-12)
     assert tables["observations"]["name"][:4] == ("<b>W&1</b>", "'=1+1", "'007", "Grünau 井")
+    with h5py.File(site / "ensemble.h5") as file:
+        errors = file["posterior/predicted"][:] - file["observations/values"][:]
+    residuals = np.float64(tables["observations"]["residual"])
+    np.testing.assert_allclose(residuals, weights @ errors / 0.1, atol=1e-9)
+    np.testing.assert_allclose(np.float64(tables["samples"]["misfit"]), (errors**2).sum(axis=1))
     assert "'=river $_$" in tables["samples"]
     river = json.loads((site / "summary.json").read_text())["predictions"]["=river $_$"]
     assert float(tables["predictions"]["mean"][1]) == river["mean"] < 0

@@ -1,6 +1,7 @@
 """What the figures draw is what is stored."""
 
 import tracemalloc
+from itertools import islice
 
 import h5py
 import numpy as np
@@ -17,7 +18,7 @@ from rml_darcy.results.reading import open_results
 
 def test_maps_show_each_methods_mean_of_log_kappa_on_one_scale(site):
     with open_results(site) as (file, _):
-        name, figure = next(figures(file, "werml", {}))
+        (name, figure), (_, spreads) = islice(figures(file, "werml", {}), 2)
         corners = maps.chart(file).views[0].corners
         sn, rml = (5.75 + 0.75 * np.tanh(file[group]["m"][:]) for group in ("sn", "rml"))
         weights = np.exp(file["rml/log_weight"][:])
@@ -28,6 +29,7 @@ def test_maps_show_each_methods_mean_of_log_kappa_on_one_scale(site):
         assert (axes.get_title(), axes.get_xlabel()) == (f"{title} mean", "x")
         np.testing.assert_allclose(axes.collections[0].get_array(), corners @ mean)
         assert axes.collections[0].get_clim() == pytest.approx((np.min(means), np.max(means)))
+    np.testing.assert_allclose(spreads.axes[0].collections[0].get_array(), corners @ sn.std(axis=0))
 
 
 @pytest.mark.parametrize("divisions", [(3, 2), (3, 2, 4), (1, 1, 1)])
