@@ -32,9 +32,10 @@ def bimodal_joint(m):
     return stats.norm.pdf(m, 0.8, 1) * stats.norm.pdf(1, m**2, 0.5)
 
 
-def test_the_distance_is_scipys_when_weights_count_repeats():
+@pytest.mark.parametrize("centre", [0.5, 1.5])  # the largest gap is above, then below
+def test_the_distance_is_scipys_when_weights_count_repeats(centre):
     rng = np.random.default_rng(0)
-    m, repeats = rng.normal(0.5, 0.7, 12), rng.integers(1, 5, 12)
+    m, repeats = rng.normal(centre, 0.7, 12), rng.integers(1, 5, 12)
     total = integrate.quad(bimodal_joint, -5, 5)[0]
     true = np.vectorize(lambda x: integrate.quad(bimodal_joint, -5, x)[0] / total)
     expected = stats.kstest(np.repeat(m, repeats), true).statistic
