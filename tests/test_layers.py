@@ -1,6 +1,7 @@
 """Each folder imports only those below it, and no module imports one that imports it."""
 
 import ast
+import graphlib
 import sys
 from pathlib import Path
 
@@ -66,3 +67,8 @@ def test_a_folder_imports_only_those_below_it(folder):
 def test_the_mathematics_needs_few_libraries(folder):
     used = {parts[0] for parts in imported_by(folder)} - sys.stdlib_module_names - {"rml_darcy"}
     assert "numpy" in used and used <= LIBRARIES[folder]
+
+
+def test_no_import_runs_in_a_circle():
+    graph = {name: set(imports(name)) & MODULES.keys() for name in MODULES if name != "rml_darcy"}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)

@@ -8,7 +8,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.minimise.cost import Cost
-from rml_darcy.sampling.minimise.descent import descend
+from rml_darcy.sampling.minimise.descent import SOLVER_FAILURES, descend
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.spectrum import leading
@@ -29,8 +29,11 @@ class Laplace:
 def fit(problem: PosedProblem, settings: Settings) -> Laplace:
     """Minimises the unperturbed cost from the prior mean. Raises `SolveError` if that fails."""
     origin = np.zeros(problem.prior.dimension)
-    with np.errstate(all="ignore"):
-        descent = descend(Cost(problem, origin, problem.data, problem.noise), origin, settings)
+    try:
+        with np.errstate(all="ignore"):
+            descent = descend(Cost(problem, origin, problem.data, problem.noise), origin, settings)
+    except SOLVER_FAILURES as error:
+        raise SolveError(f"the MAP point was not found ({error})") from error
     if descent.reason:
         raise SolveError(f"the MAP point was not found ({descent.reason})")
     spectrum = leading(

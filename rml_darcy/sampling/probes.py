@@ -10,7 +10,8 @@ from rml_darcy.sampling import diagnostics, rml
 from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.minimise.cost import Cost
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import swarm, targets
+from rml_darcy.sampling.refinement import adaptation, targets
+from rml_darcy.sampling.refinement.particles import Particles, evaluate
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -75,13 +76,15 @@ def shift(
     usable = usable[:last]
     before, weights = whitened[:last][usable], diagnostics.normalise(log_weight[:last][usable])
 
-    home, powers = len(problem.approximations), targets.posterior_powers(problem)
-    particles = swarm.Swarm(home, before, swarm.evaluate(home, before, powers > 0, map))
+    level, powers = len(problem.approximations), targets.posterior_powers(problem)
+    particles = Particles(level, before, evaluate(level, before, powers > 0, map))
     for round_ in range(_MOST_ROUNDS):
         streams = partial(generator, settings.seed, Stream.PROBE, round_)
-        particles = swarm.shake(problem, particles, powers, _MOVES, streams, map)
+        particles = adaptation.move(problem, particles, powers, _MOVES, streams, map)
         # The first rows, since evenly spaced ones could be the same root of every draw.
-        memory = swarm.memory(home, before[:_FEWEST_MOVED], particles.points[:_FEWEST_MOVED], map)
+        memory = adaptation.autocorrelation(
+            level, before[:_FEWEST_MOVED], particles.points[:_FEWEST_MOVED], map
+        )
         if memory < _FORGOTTEN:
             break
 

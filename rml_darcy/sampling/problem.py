@@ -8,19 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.gaussian import Noise, Prior
-from rml_darcy.sampling.minimise.newton import newton_cg
-from rml_darcy.sampling.spectrum import double_pass
-
-if TYPE_CHECKING:
-    from rml_darcy.sampling.minimise.newton import Minimiser
-    from rml_darcy.sampling.spectrum import Eigensolver
+from rml_darcy.sampling.spectrum import Eigensolver, double_pass
 
 Map = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
 """`map(function, tasks)` yields `function(problem, *task)` for each task, in order."""
@@ -105,7 +100,8 @@ class PosedProblem:
     prior: Prior
     data: Array
     noise: Noise
-    minimiser: Minimiser = newton_cg
+    minimiser: Callable[..., Any] | None = None
+    """An engine's `newton.Minimiser`, to take the place of `newton_cg`."""
     eigensolver: Eigensolver = double_pass
     approximations: tuple[Approximation, ...] = ()
     """Cheapest first. They change the cost of an answer, never its target."""

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from rml_darcy.core.arrays import Array, Indices, Mask
-from rml_darcy.core.errors import InputError, SolveError
+from rml_darcy.core.errors import InputError
 from rml_darcy.sampling import closed_form
 from rml_darcy.sampling.draws import Rows, concatenate, first_guesses, perturb
 from rml_darcy.sampling.minimise.cost import Cost
-from rml_darcy.sampling.minimise.descent import descend
+from rml_darcy.sampling.minimise.descent import SOLVER_FAILURES, descend
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.weights import log_weight
@@ -19,6 +19,26 @@ __all__ = ["Rows", "block_size", "check", "draw", "failed", "log_evidence"]
 
 MOST_EXACT_PARAMETERS = 1_000
 MOST_ADJOINT_DATA = 5_000
+
+
+def weighted_sample(problem: PosedProblem, settings: Settings, index: int) -> Rows:
+    """The paper's algorithm: draw (m′, δ), minimise their cost, and weigh the minimiser."""
+    centres, delta = perturb(problem, settings.seed, [index])
+    cost = Cost(problem, centres[0], delta[0], problem.noise)
+    descent = descend(cost, first_guesses(centres, settings, [index])[0], settings)
+    weight = -np.inf if descent.reason else log_weight(descent.last, settings, index)
+    return _row(
+        draw=index,
+        m=descent.last.m,
+        whitened=descent.last.whitened,
+        delta=delta[0],
+        predicted=descent.last.predicted,
+        log_weight=weight,
+        converged=not descent.reason,
+        iterations=descent.iterations,
+        gradient_norm=descent.last.gradient_norm,
+        reason=descent.reason,
+    )
 
 
 def check(problem: PosedProblem, settings: Settings) -> None:
@@ -52,7 +72,7 @@ def draw(problem: PosedProblem, settings: Settings, indices: Sequence[int]) -> R
     with np.errstate(all="ignore"):
         if problem.closed_form is not None:
             return closed_form.draw(problem, problem.closed_form, settings, indices)
-        return concatenate([_draw_one(problem, settings, index) for index in indices])
+        return concatenate([_attempt(problem, settings, index) for index in indices])
 
 
 def failed(problem: PosedProblem, settings: Settings, index: int, reason: str) -> Rows:
@@ -81,28 +101,14 @@ def log_evidence(
     return float(logsumexp(log_weight) - np.log(len(np.unique(draw[converged]))))
 
 
-def _draw_one(problem: PosedProblem, settings: Settings, index: int) -> Rows:
-    centres, delta = perturb(problem, settings.seed, [index])
-    start = first_guesses(centres, settings, [index])[0]
+def _attempt(problem: PosedProblem, settings: Settings, index: int) -> Rows:
     try:
-        descent = descend(Cost(problem, centres[0], delta[0], problem.noise), start, settings)
-        weight = -np.inf if descent.reason else log_weight(descent.last, settings, index)
-    except (SolveError, np.linalg.LinAlgError) as error:
-        return failed(problem, settings, index, str(error))
-    if not descent.reason and not np.isfinite(weight):
+        row = weighted_sample(problem, settings, index)
+    except SOLVER_FAILURES as error:
+        return failed(problem, settings, index, str(error) or repr(error))
+    if row.converged[0] and not np.isfinite(row.log_weight[0]):
         return failed(problem, settings, index, "the weight is not finite")
-    return _row(
-        draw=index,
-        m=descent.last.m,
-        whitened=descent.last.whitened,
-        delta=delta[0],
-        predicted=descent.last.predicted,
-        log_weight=weight,
-        converged=not descent.reason,
-        iterations=descent.iterations,
-        gradient_norm=descent.last.gradient_norm,
-        reason=descent.reason,
-    )
+    return row
 
 
 def _row(**values: object) -> Rows:

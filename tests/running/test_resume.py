@@ -104,3 +104,12 @@ def test_more_of_everything_equals_asking_for_it_at_once(tmp_path, assert_same):
     assert larger.summary["methods"]["refined"]["particles"] == 128
     with pytest.raises(InputError, match="particles = 128, and this run has 64"):
         banana("steps", **whole)
+
+
+def test_a_run_says_why_it_refines(tmp_path, capsys):
+    few = {"sampling.refine": "auto", "sampling.particles": 64, "sampling.max_stages": 1}
+    result = rml_darcy.run("banana", tmp_path, samples=9, overrides=few, report=False, verbose=True)
+    reason = result.summary["methods"]["werml"]["reason"]
+    assert (
+        f"Refining, because weighted RML is not reliable here. {reason}" in capsys.readouterr().err
+    )

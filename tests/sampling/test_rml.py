@@ -8,6 +8,8 @@ import rml_darcy
 from rml_darcy.core.errors import InputError
 from rml_darcy.sampling import laplace, rml
 from rml_darcy.sampling.diagnostics import normalise
+from rml_darcy.sampling.draws import perturb
+from rml_darcy.sampling.minimise.newton import newton_cg
 from rml_darcy.sampling.settings import Settings
 
 
@@ -107,3 +109,16 @@ def test_impossible_settings_are_refused():
         rml.check(problem, Settings(points="all"))
     with pytest.raises(InputError, match="low-rank"):
         rml.check(replace(problem, data=np.zeros(6000)), Settings())
+
+
+@pytest.mark.parametrize("error", [ValueError("math domain error"), RuntimeError("PETSc 76")])
+def test_whatever_a_solver_raises_fails_that_draw_alone(linear, error):
+    def fragile(here, effort):
+        if here.cost.centre[0] > 0:
+            raise error
+        return newton_cg(here, effort)
+
+    problem = replace(linear.problem, minimiser=fragile)
+    rows = rml.draw(problem, Settings(), range(12))
+    assert set(rows.reason) == {"", str(error)}
+    assert (rows.converged == (perturb(problem, 1, range(12))[0][:, 0] <= 0)).all()

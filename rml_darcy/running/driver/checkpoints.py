@@ -16,6 +16,9 @@ from rml_darcy.sampling.problem import Map
 from rml_darcy.sampling.refinement import smc
 from rml_darcy.sampling.refinement.smc import Population
 
+_ALGORITHM = "b"
+"""Changed whenever refinement asks for other tasks."""
+
 
 def effort(job: Job) -> dict[str, int]:
     """With the problem and the seed, these fix the refined ensemble."""
@@ -38,11 +41,13 @@ class Checkpoints:
 
     def restore(self) -> Population | None:
         saved = self._journal.load(CHECKPOINT) if self._journal.names(CHECKPOINT) else {}
-        if not has_effort(saved, self._run.job):
+        # Particles that another version saved in another form are given up.
+        names = {field.name for field in fields(Population)}
+        if not has_effort(saved, self._run.job) or not names <= saved.keys():
             return None
         self._began -= saved["seconds"]
         self._saved_stage = saved["stage"]
-        return Population(**{field.name: saved[field.name] for field in fields(Population)})
+        return Population(**{name: saved[name] for name in names})
 
     def save(self, population: Population) -> None:
         if population.stage != self._saved_stage:
@@ -67,5 +72,11 @@ class Checkpoints:
 
     def _tasks_after(self, population: Population) -> str:
         # Another version of the package may ask for other tasks.
-        parts = (CHECKPOINT, __version__, *effort(self._run.job).values(), population.stage)
+        parts = (
+            CHECKPOINT,
+            __version__,
+            _ALGORITHM,
+            *effort(self._run.job).values(),
+            population.stage,
+        )
         return "-".join(map(str, parts))

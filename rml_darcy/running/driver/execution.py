@@ -125,6 +125,8 @@ def _work(run: Run) -> None:
             judge_rml(run, file["rml"])
         wanted = refinement.is_wanted(settings, file)
         complete = not wanted or refinement.is_stored(run.job, file)
+        if not complete:
+            run.console.say(f"Refining, because {refinement.why(settings, file)}")
         seal(file, [REFINED] * wanted + unrefined, complete=complete)
     if complete:
         return

@@ -38,6 +38,12 @@ def is_wanted(settings: Settings, file: h5py.File) -> bool:
     return settings.refine == "always" or not file["rml"].attrs["reliable"]
 
 
+def why(settings: Settings, file: h5py.File) -> str:
+    if settings.refine == "always":
+        return 'sampling.refine is "always".'
+    return f"weighted RML is not reliable here. {file['rml'].attrs['reason']}"
+
+
 def is_stored(job: Job, file: h5py.File) -> bool:
     """False also if it ran out of a budget that has since been raised."""
     if "refined" not in file or not has_effort(file["refined"].attrs, job):

@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.gaussian import Noise
-
-if TYPE_CHECKING:
-    from rml_darcy.sampling.problem import PosedProblem
+from rml_darcy.sampling.problem import PosedProblem
 
 
 @dataclass(frozen=True)

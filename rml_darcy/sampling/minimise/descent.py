@@ -11,6 +11,9 @@ from rml_darcy.sampling.minimise.preconditioner import Preconditioner
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.settings import Settings
 
+SOLVER_FAILURES = (ArithmeticError, ValueError, RuntimeError)
+"""What solvers raise at a hard point: `SolveError`, LAPACK's errors, PETSc's, a domain error."""
+
 _COLD = Effort(tolerance=1.0, max_iterations=100, gauss_newton_iterations=5)
 _WARM = replace(_COLD, gauss_newton_iterations=0)
 _ROUNDING = 1e-11
@@ -51,13 +54,14 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     first = cost.at(start)
     floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
     effort = replace(_WARM if stages else _COLD, max_iterations=settings.max_iterations)
-    last, used = problem.minimiser(first, replace(effort, tolerance=floor))
+    minimise = problem.minimiser or newton_cg
+    last, used = minimise(first, replace(effort, tolerance=floor))
     while last.gradient_norm <= floor:
         if _arrived(last, settings.tolerance):
             return Descent(last, iterations + used, "")
         if used >= settings.max_iterations:
             break
-        last, _ = problem.minimiser(last, replace(_WARM, tolerance=0.0, max_iterations=1))
+        last, _ = minimise(last, replace(_WARM, tolerance=0.0, max_iterations=1))
         floor, used = np.inf, used + 1
     return Descent(last, iterations + used, unconverged(used >= settings.max_iterations))
 

@@ -15,7 +15,7 @@ _LEAST_STIFFNESS = 0.3
 
 @dataclass(frozen=True)
 class Dynamics:
-    home: int
+    level: int
     """The level whose coordinates the particles have."""
     powers: Array
     """The target's."""
@@ -54,7 +54,7 @@ def move(
 
     Returns the new points, their misfits, and the share of proposals accepted.
     """
-    home, guide, powers = dynamics.home, dynamics.guide, dynamics.powers
+    level, guide, powers = dynamics.level, dynamics.guide, dynamics.powers
     values, accepted = np.where(powers > 0, values, 0), 0.0
 
     def mass(power: float, momenta: Array) -> Array:
@@ -65,7 +65,7 @@ def move(
         return np.sum(x * x + p * mass(-1, p), axis=1) / 2 + misfit @ powers
 
     with np.errstate(all="ignore"):
-        slopes = points + misfits(problem, home, points, guide > 0, guide)[1]
+        slopes = points + misfits(problem, level, points, guide > 0, guide)[1]
         for _ in range(dynamics.moves):
             # A kick of tan(ε/2) and a drift of sin ε make leapfrog an exact rotation wherever the
             # prior rules, so that acceptance does not fall as the mesh is refined.
@@ -79,11 +79,11 @@ def move(
                 # A path that diverged is rejected. It waits at its start, where the model works.
                 lost |= ~(np.abs(x).max(axis=1) < 1e3 + np.abs(points).max(initial=0))
                 x[lost] = points[lost]
-                found, slope = misfits(problem, home, x, guide > 0, guide)
+                found, slope = misfits(problem, level, x, guide > 0, guide)
                 slope += x
                 p -= kick * slope
             if (unseen := (powers > 0) & (guide == 0)).any():
-                found += misfits(problem, home, x, unseen)[0]
+                found += misfits(problem, level, x, unseen)[0]
             found[:, powers == 0] = 0
             taken = ~lost & (energy(x, p, found) - before < rng.exponential(size=len(points)))
             points = np.where(taken[:, None], x, points)

@@ -5,6 +5,7 @@ Each stage reweights, resamples and moves. The particles form groups that share 
 an ancestor, so that their disagreement measures the error.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,8 +16,9 @@ from scipy.special import logsumexp, softmax
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import swarm, targets
-from rml_darcy.sampling.refinement.swarm import Swarm
+from rml_darcy.sampling.refinement import adaptation, targets
+from rml_darcy.sampling.refinement.particles import BUNDLE, Particles, blocks, evaluate, thinned
+from rml_darcy.sampling.resampling import systematic
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 from rml_darcy.sampling.verdict import Verdict, judge_groups
@@ -24,7 +26,7 @@ from rml_darcy.sampling.verdict import Verdict, judge_groups
 GROUPS = 8
 _KEPT = 0.75
 """The share of the effective sample size that each stage's reweighting keeps."""
-_LONGEST_BRIDGE = 4.0
+_LARGEST_MISMATCH = 4.0
 """A level is left before the log weights that lead to the next spread more than this."""
 _WIDEST_WEIGHTS = 0.85
 """Groups' log weights are shrunk to this spread, or one group would be all that is left of a run
@@ -42,7 +44,7 @@ class Population:
     """The target's, (levels,)."""
     log_evidence: Array
     """Each group's estimate of the target's log normalising constant."""
-    home: int
+    level: int
     points: Array
     misfits: Array
     step: float
@@ -53,8 +55,10 @@ class Population:
     done: bool = False
 
     @property
-    def swarm(self) -> Swarm:
-        return Swarm(self.home, self.points, self.misfits, self.step, self.steps, self.acceptance)
+    def particles(self) -> Particles:
+        return Particles(
+            self.level, self.points, self.misfits, self.step, self.steps, self.acceptance
+        )
 
 
 @dataclass(frozen=True)
@@ -78,9 +82,8 @@ def size(problem: PosedProblem, settings: Settings) -> int:
         _MOST_PARTICLES,
         _MOST_VALUES // problem.prior.dimension,
     )
-    return (
-        8 * GROUPS * -(-(settings.particles or max(affordable, _FEWEST_PARTICLES)) // (8 * GROUPS))
-    )
+    wanted = settings.particles or max(affordable, _FEWEST_PARTICLES)
+    return BUNDLE * GROUPS * math.ceil(wanted / (BUNDLE * GROUPS))
 
 
 def begin(problem: PosedProblem, settings: Settings, map: Map) -> Population:
@@ -88,7 +91,7 @@ def begin(problem: PosedProblem, settings: Settings, map: Map) -> Population:
     levels = targets.levels(problem)
     shape = size(problem, settings), levels[0].problem.prior.dimension
     points = generator(settings.seed, Stream.PARTICLES).standard_normal(shape)
-    start = Swarm(0, points, swarm.evaluate(0, points, np.arange(len(levels)) == 0, map))
+    start = Particles(0, points, evaluate(0, points, np.arange(len(levels)) == 0, map))
     return Population(0, np.zeros(len(levels)), np.zeros(GROUPS), **vars(start))
 
 
@@ -97,27 +100,19 @@ def advance(
 ) -> Population:
     """One stage. Raises `SolveError` if the model fails for a whole group."""
     p, stage = population, population.stage + 1
-    particles = p.swarm
+    particles = p.particles
     rng = generator(settings.seed, Stream.RESAMPLE, stage)
     if _outgrown(problem, p, rng, map):
         particles = _promoted(problem, particles, rng, map)
 
-    at_home = np.arange(len(p.powers)) == particles.home
-    bridging = p.powers[~at_home].any()
-    goal = at_home * (p.powers.sum() if bridging else 1.0)
-    change = goal - p.powers
-    increments = (particles.misfits[:, change != 0] @ change[change != 0]).reshape(GROUPS, -1)
-    share = _share(increments)
-    powers = goal if share == 1 else p.powers + share * change
-    log_weights = -share * increments
-
-    parents = _resample(log_weights, rng)
+    powers, log_weights = reweight(particles, p.powers)
+    parents = resample(log_weights, rng)
     particles = replace(
         particles, points=particles.points[parents], misfits=particles.misfits[parents]
     )
     done = bool(np.isclose(powers[-1], 1, rtol=1e-12, atol=0))
     streams = partial(generator, settings.seed, Stream.MOVE, stage)
-    particles = swarm.shake(problem, particles, powers, settings.moves, streams, map)
+    particles = adaptation.move(problem, particles, powers, settings.moves, streams, map)
     log_evidence = p.log_evidence + logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
     progress = 1.0 if done else max(p.progress, _progress(powers))
     return Population(stage, powers, log_evidence, **vars(particles), progress=progress, done=done)
@@ -128,12 +123,12 @@ def conclude(
 ) -> Refined:
     """The ensemble as it stands. Each group is weighted by its estimate of the evidence."""
     rng = generator(settings.seed, Stream.PARTICLES, population.stage)
-    home = len(problem.approximations)
+    level = len(problem.approximations)
     points = (
         _snapshots(problem, settings, population, map) if population.done else population.points
     )
-    points = targets.promote(problem, points, population.home, home, rng)
-    parts = map(_realise, ((points[block],) for block in swarm.blocks(len(points))))
+    points = targets.promote(problem, points, population.level, level, rng)
+    parts = map(_realise, ((points[block],) for block in blocks(len(points))))
     m, predicted = (np.concatenate(column) for column in zip(*parts, strict=True))
     group = np.repeat(np.arange(GROUPS), len(m) // GROUPS)
     spread = float(np.std(population.log_evidence, ddof=1))
@@ -161,31 +156,33 @@ def _snapshots(problem: PosedProblem, settings: Settings, p: Population, map: Ma
     A round costs one stage and adds a whole ensemble, so as many are kept as there is room for.
     """
     rounds = min(_MOST_ROUNDS, _MOST_ROWS // len(p.points), _MOST_KEPT_VALUES // p.points.size)
-    particles, kept = p.swarm, []
+    particles, kept = p.particles, []
     for stage in range(p.stage + 1, p.stage + 1 + max(rounds, 1)):
         streams = partial(generator, settings.seed, Stream.MOVE, stage)
-        particles = swarm.shake(problem, particles, p.powers, settings.moves, streams, map)
+        particles = adaptation.move(problem, particles, p.powers, settings.moves, streams, map)
         kept.append(particles.points)
     return np.stack(kept, axis=1).reshape(-1, p.points.shape[1])
 
 
 def _outgrown(problem: PosedProblem, p: Population, rng: np.random.Generator, map: Map) -> bool:
     """Whether it is time to start the bridge to the next level."""
-    power = p.powers[p.home]
-    if p.home == len(problem.approximations) or np.count_nonzero(p.powers) != 1:
+    power = p.powers[p.level]
+    if p.level == len(problem.approximations) or np.count_nonzero(p.powers) != 1:
         return False
     if np.isclose(power, 1, rtol=1e-12, atol=0):
         return True
-    scouts = targets.promote(problem, swarm.scouts(p.points), p.home, p.home + 1, rng)
-    (mismatch,) = map(targets.mismatch, [(p.home + 1, scouts)])
-    return bool(power * mismatch > _LONGEST_BRIDGE)
+    few = targets.promote(problem, thinned(p.points), p.level, p.level + 1, rng)
+    (mismatch,) = map(targets.mismatch, [(p.level + 1, few)])
+    return bool(power * mismatch > _LARGEST_MISMATCH)
 
 
-def _promoted(problem: PosedProblem, old: Swarm, rng: np.random.Generator, map: Map) -> Swarm:
-    home = old.home + 1
-    points = targets.promote(problem, old.points, old.home, home, rng)
-    found = swarm.evaluate(home, points, np.arange(old.misfits.shape[1]) == home, map)
-    return replace(old, home=home, points=points, misfits=old.misfits + found)
+def _promoted(
+    problem: PosedProblem, old: Particles, rng: np.random.Generator, map: Map
+) -> Particles:
+    level = old.level + 1
+    points = targets.promote(problem, old.points, old.level, level, rng)
+    found = evaluate(level, points, np.arange(old.misfits.shape[1]) == level, map)
+    return replace(old, level=level, points=points, misfits=old.misfits + found)
 
 
 def _share(increments: Array) -> float:
@@ -203,14 +200,22 @@ def _share(increments: Array) -> float:
     return float(np.exp(brentq(spare, -740, 0, xtol=1e-3)))
 
 
-def _resample(log_weights: Array, rng: np.random.Generator) -> Indices:
-    """Systematic resampling within each group (row). Returns each new particle's parent."""
-    count, parents = log_weights.shape[1], []
-    for group, weights in enumerate(softmax(log_weights, axis=1)):
-        edges = np.cumsum(weights)
-        teeth = (np.arange(count) + 1 - rng.random()) / count
-        parents.append(group * count + np.searchsorted(edges / edges[-1], teeth))
-    return np.concatenate(parents)
+def reweight(particles: Particles, powers: Array) -> tuple[Array, Array]:
+    """The next target's powers, and the log weights (groups, ·) that lead to it."""
+    at_level = np.arange(len(powers)) == particles.level
+    bridging = powers[~at_level].any()
+    goal = at_level * (powers.sum() if bridging else 1.0)
+    change = goal - powers
+    increments = (particles.misfits[:, change != 0] @ change[change != 0]).reshape(GROUPS, -1)
+    share = _share(increments)
+    return goal if share == 1 else powers + share * change, -share * increments
+
+
+def resample(log_weights: Array, rng: np.random.Generator) -> Indices:
+    """Within each group (row). Returns each new particle's parent."""
+    count, weights = log_weights.shape[1], softmax(log_weights, axis=1)
+    parents = [systematic(group, count, 1 - rng.random()) for group in weights]
+    return np.concatenate([group * count + rows for group, rows in enumerate(parents)])
 
 
 def _progress(powers: Array) -> float:

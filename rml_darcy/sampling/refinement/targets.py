@@ -19,18 +19,18 @@ def posterior_powers(problem: PosedProblem) -> Array:
 
 
 def misfits(
-    problem: PosedProblem, home: int, points: Array, wanted: Mask, powers: Array | None = None
+    problem: PosedProblem, level: int, points: Array, wanted: Mask, powers: Array | None = None
 ) -> tuple[Array, Array]:
     """Φ (k, levels) where wanted and else 0, and the gradient of Σ cₗ Φₗ if powers are given.
 
-    The points are in the coordinates of level `home`. Φ is infinite where the model fails.
+    The points are in the coordinates of level `level`. Φ is infinite where the model fails.
     """
     every = levels(problem)
     values, gradient = np.zeros((len(points), len(every))), np.zeros_like(points)
     for number in np.flatnonzero(wanted):
-        level = every[number]
-        posed, prior = level.problem, level.problem.prior
-        local = points if number == home else level.restrict(every[home].lift(points))
+        each = every[number]
+        posed, prior = each.problem, each.problem.prior
+        local = points if number == level else each.restrict(every[level].lift(points))
         predicted, pulled = posed.model.evaluate(
             prior.mean + prior.colour(local), posed.data, posed.noise, gradient=powers is not None
         )
@@ -38,25 +38,25 @@ def misfits(
         values[:, number] = np.where(np.isnan(misfit), np.inf, misfit)
         if powers is not None:
             slope = powers[number] * prior.colour_transposed(pulled)
-            gradient += slope if number == home else every[home].restrict(level.lift(slope))
+            gradient += slope if number == level else every[level].restrict(each.lift(slope))
     return values, gradient
 
 
 def promote(
-    problem: PosedProblem, points: Array, home: int, new_home: int, rng: np.random.Generator
+    problem: PosedProblem, points: Array, level: int, new_level: int, rng: np.random.Generator
 ) -> Array:
     """Moves points to a finer level. What the coarser one cannot see is drawn from the prior."""
-    old, new = levels(problem)[home], levels(problem)[new_home]
+    old, new = levels(problem)[level], levels(problem)[new_level]
     if points.shape[1] == new.problem.prior.dimension:
         return new.restrict(old.lift(points))
     fresh = rng.standard_normal((len(points), problem.prior.dimension))
     return new.restrict(fresh + old.lift(points - old.restrict(fresh)))
 
 
-def mismatch(problem: PosedProblem, home: int, points: Array) -> float:
-    """The standard deviation, over the points, of Φ on level `home` less Φ on the level before."""
-    pair = np.isin(np.arange(len(levels(problem))), (home - 1, home))
+def mismatch(problem: PosedProblem, level: int, points: Array) -> float:
+    """The standard deviation, over the points, of Φ on level `level` less Φ on the level before."""
+    pair = np.isin(np.arange(len(levels(problem))), (level - 1, level))
     with np.errstate(all="ignore"):
-        values = misfits(problem, home, points, pair)[0]
-        spread = np.std(values[:, home] - values[:, home - 1])
+        values = misfits(problem, level, points, pair)[0]
+        spread = np.std(values[:, level] - values[:, level - 1])
     return float(spread) if np.isfinite(spread) else np.inf
