@@ -24,6 +24,12 @@ class MeshFile:
     notes: tuple[str, ...] = ()
     """What was changed on the way."""
     warnings: tuple[str, ...] = ()
+    regions: dict[str, Indices] = field(default_factory=dict)
+    """The cells of each of the file's surfaces (volumes in 3-D), by name and by number."""
+    selected: dict[str, Indices] = field(default_factory=dict)
+    """By dotted key: the facets along a layer's lines, or the cells within its polygons."""
+    crs: str | None = None
+    digests: dict[str, str] = field(default_factory=dict)
 
 
 def read_mesh(path: Path) -> MeshFile:

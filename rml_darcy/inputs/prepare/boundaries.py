@@ -1,8 +1,9 @@
-"""Which facets a boundary's name, number or box stands for."""
+"""Which facets or cells a name, a number or a box stands for."""
 
 from itertools import combinations
 
 import numpy as np
+from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.core.errors import InputError
@@ -28,6 +29,22 @@ def named_groups(mesh: Mesh) -> dict[str, Indices]:
     return groups
 
 
+def with_shores(mesh: Mesh) -> dict[str, Indices]:
+    """The groups of a generated mesh. If it has holes, they and the exterior have names too."""
+    edges, count = mesh.boundary, len(mesh.points)
+    graph = sparse.coo_matrix((np.ones(len(edges)), edges.T), shape=(count, count))
+    ring = sparse.csgraph.connected_components(graph, directed=False)[1][edges[:, 0]]
+    # Taken anticlockwise round each cell, a hole's edges enclose a negative area.
+    corners = mesh.points[mesh.cells] - mesh.points[0]
+    anticlockwise = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
+    cells = np.where(anticlockwise[:, None], mesh.cells, mesh.cells[:, ::-1])
+    forwards = np.isin(edges @ [count, 1], cells * count + np.roll(cells, -1, axis=1))
+    areas = np.linalg.det(mesh.points[edges] - mesh.points[0]) * np.where(forwards, 1, -1)
+    in_hole = np.bincount(ring, areas)[ring] < 0
+    shores = {"exterior": edges[~in_hole], "holes": edges[in_hole]}
+    return named_groups(mesh) | shores if in_hole.any() else {}
+
+
 def group_labels(source: MeshFile) -> list[str]:
     """Each name that a boundary may have, with its number."""
     numbers = {name: f" ({number})" for number, name in source.numbers.items()}
@@ -44,6 +61,25 @@ def facets_named(name: str, source: MeshFile) -> Indices:
     if len(inner) and not among(inner, _all_facets(source.mesh)).all():
         raise InputError("does not follow the sides of the cells. In Gmsh, embed it in the domain")
     return facets
+
+
+def cells_named(group: str, source: MeshFile) -> Indices:
+    if group not in source.regions:
+        kind = "surface" if source.mesh.dimension == 2 else "volume"
+        raise InputError(f"is not a {kind} of the mesh file. {alternatives(group, source.regions)}")
+    return source.regions[group]
+
+
+def top_facets(cells: Indices, mesh: Mesh) -> Indices:
+    """The outer facets of these tetrahedra that face the sky: where a lake lies on them."""
+    corners = mesh.cells[cells]
+    facets = corners[:, list(combinations(range(4), 3))].reshape(-1, 3)
+    first, second, third = np.moveaxis(mesh.points[facets], 1, 0)
+    normals = np.cross(second - first, third - first)
+    outwards = first - np.repeat(mesh.points[corners].mean(axis=1), 4, axis=0)
+    normals *= np.sign(np.sum(normals * outwards, axis=1, keepdims=True))
+    facets = facets[normals[:, 2] > 0.1 * np.linalg.norm(normals, axis=1)]
+    return np.sort(facets[among(facets, mesh.boundary)])
 
 
 def facets_in_box(box: list[list[float]], mesh: Mesh) -> Indices:

@@ -1,0 +1,140 @@
+"""The features of a Shapefile, a GeoPackage or a GeoJSON file, as the file has them."""
+
+import json
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rml_darcy.core.errors import InputError
+from rml_darcy.core.faults import alternatives
+from rml_darcy.inputs import limits
+from rml_darcy.inputs.gis.crs import WGS84, sidecar, stated_beside
+from rml_darcy.inputs.gis.extra import Geometry, pyogrio, shapely
+from rml_darcy.inputs.meshes.content import start_of
+from rml_darcy.inputs.text import decode, read_bytes
+
+_GEOJSON = r'\A[^\w{]*\{.*"(Feature|FeatureCollection|features|coordinates)"'
+
+
+@dataclass(frozen=True)
+class Features:
+    shapes: Geometry
+    """(n,), with None where a feature has no geometry."""
+    attributes: dict[str, list[str]]
+    crs: str | None
+    crs_is_default: bool = False
+    """GeoJSON that names no CRS should be in degrees, but local grids are saved in it too."""
+
+
+def format_of(path: Path) -> str | None:
+    """By content. GDAL gets no other format, since some of them lead on to other files or hosts."""
+    start = start_of(path)
+    if start.startswith("'\n"):
+        return "Shapefile"
+    if start.startswith("SQLite format 3"):
+        return "GeoPackage"
+    if re.search(_GEOJSON, start, re.S):
+        return "GeoJSON"
+    if start.startswith("PK") and zipfile.is_zipfile(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                zipped = any(name.lower().endswith(".shp") for name in archive.namelist())
+        except (zipfile.BadZipFile, NotImplementedError, ValueError):
+            return None
+        if zipped:
+            raise InputError(f"{path} is a zipped Shapefile. Unpack it, and name the .shp file")
+    return None
+
+
+def read_features(path: Path, layer: str | None, kind: str) -> Features:
+    """`kind` is Point, LineString or Polygon. It chooses the layer, if only one holds such."""
+    found = format_of(path)
+    if found is None:
+        whole = path.suffix.lower() in (".dbf", ".shx", ".prj", ".cpg")
+        raise InputError(
+            f"{path} is not a Shapefile, a GeoPackage or GeoJSON" + ". Name the .shp file" * whole
+        )
+    if found == "GeoJSON":
+        return _geojson(path)
+    if found == "Shapefile":
+        _check_whole(path)
+    read = pyogrio.raw.read
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # on measures, which are dropped, and open rings
+            name = _layer(path, layer, kind)
+            about, _, shapes, columns = read(path, layer=name, datetime_as_string=True)
+            shapes = shapely.from_wkb(shapes, on_invalid="fix")
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} cannot be read as a {found}: {error!s:.300}") from None
+    crs = about["crs"] or (stated_beside(path) if found == "Shapefile" else None)
+    if crs and re.match(r'\w+\["Undefined', crs):
+        crs = None  # a GeoPackage's way to state none
+    texts = (list(map(_text, column)) for column in columns)
+    return Features(shapes, dict(zip(about["fields"], texts, strict=True)), crs)
+
+
+def _check_whole(path: Path) -> None:
+    if missing := [end for end in (".shx", ".dbf") if not sidecar(path, end)]:
+        names = " and ".join(path.stem + end for end in missing)
+        raise InputError(f"{path} lacks {names}. A Shapefile is several files: copy them all")
+    with path.open("rb") as file:
+        declared = 2 * int.from_bytes(file.read(28)[24:], "big")
+    if (size := path.stat().st_size) < declared:
+        raise InputError(f"{path} is cut short: it has {size:,} of its {declared:,} bytes")
+
+
+def _layer(path: Path, wanted: str | None, kind: str) -> str:
+    layers = {name: holds for name, holds in pyogrio.list_layers(path) if holds}
+    if wanted is not None:
+        names = [name for name in layers if name.casefold() == wanted.casefold()]
+        if not names:
+            raise InputError(f"{path} has no layer {wanted!r}. {alternatives(wanted, layers)}")
+        return names[0]
+    mixed = ("Unknown", "GeometryCollection")
+    names = [name for name, holds in layers.items() if kind in holds or holds.startswith(mixed)]
+    if len(names := names or list(layers)) != 1:
+        raise InputError(
+            f"{path} has the layers {', '.join(names)}. Choose one with "
+            f'{{ file = "{path.name}", layer = "{names[0]}" }}'
+            if names
+            else f"{path} has no layer of features"
+        )
+    return names[0]
+
+
+def _geojson(path: Path) -> Features:
+    """GDAL reads it only as UTF-8, and does not tell a stated CRS from the default."""
+    text, parse = decode(read_bytes(path, limits.MESH_BYTES), path)[0], shapely.geometry.shape
+    try:
+        top = json.loads(text)
+        features = top.get("features", [top if "geometry" in top else {"geometry": top}])
+        shapes = np.full(len(features), None)
+        with np.errstate(invalid="ignore"):
+            shapes[:] = [parse(f["geometry"]) if f.get("geometry") else None for f in features]
+        rows = [feature.get("properties") or {} for feature in features]
+        headings = dict.fromkeys(heading for row in rows for heading in row)
+        attributes = {name: [_text(row.get(name)) for row in rows] for name in headings}
+        stated = (top.get("crs") or {}).get("properties", {})
+        crs = str(stated.get("name") or f"EPSG:{stated['code']}") if stated else None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    except Exception as error:
+        raise InputError(f"{path} is not laid out as GeoJSON: {error!s:.200}") from None
+    in_degrees = (np.abs(shapely.get_coordinates(shapes)) <= [360, 90]).all()
+    if crs is None and in_degrees:
+        return Features(shapes, attributes, WGS84, crs_is_default=True)
+    return Features(shapes, attributes, crs)
+
+
+def _text(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()

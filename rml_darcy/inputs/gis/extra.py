@@ -1,0 +1,29 @@
+"""The libraries of the `gis` extra, each imported when it is first used."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from rml_darcy.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class _Library:
+    _name: str
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        try:
+            return getattr(import_module(self._name), attribute)
+        except ImportError as error:
+            raise InputError(
+                f"GIS files and projections need the gis extra ({error}). "
+                'Install it with: pip install "rml-darcy[gis]"'
+            ) from None
+
+
+pyogrio, pyproj, rasterio, shapely = map(_Library, ["pyogrio", "pyproj", "rasterio", "shapely"])
+
+Geometry = Any
+"""One of shapely's geometries, or an array of them."""

@@ -1,0 +1,100 @@
+"""The two raster formats, opened so that a window of them can be read."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
+from rml_darcy.inputs import limits
+from rml_darcy.inputs.gis.crs import stated_beside
+from rml_darcy.inputs.gis.extra import rasterio
+from rml_darcy.inputs.text import decode, read_bytes
+
+_LARGEST_WINDOW = 100_000_000
+_HEADER = (
+    r"(?im)^\W*(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata_value)\s+(\S+)"
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    shape: tuple[int, int]
+    transform: Array
+    """(2, 3): from a cell corner's (column, row, 1) to x and y."""
+    crs: str | None
+    read: Callable[[slice, slice], Array]
+    """(rows, columns) ↦ their values, with NaN for no data."""
+    unit: str | None = None
+
+
+def in_cells(transform: Array, points: Array) -> Array:
+    """Each point's (row, column), as real numbers from the grid's first corner."""
+    return np.linalg.solve(transform[:, :2], (points - transform[:, 2]).T).T[:, ::-1]
+
+
+@contextmanager
+def geotiff(path: Path) -> Iterator[Grid]:
+    def read(rows: slice, columns: slice) -> Array:
+        window = rasterio.windows.Window.from_slices(rows, columns)
+        if (count := window.width * window.height) > _LARGEST_WINDOW:
+            raise InputError(f"{path} has {count:,} cells on the site. Resample it to larger ones")
+        values = file.read(1, window=window, masked=True).astype(float).filled(np.nan)
+        return values * file.scales[0] + file.offsets[0]
+
+    failures = (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            file = rasterio.open(path, driver="GTiff")
+        with file:
+            transform = np.array(file.transform[:6]).reshape(2, 3)
+            if file.transform.is_identity or not 0 < abs(file.transform.determinant) < np.inf:
+                raise InputError(f"{path} does not say where it lies. Is its .tfw file missing?")
+            if (bands := sum(use.name != "alpha" for use in file.colorinterp)) != 1:
+                raise InputError(
+                    f"{path} has {bands} bands, and a field needs one. "
+                    "Take it out, as with gdal_translate -b 1"
+                )
+            crs = file.crs.to_wkt() if file.crs else stated_beside(path)
+            yield Grid(file.shape, transform, crs, read, file.units[0] or None)
+    except failures as error:
+        cause = error.__cause__ or error
+        raise InputError(f"{path} cannot be read as a GeoTIFF: {cause!s:.300}") from None
+
+
+@contextmanager
+def esri_ascii(path: Path) -> Iterator[Grid]:
+    """GDAL would read a word as 0, and only to single precision."""
+    text = decode(read_bytes(path, limits.MESH_BYTES), path)[0].replace(",", ".")
+    entries = list(re.finditer(_HEADER, text[:2000]))
+    try:
+        header = {entry[1].lower()[:5]: float(entry[2]) for entry in entries}
+        values = np.array(text[entries[-1].end() if entries else 0 :].split(), dtype=float)
+    except ValueError as error:
+        word = str(error).partition(": ")[2]
+        raise InputError(f"{path} has {word:.60} where a number belongs") from None
+    try:
+        rows, columns = header["nrows"], header["ncols"]
+        dx, dy = (header.get(step) or header["cells"] for step in ("dx", "dy"))
+        left = header["xllco"] if "xllco" in header else header["xllce"] - dx / 2
+        bottom = header["yllco"] if "yllco" in header else header["yllce"] - dy / 2
+    except KeyError:
+        raise InputError(
+            f"{path} needs ncols, nrows, xllcorner, yllcorner and cellsize in its header"
+        ) from None
+    transform = np.array([[dx, 0, left], [0, -dy, bottom + rows * dy]])
+    if not (min(dx, dy, rows, columns) > 0 and np.isfinite(transform).all()):
+        raise InputError(f"{path} has a header whose sizes are not all finite and above 0")
+    if len(values) != rows * columns or rows % 1 or columns % 1:
+        raise InputError(
+            f"{path} has {len(values):,} values, and its header says {rows:g} rows of {columns:g}"
+        )
+    values[values == header.get("nodat")] = np.nan
+    values = values.reshape(int(rows), int(columns))
+    yield Grid((int(rows), int(columns)), transform, stated_beside(path), lambda *at: values[at])

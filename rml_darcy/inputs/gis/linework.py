@@ -1,0 +1,179 @@
+"""From lines as people draw them to a drawing that a mesh can follow.
+
+Each line is simplified to the size of the mesh, and then joined to the lines before it wherever it
+comes near them. Otherwise a gap of a centimetre would be filled with cells of a centimetre.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.inputs.gis.extra import Geometry, shapely
+from rml_darcy.inputs.meshes.sizing import ON_LINES, TOLERANCE, Sizing
+from rml_darcy.inputs.meshes.triangulation import Drawing
+
+Reach = Callable[[Array], Array]
+"""How far a line may move at each of some points."""
+
+_UNSEEN = 0.05
+"""A bend of this share of the reach is left out even where it spans many cells."""
+
+
+@dataclass(frozen=True)
+class Linework:
+    """An outline, and what the mesh must follow inside it."""
+
+    outline: Geometry
+    shapes: dict[str, Geometry]
+    """Arrays of lines or of polygons, by key. Earlier ones move less."""
+    fine: frozenset[str]
+    """The keys of streams and shores, along which edges are shorter."""
+
+
+def draw(given: Linework, sizing: Sizing, inside: Array) -> tuple[Drawing, dict[str, Geometry]]:
+    """The drawing, and each key's lines as they are in it. The points `inside` stay so."""
+    site = _simplified_outline(given.outline, sizing, inside)
+    surroundings = shapely.buffer(site, sizing.size, join_style="mitre")
+    network, owners = list(shapely.get_rings(shapely.get_parts(site))), []
+    rings = len(network)
+    for key, shapes in given.shapes.items():
+        for line, reach in _lines(shapes, surroundings, sizing):
+            points = _joined(_simplified(line, sizing, reach), np.array(network), reach, sizing)
+            if len(np.unique(points, axis=0)) > 1:
+                network.append(shapely.linestrings(points))
+                owners.append(key)
+
+    corners, grid = np.unique(shapely.get_coordinates(network), axis=0), sizing.precision
+    tree, lines = shapely.STRtree(shapely.points(corners)), []
+    for line in network:
+        near = corners[np.sort(tree.query(line, "dwithin", 2 * grid))]
+        lines.append(shapely.linestrings(_through(shapely.get_coordinates(line), near, 2 * grid)))
+    segments = _segments(shapely.union_all(lines, grid_size=grid))
+
+    is_outline = lies_on(segments, shapely.multilinestrings(lines[:rings]), 3 * grid)
+    kept = is_outline | shapely.contains_xy(site, *segments.mean(axis=1).T)
+    drawn = {
+        key: shapely.MultiLineString(
+            [line for line, owner in zip(lines[rings:], owners, strict=True) if owner == key]
+        )
+        for key in given.shapes
+    }
+    longest = np.full(len(segments), sizing.size)
+    for key in given.fine:
+        longest[lies_on(segments, drawn[key], 3 * grid)] = ON_LINES * sizing.size
+    return Drawing(segments[kept], longest[kept], is_outline[kept]), drawn
+
+
+def lies_on(segments: Array, lines: Geometry, reach: float | Array) -> Mask:
+    shapely.prepare(lines)
+    probes = shapely.points([segments[:, 0], segments.mean(axis=1), segments[:, 1]])
+    return shapely.dwithin(lines, probes, reach).all(axis=0)
+
+
+def _segments(lines: Geometry) -> Array:
+    points, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
+    return np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]]
+
+
+def _simplified_outline(outline: Geometry, sizing: Sizing, inside: Array) -> Geometry:
+    """As simple as it can be made with no ring crossing itself or another."""
+    exact = shapely.set_precision(outline, sizing.precision)
+    polygons = [shapely.get_rings(part) for part in shapely.get_parts(shapely.normalize(exact))]
+    for share in 0.5 ** np.arange(6):
+        simple = []
+        for rings in polygons:
+            lines = [
+                _simplified(shapely.get_coordinates(r), sizing, _reach(r, sizing, share), inside)
+                for r in rings
+            ]
+            simple.append(shapely.Polygon(lines[0], lines[1:]))
+        if shapely.is_valid(site := shapely.multipolygons(simple)):
+            return site
+    return shapely.set_precision(exact, 0)
+
+
+def _lines(shapes: Geometry, surroundings: Geometry, sizing: Sizing) -> list[tuple[Array, Reach]]:
+    """The stretches near the site, in an order that does not depend on the file's. Specks go."""
+    whole = shapely.union_all(shapes, grid_size=sizing.precision)
+    if shapely.get_dimensions(whole) == 2:
+        lines = shapely.get_rings(shapely.get_parts(whole))
+        areas = shapely.area(shapely.polygons(lines))
+        lines = lines[areas >= min(0.01 * areas.max(), (TOLERANCE * sizing.size) ** 2)]
+    else:
+        lines = shapely.get_parts(shapely.line_merge(whole))
+    found = [
+        (shapely.normalize(stretch), _reach(line, sizing))
+        for line in shapely.set_precision(lines, 0)
+        for stretch in shapely.get_parts(shapely.intersection(line, surroundings))
+        if stretch.length
+    ]
+    found.sort(key=lambda entry: (-entry[0].length, entry[0].bounds))
+    return [(sizing.rounded(shapely.get_coordinates(line)), reach) for line, reach in found]
+
+
+def _reach(line: Geometry, sizing: Sizing, share: float = 1.0) -> Reach:
+    """A pond or a narrow channel keeps its shape, however large the cells around it."""
+    width = np.inf
+    if line.is_ring:
+        width = 2 * shapely.Polygon(line.coords).area / line.length
+    return lambda points: share * TOLERANCE * np.minimum(sizing.at(points), width)
+
+
+def _simplified(line: Array, sizing: Sizing, reach: Reach, inside: Array | None = None) -> Array:
+    """Douglas and Peucker's method, which here cuts only the bends that are finer than the mesh."""
+    allowed, sizes = reach(line), sizing.at(line)
+    kept, chords = [0], [(0, len(line) - 1)]
+    while chords:
+        first, last = chords.pop()
+        if last - first > 1:
+            start, end, between = line[first], line[last], slice(first + 1, last)
+            gaps = _gaps(line[between], start, end)
+            is_short = np.linalg.norm(end - start) <= ON_LINES * sizes[between].min()
+            too_far = gaps > allowed[between] * (1 if is_short else _UNSEEN)
+            if too_far.any() or (
+                inside is not None and (_gaps(inside, start, end) < gaps.max()).any()
+            ):
+                middle = first + 1 + int(gaps.argmax())
+                chords += [(middle, last), (first, middle)]
+                continue
+        kept.append(last)
+    return line[kept]
+
+
+def _gaps(points: Array, start: Array, end: Array) -> Array:
+    """The distances from a segment."""
+    step = end - start
+    shares = np.clip((points - start) @ step / (step @ step or 1), 0, 1)
+    return np.linalg.norm(points - start - shares[:, None] * step, axis=1)
+
+
+def _joined(line: Array, network: Geometry, reach: Reach, sizing: Sizing) -> Array:
+    """The line, moved onto the network where it is within reach, and onto its corners if it can."""
+    path = shapely.linestrings(line)
+    nearby = network[shapely.dwithin(network, path, 3 * TOLERANCE * sizing.size)]
+    if not len(nearby):
+        return line
+    others = shapely.multilinestrings(nearby)
+    crossings = shapely.get_coordinates(shapely.intersection(path, others))
+    line = _through(line, crossings, sizing.precision)
+    feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(line), others))[1::2]
+    corners, allowed = np.unique(shapely.get_coordinates(others), axis=0), reach(line)
+    nearest = corners[cKDTree(corners).query(feet)[1]]
+    before = nearest[0]
+    for k in np.flatnonzero(np.linalg.norm(feet - line, axis=1) <= allowed):
+        close = (p for p in (nearest[k], before) if np.linalg.norm(p - feet[k]) <= 2 * allowed[k])
+        line[k] = before = next(close, sizing.rounded(feet[k]))
+    return _through(line, corners, 1.5 * reach(corners))
+
+
+def _through(line: Array, points: Array, reach: float | Array) -> Array:
+    """The line, led through those of the points that it passes within reach."""
+    path, places = shapely.linestrings(line), shapely.points(points)
+    near = shapely.distance(path, places) <= reach
+    own = np.cumsum([0, *np.linalg.norm(np.diff(line, axis=0), axis=1)])
+    along = shapely.line_locate_point(path, places[near])
+    new = cKDTree(own[:, None]).query(along[:, None])[0] > 1e-12 * own[-1]
+    return np.vstack([line, points[near][new]])[np.argsort([*own, *along[new]], kind="stable")]

@@ -1,0 +1,90 @@
+"""The facets of a mesh that lie along lines, and its cells that lie within polygons."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.darcy.mesh import Mesh
+from rml_darcy.inputs.gis.extra import Geometry, shapely
+from rml_darcy.inputs.gis.linework import lies_on
+
+
+def footprint(mesh: Mesh) -> Geometry:
+    """The mesh in plan. In 3-D, its convex hull will do."""
+    if mesh.dimension == 3:
+        return shapely.convex_hull(shapely.multipoints(mesh.points[np.unique(mesh.boundary), :2]))
+    return shapely.build_area(shapely.union_all(shapely.linestrings(mesh.points[mesh.boundary])))
+
+
+def cells_within(polygons: Geometry, mesh: Mesh) -> Indices:
+    """Those whose centre is in a polygon, seen from above."""
+    centres = mesh.points[mesh.cells, :2].mean(axis=1)
+    return np.flatnonzero(shapely.intersects_xy(shapely.union_all(polygons), *centres.T))
+
+
+def facets_on(lines: Geometry, mesh: Mesh, reach: float) -> Indices:
+    """The edges that lie on the lines."""
+    shapely.prepare(lines)
+    near = shapely.dwithin(lines, shapely.points(mesh.points), reach)
+    edges = _edges(mesh.cells[near[mesh.cells].sum(axis=1) > 1])
+    return edges[lies_on(mesh.points[edges], lines, reach)]
+
+
+def facets_near(lines: Geometry, mesh: Mesh, site: Geometry) -> Indices:
+    """Chains of edges that follow the lines, in a mesh that may have been made without them."""
+    edges = _edges(mesh.cells)
+    lengths = lengths_of(edges, mesh)
+    typical = np.median(lengths)
+    exact = facets_on(lines, mesh, 1e-3 * typical)
+    if lengths_of(exact, mesh).sum() > 0.999 * shapely.intersection(lines, site).length > 0:
+        return exact
+
+    # An edge costs the area between it and the lines, so the cheapest way keeps close to them.
+    ends, middles = mesh.points, mesh.points[edges].mean(axis=1)
+    at_ends, at_middles = (shapely.distance(shapely.points(at), lines) for at in (ends, middles))
+    away = (at_ends[edges].mean(axis=1) + at_middles) / 2
+    costs = lengths * (away + 0.5 * lengths)
+    graph = sparse.csr_matrix((costs, edges.T), shape=(len(mesh.points),) * 2)
+    nodes, found = cKDTree(mesh.points), set()
+    stretches = shapely.line_merge(shapely.intersection(lines, shapely.buffer(site, typical / 10)))
+    for stretch in shapely.get_parts(stretches):
+        shares = np.linspace(
+            0, 1, max(4 if stretch.is_closed else 2, int(stretch.length / typical / 4))
+        )
+        stops = shapely.line_interpolate_point(stretch, shares, normalized=True)
+        chain: set[tuple[int, ...]] = set()
+        for start, end in pairwise(nodes.query(shapely.get_coordinates(stops))[1]):
+            chain ^= _cheapest_way(graph, start, end)  # there and back again is a spur
+        found |= chain
+    return np.array(sorted(found), dtype=int).reshape(-1, 2)
+
+
+def without_grazes(facets: Indices, mesh: Mesh, length: float) -> Indices:
+    """Where a stream leaves at a slant, its last edge or two may fall on the outline. They go."""
+    code = np.array([len(mesh.points), 1])
+    outer = np.flatnonzero(np.isin(facets @ code, mesh.boundary @ code))
+    graph = sparse.coo_matrix((np.ones(len(outer)), facets[outer].T), shape=(code[0], code[0]))
+    run = sparse.csgraph.connected_components(graph, directed=False)[1][facets[outer, 0]]
+    is_short = np.bincount(run, lengths_of(facets[outer], mesh))[run] < length
+    goes_on = np.isin(facets[outer], np.delete(facets, outer, axis=0)).any(axis=1)
+    return np.delete(facets, outer[is_short & np.isin(run, run[goes_on])], axis=0)
+
+
+def lengths_of(edges: Indices, mesh: Mesh) -> Array:
+    return np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
+
+
+def _edges(cells: Indices) -> Indices:
+    return np.unique(np.sort(cells[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)), axis=0)
+
+
+def _cheapest_way(graph: sparse.csr_matrix, start: int, end: int) -> set[tuple[int, ...]]:
+    before = sparse.csgraph.dijkstra(graph, False, start, return_predecessors=True)[1]
+    way = set()
+    while before[end] >= 0:
+        way.add(tuple(sorted((end, before[end]))))
+        end = before[end]
+    return way
