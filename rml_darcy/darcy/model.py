@@ -14,12 +14,10 @@ from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.site import FlowThrough, Site
 from rml_darcy.darcy.space import Space, nodal
 from rml_darcy.sampling.gaussian import Noise
-from rml_darcy.sampling.problem import Model
+from rml_darcy.sampling.model import Model, Score
 
 
 class DarcyModel(Model):
-    particles_per_draw = 2
-
     def __init__(self, site: Site, space: Space) -> None:
         gauges = site.gauges
         self.aquifer = Aquifer(space, site.flow)
@@ -46,17 +44,15 @@ class DarcyModel(Model):
         with np.errstate(over="ignore", invalid="ignore"):
             return _Linearisation(self, m)
 
-    def evaluate(
-        self, m: Array, data: Array, noise: Noise, *, gradient: bool
-    ) -> tuple[Array, Array]:
+    def evaluate(self, m: Array, score: Score | None = None) -> tuple[Array, Array]:
         predicted = np.empty((len(m) + WIDTH, self.size))
         gradients = np.empty((len(m) + WIDTH, m.shape[1]))
         with np.errstate(all="ignore"):
             for place, bundle in bundles(m):
-                state = _State(self, bundle, int(gradient))
+                state = _State(self, bundle, int(score is not None))
                 predicted[place] = state.predicted.T
-                if gradient:
-                    gradients[place] = state.gradient(noise.precision(predicted[place] - data).T).T
+                if score is not None:
+                    gradients[place] = state.gradient(score(predicted[place], place).T).T
         predicted[len(m) :] = 0
         predicted[~np.isfinite(predicted).all(axis=1)] = np.nan
         return predicted[: len(m)], gradients[: len(m)]

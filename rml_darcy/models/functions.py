@@ -11,7 +11,7 @@ from scipy import sparse
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.gaussian import Noise, Prior
-from rml_darcy.sampling.problem import Model
+from rml_darcy.sampling.model import Model, Score
 
 STEP = 1e-5
 """Of the central differences for second derivatives, in prior standard deviations."""
@@ -52,27 +52,23 @@ class FunctionModel(Model):
             self.predict(m)
         return self._call(name, shape, m, *vectors)
 
-    def evaluate(
-        self, m: Array, data: Array, noise: Noise, *, gradient: bool
-    ) -> tuple[Array, Array]:
+    def evaluate(self, m: Array, score: Score | None = None) -> tuple[Array, Array]:
         # Refinement comes here millions of times, so whatever can is done once for the stack.
-        predicted, gradients = np.full((len(m), len(data)), np.nan), np.full(m.shape, np.nan)
-        inverse_variance = noise.root**-2 if noise.root.ndim == 1 else None
+        predicted, gradients = np.full((len(m), self.data_size), np.nan), np.full(m.shape, np.nan)
         self.latest = None
         with np.errstate(all="ignore"):
             for row, point in enumerate(m):
                 try:
-                    predicted[row] = np.asarray(self.forward(point.copy())).reshape(data.shape)
-                    if not gradient:
+                    predicted[row] = np.asarray(self.forward(point.copy())).reshape(self.data_size)
+                    if score is None:
                         continue
-                    r = predicted[row] - data
-                    r = noise.precision(r) if inverse_variance is None else r * inverse_variance
+                    r = score(predicted[row : row + 1], slice(row, row + 1))[0]
                     if math.isfinite(r.dot(r)):
                         gradients[row] = self._pull(point.copy(), r)
                 except Exception:  # the row stays NaN, which is how a stack reports failure
                     continue
         failed = ~np.isfinite(predicted).all(axis=1)
-        if gradient:
+        if score is not None:
             failed |= ~np.isfinite(gradients).all(axis=1)
         predicted[failed], gradients[failed] = np.nan, np.nan
         return predicted, gradients

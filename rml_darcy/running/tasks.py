@@ -10,26 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import laplace, rml
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 
 Columns = dict[str, NDArray[Any]]
-
-
-@dataclass(frozen=True)
-class Forecast:
-    function: Callable[[PosedProblem, Array], Array]
-    count: int
-
-    def __call__(self, problem: PosedProblem, m: Array, log_weight: Array) -> Array:
-        """The predictions (k, count); NaN for rows without weight."""
-        values = np.full((len(m), self.count), np.nan)
-        # One at a time, so that a row's rounding does not depend on how the work was split.
-        for row in np.flatnonzero(np.isfinite(log_weight)):
-            values[row] = self.function(problem, m[row : row + 1])[0]
-        return values
 
 
 @dataclass(frozen=True)
@@ -65,22 +50,30 @@ class LaplaceSampler:
 Sampler = RmlSampler | LaplaceSampler
 
 
-def draw(
-    problem: PosedProblem, sampler: Sampler, forecast: Forecast | None, indices: Sequence[int]
-) -> tuple[Columns, float]:
+def draw(problem: PosedProblem, sampler: Sampler, indices: Sequence[int]) -> tuple[Columns, float]:
     """The rows of some draws, and the seconds that they took without their predictions."""
     compiling: list[float] = []
     start = time.perf_counter()
     with _compile_timer(compiling.append):
         columns = sampler.draw(problem, indices)
     seconds = time.perf_counter() - start - sum(compiling)
-    return with_predictions(problem, forecast, columns), seconds
+    return described(problem, columns), seconds
 
 
-def with_predictions(problem: PosedProblem, forecast: Forecast | None, columns: Columns) -> Columns:
-    if forecast is None:
-        return columns
-    return columns | {"predictions": forecast(problem, columns["m"], columns["log_weight"])}
+def described(problem: PosedProblem, columns: Columns) -> Columns:
+    """The rows as they are stored. The samplers give their coordinates x under "m"."""
+    x, model = columns["m"], problem.model
+    # One at a time, so that a row's rounding does not depend on how the work was split.
+    rows = list(x[:, None])
+    if model.describe(rows[0])["m"] is not rows[0]:
+        parts = [model.describe(row) for row in rows]
+        columns = columns | {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
+        columns["coordinates"] = x
+    if count := model.forecast(x[:0]).shape[1]:
+        columns = columns | {"predictions": np.full((len(x), count), np.nan)}
+        for row in np.flatnonzero(np.isfinite(columns["log_weight"])):
+            columns["predictions"][row] = model.forecast(rows[row])[0]
+    return columns
 
 
 def _compile_timer(note: Callable[[float], None]) -> AbstractContextManager[Any]:

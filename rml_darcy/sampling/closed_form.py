@@ -9,7 +9,8 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.draws import Rows, first_guesses, perturb
 from rml_darcy.sampling.minimise.bfgs import bfgs
 from rml_darcy.sampling.minimise.descent import unconverged
-from rml_darcy.sampling.problem import ClosedForm, PosedProblem
+from rml_darcy.sampling.model import ClosedForm
+from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 from rml_darcy.sampling.weights import log_weights

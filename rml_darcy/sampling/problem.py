@@ -8,73 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.core.errors import SolveError
+from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.errors import Errors
 from rml_darcy.sampling.gaussian import Noise, Prior
+from rml_darcy.sampling.model import ClosedForm, Model
 from rml_darcy.sampling.spectrum import Eigensolver, double_pass
 
 Map = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterable[Any]]
 """`map(function, tasks)` yields `function(problem, *task)` for each task, in order."""
-
-
-class Linearisation(Protocol):
-    """The forward model g at one m. It is never changed by evaluations elsewhere."""
-
-    @property
-    def predicted(self) -> Array:
-        """g(m), (N_d,)."""
-
-    def push(self, directions: Array) -> Array:
-        """G v for each row v: (k, N_m) → (k, N_d)."""
-
-    def pull(self, residuals: Array) -> Array:
-        """Gᵀ r for each row r: (k, N_d) → (k, N_m)."""
-
-    def jacobian(self) -> Array:
-        """G, (N_d, N_m)."""
-
-    def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
-        """v ↦ (Gᵀ C_D⁻¹ G + Σᵢ rᵢ ∇²gᵢ) v on stacks (k, N_m), for r = C_D⁻¹ (g − δ)."""
-
-
-class Model:
-    """A forward model. Subclasses give `linearise`, and may do whole stacks faster."""
-
-    particles_per_draw: ClassVar[int] = 1
-    """Refinement's default size. A model that is quick on stacks can afford more."""
-
-    def linearise(self, m: Array) -> Linearisation:
-        """Raises `SolveError` where g has no finite value."""
-        raise NotImplementedError
-
-    def evaluate(
-        self, m: Array, data: Array, noise: Noise, *, gradient: bool
-    ) -> tuple[Array, Array]:
-        """g(m) and, if asked for, Gᵀ C_D⁻¹ (g(m) − d), for a stack. A failed row is NaN."""
-        predicted, gradients = np.full((len(m), len(data)), np.nan), np.full(m.shape, np.nan)
-        for row, point in enumerate(m):
-            try:
-                here = self.linearise(point)
-                if gradient:
-                    gradients[row] = here.pull(noise.precision(here.predicted - data)[None])[0]
-                predicted[row] = here.predicted
-            except SolveError:
-                continue
-        return predicted, gradients
-
-
-class ClosedForm(Protocol):
-    """A problem so small that whole stacks of draws are solved at once."""
-
-    def critical_points(self, m_prime: Array, delta: Array) -> tuple[Indices, Array]:
-        """Every critical point of every draw's cost: the draw that each belongs to, and m."""
-
-    def derivatives(self, m: Array) -> tuple[Array, Array, Array]:
-        """g (k, N_d), G (k, N_d, N_m) and ∇²g (k, N_d, N_m, N_m)."""
 
 
 @dataclass(frozen=True)
@@ -94,12 +39,13 @@ def identity(x: Array) -> Array:
 
 @dataclass(frozen=True)
 class PosedProblem:
-    """d = g(m) + ε with a Gaussian prior and Gaussian noise. It pickles, to reach the workers."""
+    """d = g(x) + ε with a Gaussian prior on x. It pickles, to reach the workers."""
 
     model: Model
     prior: Prior
     data: Array
     noise: Noise
+    """Of ε. With `errors`, a Gaussian that stands in for them."""
     minimiser: Callable[..., Any] | None = None
     """An engine's `newton.Minimiser`, to take the place of `newton_cg`."""
     eigensolver: Eigensolver = double_pass
@@ -108,7 +54,47 @@ class PosedProblem:
     closed_form: ClosedForm | None = None
     quantity: Callable[[Array], Array] = identity
     """The function of m, entry by entry, on which accuracy is judged: log κ for Darcy flow."""
+    errors: Errors | None = None
+    """Set by `with_errors`. The last coordinates of ξ and of x are then their z."""
 
-    def predict(self, m: Array) -> Array:
-        """g for a stack of parameters. A failed row is NaN."""
-        return self.model.evaluate(m, self.data, self.noise, gradient=False)[0]
+    def coordinates(self, whitened: Array) -> Array:
+        """x for each row ξ."""
+        return self.prior.mean + self.prior.colour(whitened)
+
+    def error_levels(self, x: Array) -> Array:
+        """z, from a stack of x or of ξ."""
+        return x[:, x.shape[1] - (len(self.errors.unknowns) if self.errors else 0) :]
+
+    def noise_at(self, x: Array) -> Noise:
+        """The Gaussian noise that belongs to one x or ξ."""
+        return self.errors.gaussian(self.error_levels(x[None])[0]) if self.errors else self.noise
+
+    def predict(self, x: Array) -> Array:
+        """g for a stack. A failed row is NaN."""
+        self.model.tally(forward=len(x))
+        return self.model.evaluate(x)[0]
+
+    def misfit(self, x: Array, predicted: Array) -> Array:
+        """Φ = −log p(d | x) for a stack, given its g. Infinite where the model failed."""
+        if self.errors is None:
+            squares = np.sum(self.noise.whiten(predicted - self.data) ** 2, axis=1)
+            misfit = squares / 2 - self.noise.log_normaliser
+        else:
+            misfit = self.errors.misfit(predicted - self.data, self.error_levels(x))
+        return np.where(np.isnan(misfit), np.inf, misfit)
+
+    def misfit_and_gradient(self, x: Array) -> tuple[Array, Array]:
+        """Φ and ∂Φ/∂x for a stack."""
+        z = self.error_levels(x)
+
+        def score(predicted: Array, place: slice) -> Array:
+            if self.errors is None:
+                return self.noise.precision(predicted - self.data)
+            rows = np.arange(place.start, place.start + len(predicted)).clip(max=len(x) - 1)
+            return self.errors.score(predicted - self.data, z[rows])
+
+        self.model.tally(forward=len(x), derivatives=len(x))
+        predicted, gradients = self.model.evaluate(x, score)
+        if self.errors and z.size:
+            gradients[:, -z.shape[1] :] = self.errors.slopes(predicted - self.data, z)
+        return self.misfit(x, predicted), gradients

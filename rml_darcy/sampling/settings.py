@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Method = Literal["rml", "sn"]
+Sampler = Literal["rml", "sn"]
 Weights = Literal["gauss-newton", "low-rank", "exact", "none"]
 Points = Literal["minimiser", "minimisers", "all", "one"]
 Start = Literal["draw", "random"]
@@ -22,7 +22,7 @@ def _positive(default: float) -> Any:
 class Settings:
     """How to sample. inputs/config/sampling.py holds users' values to these types and limits."""
 
-    methods: tuple[Method, ...] = field(default=("rml", "sn"), metadata={"min_length": 1})
+    methods: tuple[Sampler, ...] = field(default=("rml", "sn"), metadata={"min_length": 1})
     samples: int = _between(1, 10_000_000, default=1000)
     seed: int = _between(0, 2**63 - 1, default=1)
     weights: Weights = "gauss-newton"
@@ -46,6 +46,10 @@ class Settings:
     """Hamiltonian moves for each particle in each stage of refinement."""
     max_stages: int = _between(1, 100_000, default=300)
     """Refinement's budget."""
+    accuracy: float = _between(0.005, 0.15, default=0.15)
+    """The error that must be ruled out, in posterior standard deviations."""
+    budget: int = _between(0, 2**63 - 1, default=0)
+    """The most runs of the forward model. 0 sets no limit."""
 
     def __post_init__(self) -> None:
         if isinstance(self.methods, list):

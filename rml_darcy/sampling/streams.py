@@ -20,6 +20,9 @@ class Stream(IntEnum):
     MOVE = 9
     TRUTH = 10
     NOISE = 11
+    IMPORTANCE = 12
+    RESTART = 13
+    APPRAISAL = 14
     REPLICATE = 30
 
 

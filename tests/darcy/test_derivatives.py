@@ -70,8 +70,12 @@ def test_a_stack_agrees_with_one_point_at_a_time_and_a_bad_row_fails_alone(here)
     m = here.m + directions(here, 11)
     m[4] = np.nan
     arguments = m, problem.data, problem.noise
-    fast = problem.model.evaluate(*arguments, gradient=True)
-    plain = super(type(problem.model), problem.model).evaluate(*arguments, gradient=True)
+    fast = problem.model.evaluate(
+        arguments[0], lambda g, _: problem.noise.precision(g - problem.data)
+    )
+    plain = super(type(problem.model), problem.model).evaluate(
+        arguments[0], lambda g, _: problem.noise.precision(g - problem.data)
+    )
     for ours, theirs in zip(fast, plain, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
         assert np.isnan(ours).any(axis=1).tolist() == [row == 4 for row in range(11)]

@@ -62,7 +62,9 @@ def test_a_linearisation_is_exact_and_outlives_other_solves(problem):
 @pytest.mark.filterwarnings("error")
 def test_a_stack_is_evaluated_row_by_row_and_overflow_fails_only_its_row(problem):
     stack = np.vstack([STACK, 1e4 * A[0]])
-    predicted, gradients = problem.model.evaluate(stack, problem.data, problem.noise, gradient=True)
+    predicted, gradients = problem.model.evaluate(
+        stack, lambda g, _: problem.noise.precision(g - problem.data)
+    )
     g = np.exp(STACK @ A.T)
     np.testing.assert_allclose(predicted[:-1], g)
     np.testing.assert_allclose(gradients[:-1], (np.linalg.solve(NOISE, (g - 1).T).T * g) @ A)
@@ -73,7 +75,7 @@ def test_the_jacobian_is_made_only_when_needed():
     user = Careless()
     problem = pose(user.forward, jacobian=user.jacobian, gradient=user.gradient)
     user.jacobians = 0
-    problem.model.evaluate(STACK, problem.data, problem.noise, gradient=True)
+    problem.model.evaluate(STACK, lambda g, _: problem.noise.precision(g - problem.data))
     here = problem.model.linearise(STACK[0])
     here.pull(np.ones((1, 3)))
     assert user.jacobians == 0

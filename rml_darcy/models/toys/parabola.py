@@ -7,7 +7,8 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.gaussian import MatrixPrior, Noise
-from rml_darcy.sampling.problem import Model, PosedProblem
+from rml_darcy.sampling.model import Model, Score
+from rml_darcy.sampling.problem import PosedProblem
 
 
 def parabola(
@@ -56,11 +57,9 @@ class _Parabola(Model):
     def linearise(self, m: Array) -> _Tangent:
         return _Tangent(*(stack[0] for stack in self.derivatives(m[None])))
 
-    def evaluate(
-        self, m: Array, data: Array, noise: Noise, *, gradient: bool
-    ) -> tuple[Array, Array]:
+    def evaluate(self, m: Array, score: Score | None = None) -> tuple[Array, Array]:
         g, first, _ = self.derivatives(m)
-        return g, noise.precision(g - data) * first[:, 0]
+        return g, first[:, 0] * (1 if score is None else score(g, slice(0, len(m))))
 
     def critical_points(self, m_prime: Array, delta: Array) -> tuple[Indices, Array]:
         """With r = g(m) − δ and x = m_j: m = m′ − ρra elsewhere, and x − x′ + 2ρrx = 0.

@@ -84,7 +84,7 @@ def _results(
                 # The last tasks are small, so that the workers finish together.
                 count = max(1, min(size, len(missing) // slots))
                 indices, missing = missing[:count].tolist(), missing[count:]
-            future = pool.submit(tasks.draw, sampler, run.forecast, indices)
+            future = pool.submit(tasks.draw, sampler, indices)
             running[future] = indices
             future.add_done_callback(ended.put)
         try:
@@ -100,7 +100,7 @@ def _results(
             # Only a draw that was alone in its task can be blamed.
             if len(indices) == 1:
                 columns = sampler.failed(problem, indices[0], str(death))
-                yield tasks.with_predictions(problem, run.forecast, columns), 0.0
+                yield tasks.described(problem, columns), 0.0
             else:
                 again.extend(indices)
             continue

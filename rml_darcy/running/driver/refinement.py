@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from rml_darcy.models.job import Job
+from rml_darcy.running import tasks
 from rml_darcy.running.driver import room
 from rml_darcy.running.driver.checkpoints import Checkpoints, effort, has_effort
 from rml_darcy.running.driver.run import Run
@@ -76,11 +77,10 @@ def refine_ensemble(run: Run) -> Outcome:
 
 def _outcome(run: Run, refined: smc.Refined, finished: bool, seconds: float) -> Outcome:
     columns = {name: getattr(refined, name) for name in ("m", "predicted", "log_weight", "group")}
-    if run.forecast is not None:
-        starts = range(0, len(refined.m), _FORECAST_ROWS)
-        parts = (slice(start, start + _FORECAST_ROWS) for start in starts)
-        tasks = ((refined.m[part], refined.log_weight[part]) for part in parts)
-        columns["predictions"] = np.concatenate(list(run.pool.map(run.forecast, tasks)))
+    parts = (slice(at, at + _FORECAST_ROWS) for at in range(0, len(refined.m), _FORECAST_ROWS))
+    blocks = (({name: column[part] for name, column in columns.items()},) for part in parts)
+    found = list(run.pool.map(tasks.described, blocks))
+    columns = {name: np.concatenate([block[name] for block in found]) for name in found[0]}
     figures = {
         name: getattr(refined, name) for name in ("ess", "log_evidence", "log_evidence_error")
     }

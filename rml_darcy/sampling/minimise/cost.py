@@ -40,6 +40,8 @@ class Iterate:
         self.whitened = whitened
         self._prior, self._noise = cost.problem.prior, cost.noise
         self.m = self._prior.mean + self._prior.colour(whitened[None])[0]
+        self._tally = cost.problem.model.tally
+        self._tally(forward=1)
         self._model = cost.problem.model.linearise(self.m)
         self.predicted = self._model.predicted
         self._residual = self._noise.whiten(self.predicted - cost.perturbed_data)
@@ -63,15 +65,18 @@ class Iterate:
     @cached_property
     def jacobian(self) -> Array:
         """B, (N_d, N)."""
+        self._tally(derivatives=len(self.predicted))
         coloured = self._prior.colour_transposed(self._model.jacobian())
         return self._noise.whiten(coloured.T).T
 
     def push(self, directions: Array) -> Array:
         """B v for each row."""
+        self._tally(derivatives=len(directions))
         return self._noise.whiten(self._model.push(self._prior.colour(directions)))
 
     def pull(self, residuals: Array) -> Array:
         """Bᵀ r for each row."""
+        self._tally(derivatives=len(residuals))
         pulled = self._model.pull(self._noise.whiten_transposed(residuals))
         return self._prior.colour_transposed(pulled)
 
@@ -81,6 +86,7 @@ class Iterate:
 
     def misfit_hessian(self, directions: Array) -> Array:
         """The full Hessian of the data term, times each row."""
+        self._tally(derivatives=2 * len(directions))
         return self._prior.colour_transposed(self._hessian(self._prior.colour(directions)))
 
     @cached_property

@@ -78,7 +78,7 @@ class Refined:
 def size(problem: PosedProblem, settings: Settings) -> int:
     """The number of particles. Each group holds a whole number of bundles."""
     affordable = min(
-        problem.model.particles_per_draw * settings.samples,
+        settings.samples,
         _MOST_PARTICLES,
         _MOST_VALUES // problem.prior.dimension,
     )
@@ -135,7 +135,7 @@ def conclude(
     trust = _WIDEST_WEIGHTS / max(spread, _WIDEST_WEIGHTS)
     log_weight = trust * (population.log_evidence - population.log_evidence.max())[group]
 
-    evidence = logsumexp(population.log_evidence) - np.log(GROUPS) + problem.noise.log_normaliser
+    evidence = logsumexp(population.log_evidence) - np.log(GROUPS)
     error = spread / GROUPS**0.5
     ess, verdict = judge_groups(problem, m, log_weight, group, error, population.acceptance)
     if population.done:

@@ -1,6 +1,6 @@
 """Densities between the prior and the posterior: N(0, I) × exp(−Σₗ cₗ Φₗ).
 
-Φₗ is half the squared whitened misfit on level l. The levels are the problem's approximations,
+Φₗ is the negative log likelihood on level l. The levels are the problem's approximations,
 cheapest first, and then the problem itself. The cₗ are called its powers.
 """
 
@@ -31,12 +31,11 @@ def misfits(
         each = every[number]
         posed, prior = each.problem, each.problem.prior
         local = points if number == level else each.restrict(every[level].lift(points))
-        predicted, pulled = posed.model.evaluate(
-            prior.mean + prior.colour(local), posed.data, posed.noise, gradient=powers is not None
-        )
-        misfit = np.sum(posed.noise.whiten(predicted - posed.data) ** 2, axis=1) / 2
-        values[:, number] = np.where(np.isnan(misfit), np.inf, misfit)
-        if powers is not None:
+        x = posed.coordinates(local)
+        if powers is None:
+            values[:, number] = posed.misfit(x, posed.predict(x))
+        else:
+            values[:, number], pulled = posed.misfit_and_gradient(x)
             slope = powers[number] * prior.colour_transposed(pulled)
             gradient += slope if number == level else every[level].restrict(each.lift(slope))
     return values, gradient
