@@ -10,8 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from rml_darcy.core.atomic import replacing
 from rml_darcy.report.figures import figures
 from rml_darcy.report.style import save, styled
-from rml_darcy.results.ensembles import best_answer, fit
+from rml_darcy.results.ensembles import best_answer
 from rml_darcy.results.reading import open_results
+from rml_darcy.results.residuals import residuals
 from rml_darcy.sampling.methods import METHODS
 
 MOST_ROWS = 300
@@ -25,7 +26,7 @@ def write_report(folder: Path | str) -> Path:
     with open_results(folder) as (file, summary):
         pictures, fitted = {}, {}
         if answer := best_answer(file):
-            fitted = fit(file, answer)
+            fitted = residuals(file, answer)
             for name, figure in figures(file, summary["posterior"]["method"], fitted):
                 image = save(figure, folder / "figures" / f"{name}.png").read_bytes()
                 pictures[name] = {"png": b64encode(image).decode(), "inches": figure.get_figwidth()}

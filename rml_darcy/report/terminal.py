@@ -1,15 +1,31 @@
 """Summaries as text for a terminal."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from rml_darcy.report.wording import chance, headline, main_sources
+from rml_darcy.results.summary import Summary
 from rml_darcy.sampling.methods import METHODS
 
+_SHOWN_LEVELS = ("0.05", "0.5", "0.95")
+_MOST_ROWS = 24
 
-def describe(summary: dict[str, Any]) -> str:
-    """The methods' table, the predictions and the verdict."""
-    parts = [_methods(summary["methods"]), _predictions(summary["predictions"]), _verdict(summary)]
+
+def describe(summary: Summary) -> str:
+    """The two verdicts, the predictions, the unknowns and the methods' table."""
+    fit = summary.get("fit") or {}
+    parts = [
+        f"{headline(summary)}.",
+        _fit(fit),
+        _sampling(summary["posterior"]),
+        _predictions(summary["predictions"]),
+        _unknowns(summary.get("unknowns", {})),
+        _shares(fit.get("variance_shares", {})),
+        _known(summary.get("known", {})),
+        "\n".join(filter(None, [_methods(summary["methods"]), _cost(summary.get("evaluations"))])),
+    ]
     return "\n\n".join(filter(None, parts))
 
 
@@ -48,24 +64,88 @@ def _methods(methods: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def _cost(counts: dict[str, Any] | None) -> str:
+    if not counts:
+        return ""
+    return f"Model runs: {counts['forward']:,} forward, {counts['derivatives']:,} derivatives."
+
+
 def _predictions(predictions: dict[str, Any]) -> str:
     rows = [["Prediction", "Mean", "Std", "5%", "50%", "95%", "Threshold", "P(above)"]]
     for name, figures in predictions.items():
-        levels = [number(figures["quantiles"][level], ".6g") for level in ("0.05", "0.5", "0.95")]
         mean = _estimate(figures["mean"], figures["standard_error"], ".6g")
-        chance = [number(figures["threshold"], ".6g"), number(figures["probability_above"], ".3f")]
-        rows.append([name, mean, number(figures["std"], ".3g"), *levels, *chance])
-    return table(rows) if predictions else ""
+        threshold = [number(figures["threshold"], ".6g"), chance(figures)]
+        rows.append([name, mean, number(figures["std"], ".3g"), *_quantiles(figures), *threshold])
+    if not any(figures["threshold"] is not None for figures in predictions.values()):
+        rows = [row[:-2] for row in rows]
+    return _shortened(rows)
 
 
-def _verdict(summary: dict[str, Any]) -> str:
-    posterior = summary["posterior"]
+def _unknowns(unknowns: dict[str, Any]) -> str:
+    rows = [["Unknown", "Prior 5%", "Prior 95%", "Posterior 5%", "50%", "95%"]]
+    for name, figures in unknowns.items():
+        low, _, high = (number(figures["prior"]["quantiles"][x], ".5g") for x in _SHOWN_LEVELS)
+        rows.append([name, low, high, *_quantiles(figures)])
+    return _shortened(rows)
+
+
+def _quantiles(figures: dict[str, Any]) -> list[str]:
+    """Each to the first digit of its Monte Carlo error."""
+    shown = []
+    for level in _SHOWN_LEVELS:
+        value = figures["quantiles"][level]
+        if error := figures.get("quantile_standard_errors", {}).get(level):
+            decimals = -math.floor(math.log10(error))
+            shown.append(f"{round(value, decimals):.8g} +/- {round(error, decimals):g}")
+        else:
+            shown.append(number(value, ".6g"))
+    return shown
+
+
+def _shortened(rows: list[list[str]]) -> str:
+    more = len(rows) - 1 - _MOST_ROWS
+    rest = f"\nand {more:,} more, in summary.json" if more > 0 else ""
+    return table(rows[: 1 + _MOST_ROWS]) + rest if rows[1:] else ""
+
+
+def _shares(shares: dict[str, dict[str, float | None]]) -> str:
+    lines = [f"  {name}: {main_sources(sources)}" for name, sources in shares.items()]
+    return (
+        "\n".join(["Shares of each prediction's variance:", *lines[:_MOST_ROWS]]) if lines else ""
+    )
+
+
+def _known(known: dict[str, str]) -> str:
+    more = f", and {len(known) - _MOST_ROWS:,} more" if len(known) > _MOST_ROWS else ""
+    return _wrapped(f"Taken as exact: {', '.join([*known][:_MOST_ROWS])}{more}.") if known else ""
+
+
+def _fit(fit: dict[str, Any]) -> str:
+    if not fit:
+        return ""
+    word = {True: "adequate", False: "NOT ADEQUATE", None: "not judged"}[fit["adequate"]]
+    lines = [f"Fit: {word}. {fit['reason']}", *(x for x in fit["advice"] if x not in fit["reason"])]
+    lines += [f"Warning: {warning}" for warning in fit["warnings"]]
+    if (left_out := fit["left_out"]) and left_out["rms"] is not None:
+        lines.append(
+            f"Left out and predicted: rms {left_out['rms']:.3g},"
+            f" {left_out['coverage_90']:.0%} inside their 90% intervals,"
+            f" log score {number(left_out['log_score'], '.2f')}."
+        )
+    return "\n".join(map(_wrapped, lines))
+
+
+def _sampling(posterior: dict[str, Any]) -> str:
     word = "reliable" if posterior["reliable"] else "NOT RELIABLE"
-    text = f"Posterior ({METHODS[posterior['method']].label}): {word}. {posterior['reason']}"
-    lines = textwrap.wrap(text, 100, break_long_words=False, break_on_hyphens=False)
+    label = METHODS[posterior["method"]].label
+    lines = [_wrapped(f"Posterior ({label}): {word}. {posterior['reason']}")]
     if posterior["log_evidence"] is not None:
         evidence = _estimate(posterior["log_evidence"], posterior["log_evidence_error"], ".2f")
         if posterior["log_evidence_error"] is None:
             evidence += " (approximate; refinement gives it with an error)"
         lines.append(f"Log evidence: {evidence}")
     return "\n".join(lines)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)

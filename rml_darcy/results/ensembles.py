@@ -1,6 +1,6 @@
 """Each method's weighted samples in an open ensemble.h5, read a piece at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,35 +13,43 @@ from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.transforms import Facies, Lognormal, Transform
 from rml_darcy.inputs.config import stored_transform
 from rml_darcy.sampling import diagnostics
-from rml_darcy.sampling.methods import METHODS, Method
+from rml_darcy.sampling.diagnostics import RowSource
+from rml_darcy.sampling.methods import ANSWERS, METHODS, Method
 from rml_darcy.sampling.problem import identity
 from rml_darcy.sampling.resampling import systematic
 
 BLOCK_VALUES = 2_000_000
 """The most numbers that are read at once."""
 
+Quantity = Callable[[Array], Array]
+
 
 @dataclass(frozen=True)
 class Ensemble:
     stored: h5py.Group
-    """Holds `m`, `predicted` and perhaps `predictions`, a row for each sample."""
+    """Holds `m`, `predicted` and the other tables that have a row for each sample."""
     weights: Array
     """(rows,). They sum to 1, and are 0 for failed draws."""
 
+    @property
+    def groups(self) -> Indices:
+        """Rows of different groups are independent."""
+        groups: Indices = self.stored["group" if "group" in self.stored else "draw"][:]
+        return groups
+
     def moments(
-        self, name: str = "m", quantity: Callable[[Array], Array] = identity
+        self, table: str | RowSource = "m", quantity: Quantity = identity
     ) -> diagnostics.Moments:
-        group = self.stored.get("group", self.stored.get("draw"))
-        return diagnostics.moments(self.stored[name], self.weights, group[:], quantity)
+        return diagnostics.moments(self._rows(table), self.weights, self.groups, quantity)
 
     def quantiles(
-        self, levels: ArrayLike, name: str = "m", quantity: Callable[[Array], Array] = identity
+        self, levels: ArrayLike, table: str | RowSource = "m", quantity: Quantity = identity
     ) -> Array:
         """(levels, columns)."""
-        table, used = self.stored[name], self.weights > 0
+        rows, used = self._rows(table), self.weights > 0
         parts = [
-            diagnostics.quantiles(quantity(table[:, columns][used]), self.weights[used], levels)
-            for columns in blocks(*table.shape[::-1])
+            diagnostics.quantiles(quantity(rows[:, columns][used]), self.weights[used], levels)
+            for columns in blocks(*rows.shape[::-1])
         ]
         return np.hstack(parts)
 
@@ -55,6 +63,31 @@ class Ensemble:
     def resample(self, count: int) -> Indices:
         """`count` rows of equal weight, in rising order, by systematic resampling."""
         return systematic(self.weights, count)
+
+    def fields(self) -> dict[str, RowSource]:
+        """The unknown fields other than m, by name, each (rows, nodes)."""
+        names = texts(self.stored.file, "unknowns/fields") if "fields" in self.stored else []
+        return {name: _Field(self.stored["fields"], n) for n, name in enumerate(names)}
+
+    def _rows(self, table: str | RowSource) -> RowSource:
+        rows: RowSource = self.stored[table] if isinstance(table, str) else table
+        return rows
+
+
+@dataclass(frozen=True)
+class _Field:
+    """One field of a stored (rows, fields, nodes), read when indexed."""
+
+    stored: h5py.Dataset
+    number: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.stored.shape[0], self.stored.shape[2]
+
+    def __getitem__(self, key: Any, /) -> Any:
+        rows, nodes = key if isinstance(key, tuple) else (key, slice(None))
+        return self.stored[rows, self.number, nodes]
 
 
 def ensembles(file: h5py.File) -> dict[str, Ensemble]:
@@ -71,6 +104,11 @@ def weights_of(file: h5py.File, method: Method) -> Array:
     if method.weighted:
         return diagnostics.normalise(rows["log_weight"][:])
     return diagnostics.normalise(np.where(rows["converged"][:], 0.0, -np.inf))
+
+
+def best_method(file: h5py.File, candidates: Sequence[Method] = ANSWERS) -> Method | None:
+    """The first that has a usable sample."""
+    return next((m for m in candidates if m.group in file and weights_of(file, m).any()), None)
 
 
 def best_answer(file: h5py.File) -> Ensemble | None:
@@ -102,22 +140,17 @@ def texts(file: h5py.File, path: str) -> list[str]:
     return [entry.decode(errors="replace") for entry in file[path][:]] if path in file else []
 
 
-def fit(file: h5py.File, ensemble: Ensemble) -> dict[str, Any]:
-    """Columns that set each datum beside the ensemble's g(m). The residual is in units of σ."""
-    given = file["observations"]
-    observed, sigma = given["values"][:], given["sigma"][:]
-    names = texts(file, "observations/names") or [""] * len(observed)
-    columns: dict[str, Any] = {"name": [name or str(n) for n, name in enumerate(names, 1)]}
-    if "points" in given:
-        columns |= dict(zip("xyz", given["points"][:].T, strict=False))
-    if "is_head" in given and not given["is_head"][:].all():
-        columns["kind"] = ["head" if head else "log kappa" for head in given["is_head"][:]]
-    if "test" in given and given["test"][:].any():
-        columns["test"] = given["test"][:]
-    mean = ensemble.moments("predicted").mean
-    low, high = ensemble.quantiles([0.05, 0.95], "predicted")
-    columns |= {"observed": observed, "sigma": sigma, "mean": mean, "q05": low, "q95": high}
-    return columns | {"residual": (mean - observed) / sigma}
+def scenario_names(file: h5py.File) -> list[str]:
+    """The first is empty: it stands for the usual pumping."""
+    return ["", *texts(file, "scenarios/names")]
+
+
+def budget_terms(file: h5py.File) -> dict[str, h5py.Group]:
+    """The statistics of each inflow, by its name, in which a slash has made a subgroup."""
+    paths: list[str] = []
+    file["maps/budget"].visit(paths.append)
+    terms = (path.removesuffix("/quantiles") for path in paths if path.endswith("/quantiles"))
+    return {term: file["maps/budget"][term] for term in terms}
 
 
 def blocks(length: int, width: int) -> Iterator[slice]:

@@ -12,13 +12,15 @@ from rml_darcy.sampling.methods import DRAWN
 
 _BLOCK_VALUES = 250_000
 _NOT_COLUMNS = ("seconds", "map")
+_DERIVED = ("posterior", "fit", "maps")
+"""Worked out anew whenever the file is sealed."""
 
 
 def merge(old: h5py.File, pieces: Mapping[str, Sequence[Path]], new: h5py.File) -> None:
-    """Fill `new` with all of `old` but /posterior, and with the pieces that `old` lacks."""
+    """Fill `new` with all of `old` that is not derived, and with the pieces that `old` lacks."""
     new.attrs.update(old.attrs)
     for name in old:
-        if name not in (*DRAWN, "posterior"):
+        if name not in (*DRAWN, *_DERIVED):
             old.copy(name, new)
     for method in DRAWN:
         _merge_table(old.get(method), pieces[method], new, method)

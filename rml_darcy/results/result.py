@@ -1,9 +1,11 @@
 """A run's answer, as Python sees it."""
 
 import weakref
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from rml_darcy.core.arrays import Array
@@ -17,7 +19,7 @@ _SMALL_BYTES = 32_000_000
 class Result:
     """The best answer of a run: the refined ensemble where there is one, else weighted RML.
 
-    `run`, `sample` and `load` make it. Check `reliable` before using the rest.
+    `run`, `sample` and `load` make it. Check `reliable` and `fit` before using the rest.
 
     Attributes:
         weights: Of the rows of `m`. They sum to 1, and a failed draw's is 0.
@@ -26,9 +28,13 @@ class Result:
         reliable: Whether the ensemble passed the checks on its accuracy.
         reason: The verdict in words, with the setting to change if it is not reliable.
         log_evidence: log p(d), or None where the weights give none.
+        unknowns: The samples (rows,) of each unknown number, by name, such as "flow.recharge".
         summary: The contents of summary.json.
         folder: Where the results are stored; None after `sample` without `out`.
     """
+
+    # A result that an earlier version pickled has none of its own.
+    unknowns: Mapping[str, Array] = MappingProxyType({})
 
     def __init__(self, folder: Path, *, kept: bool = True) -> None:
         with ExitStack() as stack:
@@ -46,6 +52,8 @@ class Result:
             self.reason: str = verdict["reason"]
             self.log_evidence: float | None = verdict["log_evidence"]
             self.weights: Array = normalise(posterior["log_weight"][:])
+            columns = posterior["unknowns"][:].T if "unknowns" in posterior else ()
+            self.unknowns = dict(zip(summary.get("unknowns", ()), columns, strict=True))
             self._moments = {name: posterior[name][:] for name in ("mean", "std", "standard_error")}
             self._rows = posterior["m"]
             if self._rows.nbytes <= _SMALL_BYTES or not kept:
@@ -59,6 +67,20 @@ class Result:
         """The samples, (rows, N_m). A large ensemble is read when this is first used."""
         rows: Array = self._rows[:]
         return rows
+
+    @property
+    def fit(self) -> dict[str, Any] | None:
+        """Whether the model explains the data: `adequate`, `reason`, `rms` and `left_out`.
+
+        None if that was never judged.
+        """
+        return self.summary.get("fit")
+
+    @property
+    def evaluations(self) -> int | None:
+        """How many times the forward model was run. None if they were not counted."""
+        counts = self.summary.get("evaluations")
+        return counts["forward"] if counts else None
 
     def mean(self) -> Array:
         """The posterior mean of each parameter, (N_m,)."""
@@ -82,5 +104,7 @@ class Result:
     def __repr__(self) -> str:
         rows, parameters = self._rows.shape
         verdict = "reliable" if self.reliable else f"not reliable: {self.reason}"
+        if self.fit and self.fit["adequate"] is False:
+            verdict = f"the model does not fit the data, sampling {verdict}"
         size = f"{rows:,} samples of {parameters:,} parameters"
         return f"<Result by {self.method}: {size}, ESS {self.ess:,.0f}, {verdict}>"

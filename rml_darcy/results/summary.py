@@ -3,20 +3,22 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import h5py
 import numpy as np
 
-from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.arrays import Array
+from rml_darcy.results import quantities
+from rml_darcy.results.ensembles import best_answer, best_method
+from rml_darcy.results.estimates import moments
 from rml_darcy.sampling import diagnostics
 from rml_darcy.sampling.methods import ANSWERS, REFINED, RML, SN, WERML, Method
 
 Summary = dict[str, Any]
 
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-_VERDICT = ("reliable", "reason", "log_evidence", "log_evidence_error")
+_VERDICT = ("reliable", "reason", "error_bound", "log_evidence", "log_evidence_error")
 _UNCHECKED = (
     "Stochastic Newton is a Gaussian approximation, and nothing has checked it."
     ' Add "rml" to sampling.methods.'
@@ -33,20 +35,32 @@ def as_json(summary: Summary) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
-def seal(file: h5py.File, candidates: Sequence[Method] = ANSWERS, *, complete: bool) -> None:
-    """Make the first candidate that has a usable sample the posterior, and store the summary."""
-    stored = (method for method in candidates if method.group in file)
-    best = next((method for method in stored if _weights(file[method.group]).any()), None)
-    if best is not None:
+def seal(
+    file: h5py.File,
+    candidates: Sequence[Method] = ANSWERS,
+    *,
+    complete: bool,
+    appraise: Callable[[h5py.File], None] | None = None,
+) -> None:
+    """Make the first candidate that has a usable sample the posterior, and store the summary.
+
+    In between, `appraise` may add what takes the model itself to work out.
+    """
+    if best := best_method(file, candidates):
         _link_posterior(file, best)
-    methods = _methods(file)
+        if appraise is not None:
+            appraise(file)
+    methods, answer = _methods(file), best_answer(file)
     summary = {
         **{key: file.attrs[key] for key in ("format_version", "package_version", "engine")},
         "complete": complete,
         "samples": file.attrs["samples"],
         "methods": methods,
         "posterior": _posterior(file, best, methods, complete),
-        "predictions": _predictions(file) if "posterior/predictions" in file else {},
+        "predictions": quantities.predictions(file, answer),
+        "unknowns": quantities.unknowns(file, answer),
+        "known": quantities.known(file),
+        "evaluations": _evaluations(file),
         "warnings": json.loads(file.attrs["warnings"]),
         "versions": json.loads(file.attrs["versions"]),
     }
@@ -56,13 +70,21 @@ def seal(file: h5py.File, candidates: Sequence[Method] = ANSWERS, *, complete: b
 def _link_posterior(file: h5py.File, method: Method) -> None:
     source, posterior = file[method.group], file.create_group("posterior")
     posterior.attrs["method"] = method.name
-    for name in ("m", "predicted", "log_weight", "predictions"):
+    for name in (
+        "m",
+        "predicted",
+        "log_weight",
+        "predictions",
+        "unknowns",
+        "fields",
+        "coordinates",
+    ):
         if name in source:
             posterior[name] = h5py.SoftLink(source[name].name)
     posterior["group"] = h5py.SoftLink(_groups(source).name)
-    moments = diagnostics.moments(source["m"], _weights(source), _groups(source)[:])
+    found = diagnostics.moments(source["m"], _weights(source), _groups(source)[:])
     for name in ("mean", "std", "standard_error"):
-        posterior[name] = getattr(moments, name)
+        posterior[name] = getattr(found, name)
 
 
 def _methods(file: h5py.File) -> Summary:
@@ -87,7 +109,7 @@ def _methods(file: h5py.File) -> Summary:
         methods[REFINED.name] = _misfit(refined, data, _weights(refined)) | {
             "samples": len(refined["group"]),
             "particles": refined.attrs["particles"],
-            **{key: refined.attrs[key] for key in ("stages", "seconds", "ess", *_VERDICT)},
+            **{key: refined.attrs.get(key) for key in ("stages", "seconds", "ess", *_VERDICT)},
         }
     return methods
 
@@ -111,7 +133,7 @@ def _misfit(group: h5py.Group, data: Array, weights: Array) -> Summary:
     with np.errstate(over="ignore", invalid="ignore"):
         blocks = (predicted[row : row + height] for row in range(0, len(predicted), height))
         squares = np.concatenate([np.sum((block - data) ** 2, axis=1) for block in blocks])
-        mean, _, error = _moments(squares, weights, _groups(group)[:])
+        mean, _, error = moments(squares, weights, _groups(group)[:])
     return {"mean_squared_misfit": mean, "misfit_standard_error": error}
 
 
@@ -135,42 +157,15 @@ def _posterior(file: h5py.File, best: Method | None, methods: Summary, complete:
     return posterior
 
 
-def _predictions(file: h5py.File) -> Summary:
-    posterior = file["posterior"]
-    weights, groups = _weights(posterior), posterior["group"][:]
-    names, thresholds = file["predictions/names"].asstr()[:], file["predictions/thresholds"][:]
-    tables = {}
-    for name, threshold, values in zip(
-        names, thresholds, posterior["predictions"][:].T, strict=True
-    ):
-        known = weights * np.isfinite(values)
-        mean, std, error = _moments(values, weights, groups)
-        quantiles = np.full(len(_LEVELS), np.nan)
-        if known.any():
-            quantiles = diagnostics.quantiles(values[:, None], known, _LEVELS)[:, 0]
-        exceeds = np.where(np.isfinite(values - threshold), values > threshold, np.nan)
-        above, _, above_error = _moments(exceeds, weights, groups)
-        tables[name] = {
-            "mean": mean,
-            "std": std,
-            "standard_error": error,
-            "quantiles": dict(zip(map(str, _LEVELS), quantiles, strict=True)),
-            "threshold": threshold,
-            "probability_above": np.clip(above, 0, 1),
-            "probability_below": np.clip(1 - above, 0, 1),
-            "probability_standard_error": above_error,
-            "missing_weight": weights[~np.isfinite(values)].sum(),
-        }
-    return tables
-
-
-def _moments(values: Array, weights: Array, groups: Indices) -> tuple[float, float, float]:
-    """The mean, standard deviation and standard error of the finite values."""
-    weights = weights * np.isfinite(values)
-    if not weights.any():
-        return math.nan, math.nan, math.nan
-    moments = diagnostics.moments(values[:, None], weights / weights.sum(), groups)
-    return moments.mean[0], moments.std[0], moments.standard_error[0]
+def _evaluations(file: h5py.File) -> Summary | None:
+    """None for a folder from before they were counted."""
+    if "evaluations" not in file.attrs:
+        return None
+    phases = json.loads(file.attrs["evaluations"])
+    kinds = ("forward", "derivatives")
+    return {kind: sum(phase[kind] for phase in phases.values()) for kind in kinds} | {
+        "phases": phases
+    }
 
 
 def _weights(group: h5py.Group) -> Array:
@@ -185,6 +180,8 @@ def _plain(value: Any) -> Any:
     """As strict JSON has it: no NumPy types, and None for what is not finite."""
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -8,7 +8,7 @@ from rml_darcy.results.ensembles import best_answer
 from rml_darcy.results.export.fields import field_statistics
 from rml_darcy.results.export.netcdf import write_arviz
 from rml_darcy.results.export.paraview import write_fields
-from rml_darcy.results.export.spreadsheets import write_tables
+from rml_darcy.results.export.spreadsheets import write_tables, write_unknowns
 from rml_darcy.results.reading import open_results
 
 FORMATS = ("arviz", "vtu", "xdmf", "csv")
@@ -32,5 +32,7 @@ def export(folder: Path | str, to: str, rows: Sequence[int] | None = None) -> li
         fields = field_statistics(file, answer, rows)
         out.mkdir(exist_ok=True)
         if to == "csv":
-            return write_tables(file, answer, summary, fields, out)
-        return write_fields(file, fields, out / f"fields.{to}")
+            written = write_tables(file, answer, summary, fields, out)
+        else:
+            written = write_fields(file, fields, out / f"fields.{to}")
+        return written + write_unknowns(summary, out)

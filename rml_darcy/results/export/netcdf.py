@@ -1,6 +1,5 @@
 """The netCDF layout that ArviZ opens. ArviZ knows no weights, so the draws are resampled."""
 
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -10,8 +9,10 @@ import h5py
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.results.ensembles import Ensemble, blocks, log_conductivity, texts
+from rml_darcy.results.ensembles import Ensemble, Quantity, blocks, log_conductivity, texts
+from rml_darcy.results.export.fields import identifier
 from rml_darcy.results.likelihood import log_likelihoods, stored_noise
+from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.problem import identity
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -27,13 +28,14 @@ def write_arviz(file: h5py.File, answer: Ensemble, summary: dict[str, Any], path
 
 
 def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any]) -> None:
+    stored = answer.stored
     # Copies of a row stay adjacent, so ArviZ's own ESS and R-hat notice uneven weights.
-    draws = -(-np.count_nonzero(np.isfinite(answer.stored["log_weight"][:])) // CHAINS)
+    draws = -(-np.count_nonzero(np.isfinite(stored["log_weight"][:])) // CHAINS)
     rows = answer.resample(CHAINS * draws).reshape(CHAINS, draws)
     sample = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
-    observation = {"observation": np.arange(answer.stored["predicted"].shape[1])}
+    observation = {"observation": np.arange(stored["predicted"].shape[1])}
     place = "node" if "mesh" in file else "parameter"
-    parameter = {place: np.arange(answer.stored["m"].shape[1])}
+    parameter = {place: np.arange(stored["m"].shape[1])}
 
     data, noise = file["observations/values"][:], stored_noise(file)
     rng = generator(0, Stream.REPLICATE)
@@ -45,29 +47,32 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
         return log_likelihoods(noise, predicted - data)
 
     # Each variable's path, with its stored table, its last dimension and what is made of the rows.
-    variables: dict[str, tuple[str, dict[str, Any], Callable[[Array], Array]]] = {
-        "posterior/m": ("m", parameter, identity),
-        "posterior/predicted": ("predicted", observation, identity),
-        "posterior_predictive/data": ("predicted", observation, replicate),
-        "log_likelihood/data": ("predicted", observation, log_likelihood),
+    variables: dict[str, tuple[RowSource, dict[str, Any], Quantity]] = {
+        "posterior/m": (stored["m"], parameter, identity),
+        "posterior/predicted": (stored["predicted"], observation, identity),
+        "posterior_predictive/data": (stored["predicted"], observation, replicate),
+        "log_likelihood/data": (stored["predicted"], observation, log_likelihood),
     }
     if "mesh" in file:
-        variables["posterior/log_kappa"] = ("m", parameter, log_conductivity(file))
-    if "predictions" in answer.stored:
-        names = {"prediction": texts(file, "predictions/names")}
-        variables["posterior/predictions"] = ("predictions", names, identity)
+        variables["posterior/log_kappa"] = (stored["m"], parameter, log_conductivity(file))
+    for table, dimension in (("predictions", "prediction"), ("unknowns", "unknown")):
+        if table in stored:
+            names = {dimension: texts(file, f"{table}/names")}
+            variables[f"posterior/{table}"] = (stored[table], names, identity)
+    for name, field in answer.fields().items():
+        variables[f"posterior/{identifier(name)}"] = (field, parameter, identity)
 
     for path, (source, columns, quantity) in variables.items():
         group, name = path.split("/")
         parent = out[group] if group in out.groups else out.create_group(group)
-        _fill(_variable(parent, name, sample | columns), answer.stored[source], rows, quantity)
+        _fill(_variable(parent, name, sample | columns), source, rows, quantity)
 
     stats = out.create_group("sample_stats")
     _variable(stats, "row", sample, rows)
     weights = out.create_group("importance_weights")
     original = {"row": np.arange(len(answer.weights))}
     _variable(weights, "weight", original, answer.weights)
-    _variable(weights, "log_weight", original, answer.stored["log_weight"][:])
+    _variable(weights, "log_weight", original, stored["log_weight"][:])
     _variable(out.create_group("observed_data"), "data", observation, data)
     constants = out.create_group("constant_data")
     _variable(constants, "sigma", observation, file["observations/sigma"][:])
@@ -84,12 +89,10 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     )
 
 
-def _fill(
-    variable: Any, table: h5py.Dataset, rows: Indices, quantity: Callable[[Array], Array]
-) -> None:
+def _fill(variable: Any, table: RowSource, rows: Indices, quantity: Quantity) -> None:
     """`quantity` of the table's `rows` (chains, draws), reading a block at a time."""
     for chain, chosen in enumerate(rows):
-        for part in blocks(len(table), table.shape[1]):
+        for part in blocks(*table.shape):
             first, last = chosen.searchsorted([part.start, part.stop])
             if first < last:
                 span = table[chosen[first] : chosen[last - 1] + 1]

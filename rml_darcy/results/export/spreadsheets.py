@@ -14,7 +14,9 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.atomic import replacing
-from rml_darcy.results.ensembles import Ensemble, blocks, fit, texts
+from rml_darcy.results.ensembles import Ensemble, blocks, budget_terms, scenario_names, texts
+from rml_darcy.results.estimates import LEVELS
+from rml_darcy.results.residuals import residuals
 
 # What a spreadsheet would run as a formula, or turn into a number or date other than what it says.
 _NOT_TEXT = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]|(?![1-9]\d{0,10}$)\d[\d\s.,:/eE%+-]*$")
@@ -27,17 +29,20 @@ def write_tables(
         name, places = "nodes", dict(zip("xyz", file["mesh/points"][:].T, strict=False))
     else:
         name, places = "parameters", {"parameter": np.arange(answer.stored["m"].shape[1])}
-    tables = {name: places | fields, "observations": fit(file, answer)}
+    tables = {name: places | fields, "observations": residuals(file, answer)}
     if summary["predictions"]:
-        tables["predictions"] = _predictions(summary["predictions"])
-
-    written = [
-        _write(
-            out / f"{name}.csv", list(table), zip(*table.values(), strict=True), table.get("name")
-        )
-        for name, table in tables.items()
-    ]
+        tables["predictions"] = _estimates(summary["predictions"])
+    if "maps/budget" in file:
+        tables["budget"] = _budget(file)
+    written = [_write_columns(out / f"{name}.csv", table) for name, table in tables.items()]
     return [*written, _write(out / "samples.csv", *_samples(file, answer))]
+
+
+def write_unknowns(summary: dict[str, Any], out: Path) -> list[Path]:
+    """The unknown numbers, if there are any. They go beside every export of maps."""
+    if not summary.get("unknowns"):
+        return []
+    return [_write_columns(out / "unknowns.csv", _estimates(summary["unknowns"]))]
 
 
 def as_text(text: str) -> str:
@@ -47,14 +52,32 @@ def as_text(text: str) -> str:
     return f"'{text}" if _NOT_TEXT.match(text) else text
 
 
-def _predictions(predictions: dict[str, dict[str, Any]]) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {"name": list(predictions)}
-    for entry in predictions.values():
-        quantiles = {f"q{round(100 * float(k)):02}": q for k, q in entry["quantiles"].items()}
-        for key, value in (entry | quantiles).items():
-            if key != "quantiles":
-                columns.setdefault(key, []).append(value)
-    return columns
+def _estimates(tables: dict[str, dict[str, Any]]) -> dict[str, list[Any]]:
+    rows = [{"name": name} | _flat(table) for name, table in tables.items()]
+    return {key: [row[key] for row in rows] for key in rows[0]}
+
+
+def _flat(table: dict[str, Any]) -> dict[str, Any]:
+    row = dict(table)
+    nested = {"quantiles": "q{:02.0f}", "quantile_standard_errors": "q{:02.0f}_standard_error"}
+    for key, column in nested.items():
+        row |= {column.format(100 * float(level)): x for level, x in row.pop(key, {}).items()}
+    if "probability_above_bounds" in row:
+        low, high = row.pop("probability_above_bounds") or (None, None)
+        row |= {"probability_above_low": low, "probability_above_high": high}
+    if prior := row.pop("prior", None):
+        row |= {f"prior_{key}": value for key, value in _flat(prior).items()}
+    return row
+
+
+def _budget(file: h5py.File) -> dict[str, Any]:
+    rows = [
+        (term, scenario, stored["mean"][n], stored["std"][n], *stored["quantiles"][:, n])
+        for n, scenario in enumerate(scenario_names(file))
+        for term, stored in budget_terms(file).items()
+    ]
+    header = ["name", "scenario", "mean", "std", *(f"q{100 * level:02.0f}" for level in LEVELS)]
+    return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
 
 
 def _samples(file: h5py.File, answer: Ensemble) -> tuple[list[str], Iterator[list[Any]]]:
@@ -63,6 +86,9 @@ def _samples(file: h5py.File, answer: Ensemble) -> tuple[list[str], Iterator[lis
     if "predictions" in answer.stored:
         header += texts(file, "predictions/names")
         tables.append(answer.stored["predictions"])
+    if "unknowns" in answer.stored:
+        header += texts(file, "unknowns/names")
+        tables.append(answer.stored["unknowns"])
     if "mesh" not in file:
         header += [f"m_{column}" for column in range(answer.stored["m"].shape[1])]
         tables.append(answer.stored["m"])
@@ -71,6 +97,11 @@ def _samples(file: h5py.File, answer: Ensemble) -> tuple[list[str], Iterator[lis
         for part in blocks(len(answer.weights), len(header))
         for row, values in enumerate(np.hstack([table[part] for table in tables]), part.start)
     )
+
+
+def _write_columns(path: Path, table: dict[str, Any]) -> Path:
+    names = [*table.get("name", []), *table.get("scenario", [])]
+    return _write(path, list(table), zip(*table.values(), strict=True), names)
 
 
 def _write(
