@@ -37,7 +37,8 @@ def parser() -> ArgumentParser:
 
     export = add(commands.export, "write stored results in another tool's format")
     _folder(export)
-    export.add_argument("--to", required=True, choices=["arviz", "vtu", "xdmf", "csv"])
+    formats = ["arviz", "vtu", "xdmf", "csv", "geotiff", "geopackage"]
+    export.add_argument("--to", required=True, choices=formats)
     rows = "the samples to export beside the statistics"
     export.add_argument("--rows", type=int, nargs="+", metavar="ROW", help=rows)
 
@@ -51,7 +52,10 @@ def parser() -> ArgumentParser:
     reproduce.add_argument("--quick", action="store_true", help="small meshes and few draws")
     _workers(reproduce)
 
-    _folder(add(commands.init, "write a commented starter project that runs as it is"))
+    init = add(commands.init, "write a commented starter project that runs as it is")
+    _folder(init)
+    text = "start from a pumping test, which needs only the rate and the readings"
+    init.add_argument("--pumping-test", action="store_true", help=text)
     return top
 
 

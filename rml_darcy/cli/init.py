@@ -8,10 +8,11 @@ from rml_darcy.core.errors import InputError
 _STARTER = Path(__file__).with_name("starter")
 
 
-def init(folder: str | Path) -> None:
+def init(folder: str | Path, pumping_test: bool = False) -> None:
     """Write the starter's files into a folder, unless one of them is there already."""
     folder = Path(folder)
-    copies = {folder / source.name: source for source in sorted(_STARTER.iterdir())}
+    starter = _STARTER / ("pumping_test" if pumping_test else "site")
+    copies = {folder / source.name: source for source in sorted(starter.iterdir())}
     try:
         if taken := [str(path) for path in copies if path.exists()]:
             raise InputError(f"{' and '.join(taken)} would be overwritten. Choose another folder")
