@@ -1,9 +1,14 @@
 """A problem that is ready to sample, with all that is stored beside its results."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from scipy.special import ndtri
+
 from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.distributions import Distribution, Gaussian, Unknown
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 
@@ -29,3 +34,28 @@ class Job:
     forecast: Callable[[PosedProblem, Array], Array] | None = None
     """(problem, m (k, N_m)) ↦ the predictions (k, len(predictions)). It runs on the workers."""
     warnings: tuple[str, ...] = ()
+    reserved: int = 0
+    """The part of `settings.budget` that checks of the model have taken, or may take."""
+
+
+def stated_priors(unknowns: Sequence[Unknown]) -> dict[str, Array]:
+    """The part of `Job.arrays` that says what was known of each unknown before the data."""
+    if not unknowns:
+        return {}
+    priors = [unknown.distribution for unknown in unknowns]
+    levels = ndtri([0.05, 0.25, 0.5, 0.75, 0.95])
+    means, stds = np.transpose([_moments(prior) for prior in priors])
+    return {
+        "unknowns/names": np.array([unknown.name for unknown in unknowns]),
+        "unknowns/prior_quantiles": np.sort([prior.value(levels) for prior in priors], axis=1),
+        "unknowns/prior_mean": means,
+        "unknowns/prior_std": stds,
+    }
+
+
+def _moments(prior: Distribution) -> tuple[float, float]:
+    if isinstance(prior, Gaussian):
+        return prior.mean, prior.std
+    variance = math.log(prior.factor) ** 2
+    mean = prior.median * math.exp(variance / 2)
+    return mean, abs(mean) * math.sqrt(math.expm1(variance))
