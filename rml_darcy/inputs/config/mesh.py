@@ -50,7 +50,7 @@ _EXCLUDES = [("extent", "file"), ("extent", "outline"), ("outline", "cells"), ("
 
 
 class MeshSection(Section):
-    forms = ("cells", "file", "size well_size? grading?")
+    forms = ("cells", "file seams?", "size well_size? grading?")
     needs_form = True
 
     cells: Counts | None = None
@@ -62,6 +62,7 @@ class MeshSection(Section):
     well_size: Positive | None = None
     grading: Annotated[float, Field(ge=0.05, le=1.2)] | None = None
     crs: CrsName | None = None
+    seams: Literal["join", "wall"] | None = None
 
     @classmethod
     def rivals(cls, key: str) -> set[str]:

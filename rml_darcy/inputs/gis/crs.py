@@ -11,6 +11,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.gis.extra import pyproj
+from rml_darcy.inputs.meshes.content import sidecar
 from rml_darcy.inputs.text import decode, read_bytes
 
 WGS84 = "EPSG:4326"
@@ -91,11 +92,6 @@ def describe(path: Path, source: str | None, target: str | None) -> str:
             "Set mesh.crs"
         )
     return f"{path.name} is in {name_of(source)}, and the site is taken to be too"
-
-
-def sidecar(path: Path, suffix: str) -> Path | None:
-    """The file beside this one with another ending, in either letter case."""
-    return next(filter(Path.is_file, map(path.with_suffix, [suffix, suffix.upper()])), None)
 
 
 def stated_beside(path: Path) -> str | None:

@@ -13,9 +13,9 @@ import numpy as np
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs import limits
-from rml_darcy.inputs.gis.crs import WGS84, sidecar, stated_beside
+from rml_darcy.inputs.gis.crs import WGS84, stated_beside
 from rml_darcy.inputs.gis.extra import Geometry, pyogrio, shapely
-from rml_darcy.inputs.meshes.content import start_of
+from rml_darcy.inputs.meshes.content import sidecar, start_of
 from rml_darcy.inputs.text import decode, read_bytes
 
 _GEOJSON = r'\A[^\w{]*\{.*"(Feature|FeatureCollection|features|coordinates)"'

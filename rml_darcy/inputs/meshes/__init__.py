@@ -1,5 +1,5 @@
-"""Mesh files, reduced to triangles or tetrahedra with named groups of facets."""
+"""Meshes of triangles or tetrahedra with named groups: read from files, or generated."""
 
-from rml_darcy.inputs.meshes.simplices import MeshFile, read_mesh
+from rml_darcy.inputs.meshes.read import MeshFile, read_mesh
 
 __all__ = ["MeshFile", "read_mesh"]

@@ -15,9 +15,9 @@ OUTLINE = "outline"
 
 
 def named_groups(mesh: Mesh) -> dict[str, Indices]:
-    """The mesh's groups or, if it has none, its bounding box's sides; and the whole outline."""
+    """The mesh's groups and the whole outline. If none has a name, its bounding box's sides too."""
     groups = dict(mesh.groups)
-    if not groups:
+    if all(name.isdigit() for name in groups):
         sides = [*[("left", "right"), ("front", "back")][: mesh.dimension - 1], ("bottom", "top")]
         for axis, names in enumerate(sides):
             for name, end in zip(names, mesh.extent[axis], strict=True):
@@ -54,6 +54,11 @@ def group_labels(source: MeshFile) -> list[str]:
 def facets_named(name: str, source: MeshFile) -> Indices:
     groups = named_groups(source.mesh)
     facets = groups.get(name, groups.get(source.numbers.get(name, name)))
+    if facets is None and name in (*source.numbers, *source.numbers.values()):
+        raise InputError(
+            "is named in the mesh file, but has no facets. Mesh.SaveAll empties the groups of a "
+            "Gmsh 2.2 file: save it without that, or as Gmsh 4.1"
+        )
     if facets is None:
         known = alternatives(name, group_labels(source))
         raise InputError(f"is not a boundary of the mesh. {known}. Or select facets with a box")

@@ -106,7 +106,7 @@ def _given(section: MeshSection) -> MeshFile:
         return MeshFile(box(tuple(section.cells), section.extent))
     faults = Faults()
     with faults.gathering("mesh.file: "):
-        source = read_mesh(Path(str(section.file)))
+        source = read_mesh(Path(str(section.file)), section.seams)
     faults.raise_any()
     return source
 
