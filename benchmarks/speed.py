@@ -16,6 +16,7 @@ import numpy as np
 from cases import job, quietly, table
 from ordinary import Ordinary
 
+from rml_darcy.darcy.linalg.cholesky import factorise
 from rml_darcy.sampling import rml
 from rml_darcy.sampling.draws import perturb
 
@@ -41,8 +42,9 @@ def our_sample(posed, index):
 def factorisation(posed):
     """A function that assembles and factorises on the fine mesh."""
     aquifer = posed.problem.model.aquifer
-    (kappa,) = aquifer.conductivity(posed.problem.prior.mean, 0)
-    return lambda _: bool(aquifer.factorise(kappa))
+    mean = posed.problem.prior.mean
+    (kappa,) = aquifer.transform.conductivity(aquifer.to_points.times(mean), 0)
+    return lambda _: bool(factorise(aquifer.elements.pattern, aquifer.matrix(kappa, mean)))
 
 
 def race(case, draws):

@@ -8,9 +8,11 @@ from scipy.spatial import cKDTree
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.darcy.equation import state_equation
 from rml_darcy.darcy.matern import mass_matrix
 from rml_darcy.darcy.mesh import Mesh, box
-from rml_darcy.darcy.model import DarcyModel
+from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.parameters.model import MappedModel
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser, nodal
 from rml_darcy.sampling.gaussian import MatrixPrior
@@ -26,17 +28,22 @@ def approximations(
     problem: PosedProblem, site: Site, discretise: Discretiser
 ) -> tuple[Approximation, ...]:
     """A coarse mesh, if the site's is a box; then linear heads on the site's own mesh."""
-    if len(site.mesh.points) < _SAVING * _COARSE_CELLS:
+    if min(len(site.mesh.points), problem.prior.dimension) < _SAVING * _COARSE_CELLS:
         return ()
     site, found = replace(site, predictions={}), []
     # In a mesh one cell thick, every head of a cheap level can be fixed. We then do without it.
     with suppress(InputError):
-        if coarse := _coarsened(site):
-            model = DarcyModel(coarse, discretise(coarse.mesh, coarse.flow.degree))
+        if not isinstance(problem.model, MappedModel) and (coarse := _coarsened(site)):
+            model = state_equation(
+                coarse, discretise(coarse.mesh, coarse.flow.degree), Layout(coarse)
+            )
             found.append(_projected(replace(problem, model=model), site.mesh, coarse.mesh))
     with suppress(InputError):
         if site.flow.degree == 2:
-            model = DarcyModel(replace(site, flow=replace(site.flow, degree=1)), nodal(site.mesh))
+            linear = replace(site, flow=replace(site.flow, degree=1))
+            model = state_equation(linear, nodal(site.mesh), Layout(site))
+            if isinstance(problem.model, MappedModel):
+                model = MappedModel(model, problem.model.parameters)
             found.append(Approximation(replace(problem, model=model), identity, identity))
     return tuple(found)
 
@@ -52,11 +59,11 @@ def _coarsened(site: Site) -> Site | None:
     nearest = fine.boundary[middles.query(mesh.points[mesh.boundary].mean(axis=1))[1]]
     boundaries = {}
     for name, condition in site.flow.boundaries.items():
-        members = set(map(frozenset, condition.facets.tolist()))
+        members = set(map(frozenset, condition.simplices.tolist()))
         facets = mesh.boundary[[frozenset(facet) in members for facet in nearest.tolist()]]
         if not len(facets):
             return None
-        boundaries[name] = replace(condition, facets=facets)
+        boundaries[name] = replace(condition, simplices=facets)
     return replace(site, mesh=mesh, flow=replace(site.flow, boundaries=boundaries))
 
 

@@ -12,6 +12,7 @@ from rml_darcy.darcy.linalg import cholesky
 from rml_darcy.darcy.linalg.dissection import dissect
 from rml_darcy.darcy.linalg.lanes import add, compiled, inlined, load, store, zero, zeros
 from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.space import Space
 
 Sizes = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
@@ -21,10 +22,14 @@ Sizes = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 class Elements:
     """Its methods take vectors or bundles. It holds plain arrays, and no engine."""
 
-    def __init__(self, space: Space, place: Array, weights: Array, free: Mask) -> None:
+    def __init__(
+        self, space: Space, place: Array, weights: Array, free: Mask, layout: Layout
+    ) -> None:
+        """`free` may go on past the space's dofs, and vectors of heads are then as long."""
         mesh, dofs = space.mesh, space.cell_dofs.astype(np.int64)
         corners = mesh.points[mesh.cells]
-        self._dofs, self._size, self._place = dofs.ravel(), space.size, place
+        self._dofs, self._place = dofs.ravel(), place
+        self._cells, self._rim = np.arange(len(dofs)), np.flatnonzero(~free[dofs].all(axis=1))
         self._sizes = (0,) * len(place), (0,) * mesh.dimension, (0,) * dofs.shape[1]
 
         # Congruent cells share one table of √w ∇φ, so that a regular mesh's tables stay in cache.
@@ -39,12 +44,12 @@ class Elements:
 
         i, j = np.tril_indices(dofs.shape[1])
         self._stiffness = np.einsum("sqdi,sqdj->sijq", gradients, gradients)[:, i, j].ravel()
-        self.pattern = dissect(dofs, corners, free)
+        self.pattern = dissect(dofs, corners, free[: space.size])
         self._slots = self.pattern.slots(dofs[:, i].ravel(), dofs[:, j].ravel(), space.size)
 
-        keys = mesh.cells[:, :, None].astype(np.int64) * space.size + dofs[:, None]
+        keys = layout.corners[:, :, None] * space.size + dofs[:, None]
         keys, self._coupling_slots = np.unique(keys.ravel(), return_inverse=True)
-        shape = len(mesh.points), space.size
+        shape = layout.size, len(free)
         self._coupling = SparseRows.of(
             sparse.csr_matrix((np.ones(len(keys)), np.divmod(keys, space.size)), shape=shape)
         )
@@ -55,16 +60,20 @@ class Elements:
         _assemble(self._sizes, self._shape, self._stiffness, self._slots, kappa, values)
         return values
 
-    def apply(self, kappa: Array, u: Array) -> Array:
-        """K(κ) u, at fixed dofs too."""
-        out = zeros(self._size, u)
-        _test(*self._tables, np.ones(len(self._place)), self._dofs, kappa, u, out)
+    def on_rim(self, kappa: Array, u: Array) -> Array:
+        """K(κ) u over the cells that have a fixed dof.
+
+        That is all of it at the fixed dofs, and everywhere for a u that is zero at the free ones.
+        """
+        out = zeros(len(u), u)
+        _test(*self._tables, self._rim, np.ones(len(self._place)), self._dofs, kappa, u, out)
         return out
 
     def coupling(self, slope: Array, u: Array) -> SparseRows:
-        """∂(K u)ᵀ/∂m, (N_m, dofs), for one u and the slope ∂κ/∂m."""
+        """∂(K u)ᵀ/∂p, (len(p), dofs), for one u and the slope ∂κ/∂m."""
         values = np.zeros(len(self._coupling.values))
-        _test(*self._tables, self._place.T.ravel(), self._coupling_slots, slope, u, values)
+        hats = self._place.T.ravel()
+        _test(*self._tables, self._cells, hats, self._coupling_slots, slope, u, values)
         return replace(self._coupling, values=values)
 
     def products(self, u: Array, p: Array) -> Array:
@@ -120,6 +129,7 @@ def _test(
     shape: Indices,
     gradients: Array,
     dofs: Indices,
+    cells: Indices,
     factors: Array,
     slots: Indices,
     kappa: Array,
@@ -130,7 +140,7 @@ def _test(
     points, axes, n = len(sizes[0]), len(sizes[1]), len(sizes[2])
     count = len(factors) // points
     flux, tested = np.empty((axes, *u.shape[1:])), np.empty((n * points, *u.shape[1:]))
-    for cell in range(len(shape)):
+    for cell in cells:
         for q in range(points):
             table = (load(shape, cell) * points + q) * axes * n
             for axis in range(axes):

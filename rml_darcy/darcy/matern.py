@@ -1,74 +1,121 @@
 """Matérn priors as the inverse square of an elliptic operator: C_M = D A⁻¹ M A⁻¹ D."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.linalg.cholesky import Factor, factorise_matrix
-from rml_darcy.darcy.linalg.dissection import dissect
+from rml_darcy.darcy.linalg.dissection import Pattern, dissect
 from rml_darcy.darcy.linalg.lanes import WIDTH, each_row
-from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.linalg.rows import SparseRows, scaled
 from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.site import OperatorPrior, RangePrior
-from rml_darcy.darcy.space import evaluate, nodal
+from rml_darcy.darcy.quantities import typical
+from rml_darcy.darcy.site import FieldPrior, OperatorPrior, RangePrior
+from rml_darcy.darcy.space import nodal
 
 _ROBIN = 1 / 1.42
 """Times √(γα): the boundary coefficient that best mimics an unbounded domain (Roininen et al.)."""
 
-_PROBES = 2_048
+PROBES = 2_048
+
+
+@dataclass(frozen=True)
+class Root:
+    """S = D A⁻¹ R, where R Rᵀ = M and D is diagonal, on vectors or bundles. Nothing is dense."""
+
+    operator: Factor
+    mass_root: SparseRows
+    scale: Array | None = None
+
+    def times(self, noise: Array) -> Array:
+        return self.rescaled(self.operator.solve(self.mass_root.times(noise)))
+
+    def transposed_times(self, gradient: Array) -> Array:
+        return self.mass_root.transposed_times(self.operator.solve(self.rescaled(gradient)))
+
+    def rescaled(self, x: Array) -> Array:
+        return x if self.scale is None else scaled(self.scale, x)
 
 
 @dataclass(frozen=True)
 class MaternPrior:
-    """A `Prior` with S = D A⁻¹ R, where R Rᵀ = M and D is diagonal. Nothing in it is dense."""
+    """A `Prior`."""
 
     mean: Array
-    operator: Factor
-    mass_root: SparseRows
-    scale: Array | float = 1.0
+    root: Root
 
     @property
     def dimension(self) -> int:
         return len(self.mean)
 
     def colour(self, whitened: Array) -> Array:
-        def colour(x: Array) -> Array:
-            return self.operator.solve(self.mass_root.times(x))
-
-        return each_row(colour, whitened, self.dimension) * self.scale
+        return each_row(self.root.times, whitened, self.dimension)
 
     def colour_transposed(self, gradients: Array) -> Array:
-        def transposed(x: Array) -> Array:
-            return self.mass_root.transposed_times(self.operator.solve(x))
-
-        return each_row(transposed, gradients * self.scale, self.dimension)
+        return each_row(self.root.transposed_times, gradients, self.dimension)
 
 
-def matern(mesh: Mesh, stated: OperatorPrior | RangePrior) -> MaternPrior:
-    points = mesh.points
-    if isinstance(stated, RangePrior):
+@dataclass(frozen=True)
+class Operator:
+    """The terms of A = K + E + αM for a field whose every range is 1. E acts on the boundary."""
+
+    pattern: Pattern
+    stiffness: sparse.csr_matrix
+    edge: sparse.csr_matrix
+    mass: sparse.csr_matrix
+    alpha: float
+
+    @classmethod
+    def of(cls, mesh: Mesh, ranges: ArrayLike, direction: float) -> "Operator":
         # Where every range is 1, the field is isotropic with α/γ = 8ν and ν = 2 − d/2.
-        points = (points - points.mean(axis=0)) @ _axes(mesh.dimension, stated.direction)
-        points = points / stated.ranges
-        gamma, alpha = 1.0, 8 * (2 - mesh.dimension / 2)
-        edge = _ROBIN * np.sqrt(gamma * alpha) * mass_matrix(points, mesh.boundary)
-    else:
-        gamma, alpha, edge = stated.gamma, stated.alpha, 0
+        points = (mesh.points - mesh.points.mean(axis=0)) @ _axes(mesh.dimension, direction)
+        points, alpha = points / ranges, 8 * (2 - mesh.dimension / 2)
+        edge = _ROBIN * np.sqrt(alpha) * mass_matrix(points, mesh.boundary)
+        stiffness = _stiffness_matrix(replace(mesh, points=points))
+        return cls(_pattern(mesh), stiffness, edge, mass_matrix(points, mesh.cells), alpha)
 
-    mass = mass_matrix(points, mesh.cells)
-    pattern = dissect(mesh.cells, mesh.points[mesh.cells], np.ones(len(points), dtype=bool))
-    operator = gamma * _stiffness_matrix(replace(mesh, points=points)) + alpha * mass + edge
-    prior = MaternPrior(
-        evaluate(stated.mean, mesh.points),
-        factorise_matrix(pattern, operator),
-        SparseRows.of(factorise_matrix(pattern, mass).root()),
-    )
+    @cached_property
+    def mass_root(self) -> SparseRows:
+        return SparseRows.of(factorise_matrix(self.pattern, self.mass).root())
+
+    def unscaled(self, stretch: float = 1.0) -> Root:
+        """A⁻¹ R for ranges `stretch` times as long, up to a constant factor."""
+        matrix = stretch**2 * self.stiffness + self.alpha * self.mass + stretch * self.edge
+        return Root(factorise_matrix(self.pattern, matrix), self.mass_root)
+
+    def root(self, std: float = 1.0) -> Root:
+        unscaled = self.unscaled()
+        return replace(unscaled, scale=std / np.sqrt(variances(unscaled)))
+
+
+def matern(mesh: Mesh, stated: FieldPrior) -> MaternPrior:
+    """The prior with any unknown of its own at the median."""
     if isinstance(stated, RangePrior):
-        return replace(prior, scale=stated.std / np.sqrt(_variances(prior)))
-    return prior
+        operator = Operator.of(mesh, median_ranges(stated), stated.direction)
+        root = operator.root(typical(stated.std, mesh.points[:1])[0])
+    else:
+        root = papers_root(mesh, stated)
+    return MaternPrior(typical(stated.mean, mesh.points), root)
+
+
+def median_ranges(stated: RangePrior) -> Array:
+    return np.concatenate([typical(length, np.zeros((1, 3))) for length in stated.ranges])
+
+
+def papers_root(mesh: Mesh, stated: OperatorPrior) -> Root:
+    pattern, mass = _pattern(mesh), mass_matrix(mesh.points, mesh.cells)
+    operator = stated.gamma * _stiffness_matrix(mesh) + stated.alpha * mass
+    mass_root = SparseRows.of(factorise_matrix(pattern, mass).root())
+    return Root(factorise_matrix(pattern, operator), mass_root)
+
+
+def _pattern(mesh: Mesh) -> Pattern:
+    return dissect(mesh.cells, mesh.points[mesh.cells], np.ones(len(mesh.points), dtype=bool))
 
 
 def mass_matrix(points: Array, simplices: Indices) -> sparse.csr_matrix:
@@ -99,17 +146,17 @@ def _axes(dimension: int, degrees: float) -> Array:
     return axes
 
 
-def _variances(prior: MaternPrior) -> Array:
+def variances(root: Root) -> Array:
     """The diagonal of S Sᵀ, as Σₖ (S zₖ)², where the zₖ share out the columns of S at random.
 
     This is exact if each zₖ has one column. Otherwise a standard deviation errs by at most about
-    1/√(2 × _PROBES), or 1.6%.
+    1/√(2 × PROBES), or 1.6%.
     """
-    rng = np.random.default_rng(0)
-    probe = rng.permutation(prior.dimension) % _PROBES
-    signs = rng.choice([-1.0, 1.0], prior.dimension)
-    variances = np.zeros(prior.dimension)
+    size, rng = root.mass_root.width, np.random.default_rng(0)
+    probe, signs = rng.permutation(size) % PROBES, rng.choice([-1.0, 1.0], size)
+    squares = np.zeros((size, WIDTH))
     for first in range(0, probe.max() + 1, WIDTH):
-        chosen = probe == np.arange(first, first + WIDTH)[:, None]
-        variances += np.sum(prior.colour(signs * chosen) ** 2, axis=0)
-    return variances
+        chosen, noise = np.flatnonzero(probe // WIDTH == first // WIDTH), np.zeros((size, WIDTH))
+        noise[chosen, probe[chosen] - first] = signs[chosen]
+        squares += root.times(noise) ** 2
+    return squares.sum(axis=1)

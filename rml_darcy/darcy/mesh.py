@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import InputError
 
 ROUNDING = 1e-5
 """A point this far outside, as a share of the mesh's diameter, still counts as inside."""
@@ -47,6 +48,21 @@ class Mesh:
         facets = facets[np.lexsort(facets.T)]
         repeats = np.all(facets[1:] == facets[:-1], axis=1)
         return facets[~(np.append(repeats, False) | np.append(False, repeats))]
+
+    def numbers(self, cells: Indices) -> Indices:
+        """The numbers of cells that are given by their nodes, in any order."""
+        both = np.sort(np.vstack([self.cells, cells]), axis=1)
+        _, first, which = np.unique(both, axis=0, return_index=True, return_inverse=True)
+        return first[which.ravel()[len(self.cells) :]]
+
+    def place(self, points: Array) -> tuple[Indices, Array]:
+        """`locate`, but a point outside raises `InputError`."""
+        cells, place = self.locate(points)
+        if (cells < 0).any():
+            outside = np.reshape(points, (len(cells), -1))[cells < 0][0]
+            where = ", ".join(f"{x:g}" for x in outside)
+            raise InputError(f"the point ({where}) lies outside the mesh")
+        return cells, place
 
     def locate(self, points: Array) -> tuple[Indices, Array]:
         """Each point's cell (−1 if outside) and its barycentric coordinates there, (n, d + 1)."""

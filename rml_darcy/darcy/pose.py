@@ -6,12 +6,15 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.coarse import approximations
+from rml_darcy.darcy.equation import state_equation
 from rml_darcy.darcy.flow import check_unique_head
 from rml_darcy.darcy.matern import matern
-from rml_darcy.darcy.model import DarcyModel
+from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.parameters.map import Parameters
+from rml_darcy.darcy.parameters.model import MappedModel
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser
-from rml_darcy.sampling.gaussian import Noise
+from rml_darcy.sampling.gaussian import MatrixPrior, Noise, Prior
 from rml_darcy.sampling.minimise.newton import Minimiser
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.spectrum import Eigensolver
@@ -31,9 +34,19 @@ def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> Posed
     """Raises `InputError` if the head is not unique, or a point lies outside the mesh."""
     check_unique_head(site.mesh, site.flow)
     site = replace(site, mesh=replace(site.mesh, cells=np.sort(site.mesh.cells, axis=1)))
+    layout = Layout(site)
+    model = state_equation(site, engine.discretise(site.mesh, site.flow.degree), layout)
+    prior: Prior
+    if layout.is_plain:
+        prior = matern(site.mesh, layout.regions[0].prior)
+    else:
+        model = MappedModel(model, Parameters(layout))
+        prior = MatrixPrior(
+            np.zeros(model.parameters.dimension), np.ones(model.parameters.dimension)
+        )
     problem = PosedProblem(
-        model=DarcyModel(site, engine.discretise(site.mesh, site.flow.degree)),
-        prior=matern(site.mesh, site.prior),
+        model=model,
+        prior=prior,
         data=np.array(data, float),
         noise=Noise(np.full(len(data), sigma, float)),
         minimiser=engine.minimiser,
@@ -46,15 +59,3 @@ def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> Posed
 def with_data(problem: PosedProblem, data: Array) -> PosedProblem:
     cheap = (replace(a, problem=with_data(a.problem, data)) for a in problem.approximations)
     return replace(problem, data=np.array(data, float), approximations=tuple(cheap))
-
-
-def forecast(problem: PosedProblem, m: Array) -> Array:
-    """The site's predictions for each row of m."""
-    assert isinstance(problem.model, DarcyModel)
-    return problem.model.forecast(m)
-
-
-def heads(problem: PosedProblem, m: Array) -> Array:
-    """The head at each node in each scenario, (scenarios, nodes)."""
-    assert isinstance(problem.model, DarcyModel)
-    return problem.model.heads(m)

@@ -8,10 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.site import Field
 
 
 @dataclass(frozen=True)
@@ -29,13 +27,7 @@ class Space:
 
     def probe(self, points: Array) -> sparse.csr_matrix:
         """The matrix that evaluates a function at the points."""
-        cells, place = self.mesh.locate(points)
-        if (cells < 0).any():
-            outside = ", ".join(
-                f"{x:g}" for x in np.reshape(points, (len(cells), -1))[cells < 0][0]
-            )
-            raise InputError(f"the point ({outside}) lies outside the mesh")
-        return self._at(cells, place)
+        return self._at(*self.mesh.place(points))
 
     def at_nodes(self) -> sparse.csr_matrix:
         """The matrix that evaluates a function at the mesh's nodes."""
@@ -43,24 +35,30 @@ class Space:
         cells, corner = np.divmod(first, self.mesh.dimension + 1)
         return self._at(cells, np.eye(self.mesh.dimension + 1)[corner])
 
-    def over_cells(self, place: Array, weights: Array) -> "Integral":
-        corners = self.mesh.points[self.mesh.cells]
+    def over_cells(self, place: Array, weights: Array, cells: Indices | None = None) -> "Integral":
+        """With the given rule, over the cells of these numbers or over all."""
+        cells = np.arange(len(self.mesh.cells)) if cells is None else cells
+        corners = self.mesh.points[self.mesh.cells[cells]]
         values = np.tile(self.basis(place[:, 1:])[0], (len(corners), 1))
-        probe = self._matrix(np.repeat(np.arange(len(corners)), len(place)), values)
+        probe = self._matrix(np.repeat(cells, len(place)), values)
         points = (place @ corners).reshape(-1, self.mesh.dimension)
         return Integral(points, np.outer(quadrature.measures(corners), weights).ravel(), probe)
 
-    def over_facets(self, facets: Indices) -> "Integral":
-        place, weights = quadrature.rule(self.mesh.dimension - 1)
-        corners = self.mesh.points[facets]
+    def over(self, simplices: Indices) -> "Integral":
+        """Over facets or cells, which are given by their nodes."""
+        place, weights = quadrature.rule(simplices.shape[1] - 1)
+        if simplices.shape[1] > self.mesh.dimension:
+            numbers = None if simplices is self.mesh.cells else self.mesh.numbers(simplices)
+            return self.over_cells(place, weights, numbers)
+        corners = self.mesh.points[simplices]
         points = (place @ corners).reshape(-1, self.mesh.dimension)
         measures = np.outer(quadrature.measures(corners), weights).ravel()
         return Integral(points, measures, self.probe(points))
 
-    def facet_dofs(self, facets: Indices) -> tuple[Indices, Array]:
-        """The dofs on the facets, and their places. They lie at nodes and edges' midpoints."""
-        ends = list(combinations_with_replacement(range(self.mesh.dimension), 2))
-        edges = np.unique(np.sort(facets)[:, ends].reshape(-1, 2), axis=0)
+    def dofs_on(self, simplices: Indices) -> tuple[Indices, Array]:
+        """The dofs on facets or cells, and their places. They lie at nodes and edges' midpoints."""
+        ends = list(combinations_with_replacement(range(simplices.shape[1]), 2))
+        edges = np.unique(np.sort(simplices)[:, ends].reshape(-1, 2), axis=0)
         points = self.mesh.points[edges].mean(axis=1)
         point, dofs = (self.probe(points) > 0.9).nonzero()
         return dofs, points[point]
@@ -106,9 +104,3 @@ def nodal(mesh: Mesh) -> Space:
         return values, np.broadcast_to(slopes, (len(points), *slopes.shape))
 
     return Space(mesh, mesh.cells, basis)
-
-
-def evaluate(field: Field, points: Array) -> Array:
-    return (
-        np.asarray(field(points), float) if callable(field) else np.full(len(points), field, float)
-    )

@@ -1,8 +1,14 @@
-"""True fields and noise, for synthetic data."""
+"""True fields, unknowns and noise, for synthetic data."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
+from rml_darcy.darcy.parameters.model import MappedModel
+from rml_darcy.darcy.quantities import uncertain_in
+from rml_darcy.sampling.model import Model
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -32,9 +38,52 @@ def paper_field(points: Array, seed: int) -> Array:
     return np.sum(cosines(points[:, 0]) @ coefficients * cosines(points[:, 1]), axis=1)
 
 
-def prior_field(problem: PosedProblem, seed: int) -> Array:
-    normals = generator(seed, Stream.TRUTH).standard_normal((1, problem.prior.dimension))
-    return problem.prior.mean + problem.prior.colour(normals)[0]
+@dataclass(frozen=True)
+class Truth:
+    m: Array
+    predicted: Array
+    """The data without noise."""
+    head: Array
+    """At the nodes, under the usual pumping."""
+    predictions: Array
+    unknowns: Array
+    """(K,). Where m is given, the prior's own unknowns have no truth, and are NaN."""
+    fields: Array
+    """(F, nodes)."""
+
+
+def draw(problem: PosedProblem, seed: int, m: Array | None = None) -> Truth:
+    """A draw of the prior, with any m that is given at the nodes. Raises `SolveError`."""
+    model = problem.model
+    p = problem.coordinates(generator(seed, Stream.TRUTH).normal(size=(1, problem.prior.dimension)))
+    if not isinstance(model, MappedModel):
+        p = p if m is None else np.array([m], float)
+        return _solved(model, p, {"m": p})
+    p, layout = model.physical(p), model.parameters.layout
+    if m is not None:
+        p[0, layout.m] = np.concatenate([m[region.nodes] for region in layout.regions])
+        if not np.allclose(p[0, layout.at_nodes], m):
+            raise InputError(
+                "truth.field varies where prior.std = 0 makes the aquifer uniform."
+                ' Give it one value there, or set truth.field = "prior"'
+            )
+    described = layout.describe(p)
+    if m is not None and model.unknowns:
+        of_prior = {u.unknown.name for u in uncertain_in([r.prior for r in layout.regions])}
+        described["unknowns"][:, [u.name in of_prior for u in model.unknowns]] = np.nan
+    return _solved(model.equation, p, described)
+
+
+def _solved(equation: Model, p: Array, described: dict[str, Array]) -> Truth:
+    m = described["m"][0]
+    return Truth(
+        m,
+        equation.linearise(p[0]).predicted,
+        equation.maps(p)["head"][0, 0],
+        equation.forecast(p)[0],
+        described.get("unknowns", np.empty((1, 0)))[0],
+        described.get("fields", np.empty((1, 0, len(m))))[0],
+    )
 
 
 def noisy(values: Array, sigma: Array | float, seed: int) -> Array:

@@ -57,7 +57,7 @@ def read_observations(
     repeats = np.setdiff1d(np.arange(len(rows)), np.unique(rows, axis=0, return_index=True)[1])
     table.warn([table.lines[k] for k in repeats], "repeats an earlier row, and counts as new data")
     names = table.texts.get("name", [""] * len(values))
-    gauges = Gauges(table.points, is_head, scenario)
+    gauges = Gauges(table.points, np.where(is_head, "head", "log_k"), scenario)
     return Observations(gauges, values * factor, sigma * factor, names), table
 
 

@@ -7,17 +7,27 @@ from rml_darcy.darcy.site import Flow, Gauges, OperatorPrior, Site
 from rml_darcy.darcy.transforms import Lognormal
 
 
+def poser(engine):
+    def posed(mesh, boundaries, points, predictions=(), gauges=None, prior=None, zones=(), **flow):
+        points = np.array(points, float)
+        gauges = gauges or Gauges(points, np.full(len(points), "head"), np.zeros(len(points), int))
+        flow = Flow(flow.pop("transform", Lognormal()), boundaries, **flow)
+        prior = prior or OperatorPrior(0.12, 1.12)
+        site = Site(mesh, flow, prior, gauges, dict(predictions), dict(zones))
+        return pose(site, engines.select(engine), np.zeros(len(points)), 0.01)
+
+    return posed
+
+
 @pytest.fixture(params=["portable", "hippylib"])
 def posed(request):
     """Poses a problem on each engine, with heads measured at `points`."""
     if request.param == "hippylib":
         pytest.importorskip("hippylib")
+    return poser(request.param)
 
-    def posed(mesh, boundaries, points, predictions=(), gauges=None, **flow):
-        points = np.array(points, float)
-        gauges = gauges or Gauges(points, np.ones(len(points), bool), np.zeros(len(points), int))
-        flow = Flow(flow.pop("transform", Lognormal()), boundaries, **flow)
-        site = Site(mesh, flow, OperatorPrior(0.12, 1.12), gauges, dict(predictions))
-        return pose(site, engines.select(request.param), np.zeros(len(points)), 0.01)
 
-    return posed
+@pytest.fixture
+def portable():
+    """The same on one engine, for what no engine has a part in."""
+    return poser("portable")

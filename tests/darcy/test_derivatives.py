@@ -1,38 +1,72 @@
-"""Taylor tests on a problem that has every term: all boundaries, wells, two tests and cores."""
+"""Taylor tests on a problem that has every term and every kind of datum, known or unknown."""
 
 import numpy as np
 import pytest
 
 from rml_darcy.core.errors import SolveError
 from rml_darcy.darcy.mesh import box
-from rml_darcy.darcy.site import Exchange, FixedHead, Flux, Gauges, Well
+from rml_darcy.darcy.quantities import Uncertain, reciprocal
+from rml_darcy.darcy.site import Exchange, FixedHead, Flux, Gauges, RangePrior, Well, Zone
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies
+from rml_darcy.sampling.distributions import Gaussian, Lognormal, Unknown
 from rml_darcy.sampling.minimise.cost import Cost
 
 STEPS = 1e-2 * 0.5 ** np.arange(6)
 VARIANTS = {
-    "lognormal": (2, 2, TRANSFORMS["lognormal"]),
-    "channels": (2, 2, TRANSFORMS["channels"]),
-    "linear heads": (2, 1, Facies([-1, 1, 0, 2], [-0.6, 0, 0.7], 2.0)),
-    "3-D": (3, 2, TRANSFORMS["monotonic"]),
+    "lognormal": (2, 2, TRANSFORMS["lognormal"], False),
+    "channels": (2, 2, TRANSFORMS["channels"], False),
+    "linear heads": (2, 1, Facies([-1, 1, 0, 2], [-0.6, 0, 0.7], 2.0), False),
+    "3-D": (3, 2, TRANSFORMS["monotonic"], False),
+    "all unknown": (2, 2, TRANSFORMS["lognormal"], True),
+    "all unknown in 3-D": (3, 1, TRANSFORMS["lognormal"], True),
 }
+
+
+def known(name, distribution, base=None, range=None):
+    median = distribution.value(0.0)
+    return median if base is None else lambda p: median * base(p)
+
+
+def unknown(name, distribution, base=None, range=None):
+    return Uncertain(Unknown(name, distribution), base, range)
+
+
+def tilted(points):
+    return 1 + points[:, 1]
 
 
 @pytest.fixture(params=VARIANTS)
 def here(posed, request):
-    dimension, degree, transform = VARIANTS[request.param]
+    dimension, degree, transform, uncertain = VARIANTS[request.param]
     rng, mesh = np.random.default_rng(0), box((4, 3, 2)[:dimension])
+    number = unknown if uncertain else known
+    resistance = number("resistance", Lognormal(0.5, 2), tilted)
     sides = {
-        "left": FixedHead(mesh.groups["left"], lambda p: 2 + p[:, 1]),
-        "top": Flux(mesh.groups["top"], 0.4),
-        "right": Exchange(mesh.groups["right"], 1.0, 2.0),
+        "left": FixedHead(mesh.groups["left"], number("head", Gaussian(2, 0.3), tilted)),
+        "top": Flux(mesh.groups["top"], number("flux", Lognormal(0.4, 2))),
+        "right": Exchange(mesh.groups["right"], 1.0, number("bed", Lognormal(2, 2), range=0.5)),
+        "lake": Exchange(mesh.cells[3:8], number("stage", Gaussian(3, 1)), reciprocal(resistance)),
     }
-    points, well = rng.random((10, dimension)), Well((0.4,) * dimension, -1.0)
-    gauges = Gauges(points, np.arange(10) % 4 > 0, np.arange(10) % 2)
-    flow = {"recharge": 0.3, "scenarios": ((), (well,)), "degree": degree, "transform": transform}
+    points, rate = rng.random((12, dimension)), number("rate", Lognormal(-1, 1.5))
+    kinds = np.array(["head"] * 4 + ["log_k", "drawdown"] * 2 + ["flow"] * 4)
+    gauges = Gauges(points, kinds, np.arange(12) % 3 % 2, np.array([""] * 8 + [*sides]))
+    flow = {
+        "recharge": number("recharge", Lognormal(0.3, 2), range=0.7),
+        "scenarios": ((Well((0.7,) * dimension, rate),), (Well((0.1,) * dimension, rate),)),
+        "degree": degree,
+        "transform": transform,
+    }
+    if uncertain:
+        ranges = (unknown("range", Lognormal(0.6, 1.5)),) * dimension
+        std, mean = unknown("std", Lognormal(0.7, 1.5)), unknown("mean", Gaussian(0, 1))
+        flow["prior"] = RangePrior(std, ranges, 20.0, mean)
+        flow["zones"] = {
+            "sand": Zone(np.arange(6), RangePrior(std, (0.3,) * dimension)),
+            "clay": Zone(np.arange(8, 12), RangePrior(0, mean=unknown("clay", Gaussian(-1, 1)))),
+        }
     problem = posed(mesh, sides, points, gauges=gauges, **flow)
     centre, start = rng.standard_normal((2, problem.prior.dimension))
-    return Cost(problem, centre, rng.standard_normal(10), problem.noise).at(0.3 * start)
+    return Cost(problem, centre, rng.standard_normal(12), problem.noise).at(0.3 * start)
 
 
 def slope(remainders):
@@ -61,7 +95,9 @@ def test_blocks_of_directions_agree_with_single_ones_and_the_jacobian(here):
     v = directions(here, 11)
     images = here.misfit_hessian(v)
     np.testing.assert_allclose(images[9], here.misfit_hessian(v[[9]])[0], rtol=1e-9, atol=1e-7)
-    np.testing.assert_allclose(v @ images.T, images @ v.T, rtol=1e-8, atol=1e-7)
+    # The map from the unknowns is differenced, which keeps half the digits.
+    noise = 1e-7 * (abs(v @ images.T).max() if here.cost.problem.model.unknowns else 1)
+    np.testing.assert_allclose(v @ images.T, images @ v.T, rtol=1e-8, atol=noise)
     np.testing.assert_allclose(here.push(v), v @ here.jacobian.T, atol=1e-9)
 
 

@@ -6,9 +6,12 @@ from scipy.spatial import Delaunay
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh, box
-from rml_darcy.darcy.pose import forecast, heads
 from rml_darcy.darcy.site import Exchange, FixedHead, FlowThrough, Flux, HeadAt, Well
 from rml_darcy.darcy.transforms import TRANSFORMS
+
+
+def forecast(problem, m):
+    return problem.model.forecast(m)
 
 
 def uniform(mesh, kappa):
@@ -118,7 +121,8 @@ def test_gauges_forecasts_and_maps_show_the_same_head(posed):
     problem = posed(mesh, sides, [mesh.points[7]], {"h": HeadAt(tuple(mesh.points[7]))}, recharge=1)
     m = np.random.default_rng(0).standard_normal((1, 25))
     np.testing.assert_allclose(
-        [forecast(problem, m)[0, 0], heads(problem, m[0])[0, 7]], problem.predict(m)[0, 0]
+        [forecast(problem, m)[0, 0], problem.model.maps(m)["head"][0, 0, 7]],
+        problem.predict(m)[0, 0],
     )
 
 

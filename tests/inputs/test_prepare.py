@@ -128,7 +128,7 @@ def test_fluxes_alone_are_refused():
 def posterior(job, draws):
     rows = rml.draw(job.problem, job.settings, range(draws))
     assert rows.converged.all()
-    return rows.m, diagnostics.normalise(rows.log_weight), job.forecast(job.problem, rows.m)
+    return rows.m, diagnostics.normalise(rows.log_weight), job.problem.model.forecast(rows.m)
 
 
 def scaled_site(job_of, engine, origin, length, datum, head, kappa):

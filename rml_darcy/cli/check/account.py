@@ -61,10 +61,11 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
         kappa = f"log κ in facies {_point(flow.transform.levels)}"
     yield f"Flow: {kappa}, P{flow.degree} heads, recharge {_values(flow.recharge, mesh.points)}"
     for name, condition in flow.boundaries.items():
-        nodes = mesh.points[np.unique(condition.facets)]
-        parts = (f"{k} {_values(v, nodes)}" for k, v in vars(condition).items() if k != "facets")
-        yield f"  {name}: {', '.join(parts)} on {_facets(condition.facets, mesh)}"
-    named = np.vstack([condition.facets for condition in flow.boundaries.values()])
+        nodes = mesh.points[np.unique(condition.simplices)]
+        given = {k: v for k, v in vars(condition).items() if k != "simplices" and v is not None}
+        parts = (f"{k} {_values(v, nodes)}" for k, v in given.items())
+        yield f"  {name}: {', '.join(parts)} on {_facets(condition.simplices, mesh)}"
+    named = np.vstack([condition.simplices for condition in flow.boundaries.values()])
     if len(closed := mesh.boundary[~among(mesh.boundary, named)]):
         yield f"  the rest of the outline: no flow on {_facets(closed, mesh)}"
     for name, wells in zip(scenarios, flow.scenarios, strict=True):

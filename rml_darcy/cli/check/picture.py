@@ -54,7 +54,7 @@ def _draw_mesh(axes: Axes, site: Site, view: list[int]) -> None:
         axes.add_collection(LineCollection(outline, colors="0.3", linewidths=1, label="no flow"))
     for place, (name, condition) in enumerate(site.flow.boundaries.items()):
         lines = LineCollection(
-            _edges(mesh, condition.facets, view),
+            _edges(mesh, condition.simplices, view),
             colors=_COLOURS[place % len(_COLOURS)],
             linewidths=3 if flat else 0.8,
             label=f"{plain(name)}: {_CONDITIONS[type(condition)]}",

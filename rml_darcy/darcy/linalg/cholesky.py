@@ -39,7 +39,7 @@ class Factor:
     def solve(self, load: Array) -> Array:
         """A⁻¹ load, and zero at fixed unknowns. One factor can take a bundle of loads."""
         out, work = zeros(len(load), load), zeros(2 * len(load), load)
-        _solve(*self.pattern[:5], self.values, load, out, work)
+        solve_triangles(*self.pattern[:5], self.values, self.values, load, out, work)
         return out
 
     def root(self) -> sparse.csr_matrix:
@@ -75,7 +75,7 @@ def factorise_matrix(pattern: Pattern, matrix: sparse.spmatrix) -> Factor:
 
 
 @inlined
-def _four_dots(
+def four_dots(
     a: Array, start: int, apart: int, stride: int, x: Array, first: int, length: int
 ) -> tuple[Any, Any, Any, Any]:
     """Σₖ a[start + i·apart + k·stride] x[first + k] for i = 0, 1, 2, 3."""
@@ -105,13 +105,13 @@ def _update(
                 r2, r3 = load(values, top + 2 * depth + k), load(values, top + 3 * depth + k)
                 a0, a1, a2, a3 = a0 - r0 * a, a1 - r1 * a, a2 - r2 * a, a3 - r3 * a
                 b0, b1, b2, b3 = b0 - r0 * b, b1 - r1 * b, b2 - r2 * b, b3 - r3 * b
-            _add_four(values, to, i, load(columns, j), (a0, a1, a2, a3))
+            add_four(values, to, i, load(columns, j), (a0, a1, a2, a3))
             if j + 1 < width:
-                _add_four(values, to, i, load(columns, j + 1), (b0, b1, b2, b3))
+                add_four(values, to, i, load(columns, j + 1), (b0, b1, b2, b3))
 
 
 @inlined
-def _add_four(x: Array, to: Indices, first: int, shift: int, sums: Any) -> None:
+def add_four(x: Array, to: Indices, first: int, shift: int, sums: Any) -> None:
     add(x, load(to, first) + shift, sums[0])
     add(x, load(to, first + 1) + shift, sums[1])
     add(x, load(to, first + 2) + shift, sums[2])
@@ -123,7 +123,7 @@ def _finish_panel(values: Array, start: int, width: int, height: int) -> None:
     for j in range(width):
         pivot_row = start + j * width
         for i in range(j, height, 4):
-            sums = _four_dots(values, start + i * width, width, 1, values, pivot_row, j)
+            sums = four_dots(values, start + i * width, width, 1, values, pivot_row, j)
             for k in range(min(4, height - i)):
                 add(values, start + (i + k) * width + j, sums[k])
         inverse = 1.0 / sqrt(load(values, pivot_row + j))
@@ -184,17 +184,19 @@ def _all_zero(x: Array, first: int, length: int) -> bool:
 
 
 @compiled
-def _solve(
+def solve_triangles(
     order: Indices,
     first: Indices,
     offset: Indices,
     row_start: Indices,
     rows: Indices,
-    values: Array,
+    lower: Array,
+    upper: Array,
     given: Array,
     out: Array,
     x: Array,
 ) -> None:
+    """out = (L Uᵀ)⁻¹ given, for two lower triangles on one pattern. `x` is twice as long."""
     size, panels = len(order), len(first) - 1
     for k in range(size):
         store(x, k, load(given, load(order, k)))
@@ -207,12 +209,12 @@ def _solve(
         for j in range(width):
             entry = load(x, column + j)
             for k in range(j):
-                entry -= load(values, start + j * width + k) * load(x, column + k)
-            store(x, column + j, entry * load(values, start + j * width + j))
+                entry -= load(lower, start + j * width + k) * load(x, column + k)
+            store(x, column + j, entry * load(lower, start + j * width + j))
         for i in range(width, height, 4):
-            sums = _four_dots(values, start + i * width, width, 1, x, column, width)
+            sums = four_dots(lower, start + i * width, width, 1, x, column, width)
             if i + 4 <= height:
-                _add_four(x, rows, top + i, 0, sums)
+                add_four(x, rows, top + i, 0, sums)
             else:
                 for k in range(height - i):
                     add(x, load(rows, top + i + k), sums[k])
@@ -224,14 +226,14 @@ def _solve(
             store(x, size + i, load(x, load(rows, top + i)))
         for j in range(0, width, 4):
             below = start + width * width + j
-            sums = _four_dots(values, below, 1, width, x, size + width, height - width)
+            sums = four_dots(upper, below, 1, width, x, size + width, height - width)
             for k in range(min(4, width - j)):
                 add(x, column + j + k, sums[k])
         for j in range(width - 1, -1, -1):
-            entry = load(x, column + j) * load(values, start + j * width + j)
+            entry = load(x, column + j) * load(upper, start + j * width + j)
             store(x, column + j, entry)
             for k in range(j):
-                add(x, column + k, (0.0 - load(values, start + j * width + k)) * entry)
+                add(x, column + k, (0.0 - load(upper, start + j * width + k)) * entry)
 
     for k in range(size):
         store(out, load(order, k), load(x, k))

@@ -180,6 +180,11 @@ def add(array: Array, index: int, value: Any) -> None:
     store(array, index, load(array, index) + value)
 
 
+def repeated(vector: Array, like: Array) -> Array:
+    """A copy of the vector, or a bundle with it in each lane."""
+    return vector.copy() if like.ndim == 1 else np.repeat(vector, WIDTH).reshape(-1, WIDTH)
+
+
 def zeros(size: int, like: Array) -> Array:
     """A vector or bundle of zeros. A large bundle starts on a cache line, as its rows then do."""
     if like.ndim == 1:

@@ -1,4 +1,4 @@
-"""Sparse matrices that multiply a vector or a bundle."""
+"""Sparse and diagonal matrices that multiply a vector or a bundle."""
 
 from dataclasses import dataclass
 
@@ -24,15 +24,44 @@ class SparseRows:
         starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
         return cls(starts, columns, rows.data.astype(float), rows.shape[1])
 
-    def times(self, x: Array) -> Array:
-        out = zeros(len(self.starts) - 1, x)
+    def times(self, x: Array, onto: Array | None = None) -> Array:
+        """The product, which is added to `onto` in place if that is given."""
+        out = zeros(len(self.starts) - 1, x) if onto is None else onto
         _multiply(self.starts, self.columns, self.values, x, out)
         return out
 
-    def transposed_times(self, x: Array) -> Array:
-        out = zeros(self.width, x)
+    def transposed_times(self, x: Array, onto: Array | None = None) -> Array:
+        out = zeros(self.width, x) if onto is None else onto
         _multiply_transposed(self.starts, self.columns, self.values, x, out)
         return out
+
+
+def scaled(factors: Array, x: Array) -> Array:
+    """The product entry by entry, where one vector of factors may serve a bundle."""
+    out = np.empty(x.shape)
+    _scale(factors, x, out)
+    return out
+
+
+def dots(a: Array, x: Array) -> Array:
+    """a·x in each lane of x, as a vector or bundle with one entry."""
+    out = zeros(1, x)
+    _dot(a, x, out)
+    return out
+
+
+@compiled
+def _scale(factors: Array, x: Array, out: Array) -> None:
+    for row in range(len(x)):
+        store(out, row, load(factors, row) * load(x, row))
+
+
+@compiled
+def _dot(a: Array, x: Array, out: Array) -> None:
+    total = zero(x)
+    for row in range(len(x)):
+        total += load(a, row) * load(x, row)
+    store(out, 0, total)
 
 
 @compiled
@@ -41,7 +70,7 @@ def _multiply(starts: Indices, columns: Indices, values: Array, x: Array, out: A
         total = zero(x)
         for k in range(load(starts, row), load(starts, row + 1)):
             total += load(values, k) * load(x, load(columns, k))
-        store(out, row, total)
+        add(out, row, total)
 
 
 @compiled

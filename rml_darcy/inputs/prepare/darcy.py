@@ -7,7 +7,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError, SolveError
 from rml_darcy.darcy import engines, truth
-from rml_darcy.darcy.pose import forecast, heads, pose, with_data
+from rml_darcy.darcy.pose import pose, with_data
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.survey import Survey
 from rml_darcy.models.job import Job, Prediction
@@ -21,9 +21,9 @@ def darcy_job(config: Config, found: Survey) -> Job:
     if found.truth is not None:
         m = _true_field(found, problem, config.truth.seed)
         problem = _measure(problem, m, config.truth.seed)
-        arrays |= {"truth/m": m, "truth/head": heads(problem, m)[0]}
+        arrays |= {"truth/m": m, "truth/head": problem.model.maps(m[None])["head"][0, 0]}
         if config.predictions:
-            arrays["truth/predictions"] = forecast(problem, m[None])[0]
+            arrays["truth/predictions"] = problem.model.forecast(m[None])[0]
     job = Job(
         problem,
         config.sampling,
@@ -34,7 +34,7 @@ def darcy_job(config: Config, found: Survey) -> Job:
         warnings=tuple(found.inputs.warnings),
     )
     predictions = tuple(Prediction(name, p.threshold) for name, p in config.predictions.items())
-    return replace(job, predictions=predictions, forecast=forecast) if predictions else job
+    return replace(job, predictions=predictions) if predictions else job
 
 
 def _true_field(found: Survey, problem: PosedProblem, seed: int) -> Array:
@@ -42,7 +42,7 @@ def _true_field(found: Survey, problem: PosedProblem, seed: int) -> Array:
     if callable(found.truth):
         return found.truth(mesh.points)
     if found.truth == "prior":
-        return truth.prior_field(problem, seed)
+        return truth.draw(problem, seed).m
     # The paper's square is stretched over the bounding box, and stands upright in 3-D.
     square = (mesh.points - mesh.extent[:, 0]) / np.ptp(mesh.extent, axis=1)
     return truth.paper_field(square[:, [0, -1]], seed)
@@ -73,7 +73,7 @@ def _arrays(found: Survey) -> dict[str, Array]:
     for name, condition in site.flow.boundaries.items():
         # In HDF5 a slash opens a group, and a lone dot is the group itself.
         label = name.replace("/", "_") if name.strip(".") else f"_{name}"
-        arrays[f"mesh/boundaries/{label}"] = condition.facets
+        arrays[f"mesh/boundaries/{label}"] = condition.simplices
     if wells := site.flow.scenarios[0]:
         arrays["wells/points"] = np.array([well.at for well in wells])
         arrays["wells/rates"] = np.array([well.rate for well in wells])

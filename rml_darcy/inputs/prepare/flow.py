@@ -44,7 +44,7 @@ def _boundaries(section: FlowSection, source: MeshFile, inputs: InputFiles) -> d
             boundaries[name] = kind(facets, **values)
 
     for (name, one), (other_name, other) in combinations(boundaries.items(), 2):
-        if FixedHead in (type(one), type(other)) and among(one.facets, other.facets).any():
+        if FixedHead in (type(one), type(other)) and among(one.simplices, other.simplices).any():
             inputs.faults.append(
                 f"flow.boundary.{name} and flow.boundary.{other_name} overlap, "
                 "but where the head is fixed no other condition can hold"

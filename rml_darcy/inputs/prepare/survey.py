@@ -109,7 +109,7 @@ def _synthetic(config: Config, mesh: Mesh, inputs: InputFiles) -> Observations |
     if not (count := len(points)):
         inputs.faults.append("truth.grid has no point inside the mesh. Give truth.points")
         return None
-    gauges = stated.Gauges(points, np.ones(count, dtype=bool), np.zeros(count, dtype=int))
+    gauges = stated.Gauges(points, np.full(count, "head"), np.zeros(count, dtype=int))
     sigma = np.full(count, config.observations.sigma or 0.01)
     return Observations(gauges, np.zeros(count), sigma, [""] * count)
 

@@ -1,0 +1,1 @@
+"""From the samplers' coordinates x to the physical values p that a state equation takes."""

@@ -1,0 +1,163 @@
+"""Where each physical value lies in p. Every quantity of a site is an affine function of p."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.darcy.linalg.lanes import repeated
+from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.quantities import Quantity, Uncertain, evaluate, uncertain_in
+from rml_darcy.darcy.site import FieldPrior, RangePrior, Site
+from rml_darcy.darcy.space import nodal
+
+
+@dataclass(frozen=True)
+class Affine:
+    """p ↦ constant + matrix p, for a vector or a bundle."""
+
+    constant: Array
+    matrix: SparseRows
+
+    @classmethod
+    def of(cls, constant: Array, matrix: sparse.spmatrix) -> "Affine":
+        return cls(constant, SparseRows.of(matrix))
+
+    @property
+    def varies(self) -> bool:
+        return bool(len(self.matrix.values))
+
+    def __call__(self, p: Array) -> Array:
+        values = repeated(self.constant, p)
+        return self.matrix.times(p, values) if self.varies else values
+
+
+@dataclass(frozen=True)
+class Region:
+    """A zone, or what is left outside the zones, with its own entries of m."""
+
+    prior: FieldPrior
+    support: Indices
+    """The cells that its Gaussian field covers. That of the rest runs on under the zones."""
+    nodes: Indices
+    """One for each entry."""
+    entries: slice
+
+
+class Layout:
+    """p = (m, each scalar unknown, each unknown field at the nodes).
+
+    m has an entry for each node of each region, so κ jumps where zones meet. A uniform region has
+    one entry in all. A site with one region that is not uniform has m in the mesh's numbering.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self.mesh = mesh = site.mesh
+        self.corners = np.empty(mesh.cells.shape, np.int64)
+        """The entry of m at each corner of each cell."""
+        self.regions: list[Region] = []
+        owner = np.zeros(len(mesh.cells), int)
+        for number, zone in enumerate(site.zones.values(), 1):
+            owner[zone.cells] = number
+        priors, self.size = [site.prior, *(zone.prior for zone in site.zones.values())], 0
+        for number in np.unique(owner):
+            cells = np.flatnonzero(owner == number)
+            nodes, local = np.unique(mesh.cells[cells], return_inverse=True)
+            if is_uniform(priors[number]):
+                nodes, local = nodes[:1], 0 * local
+            self.corners[cells] = self.size + local.reshape(len(cells), -1)
+            support = cells if number else np.arange(len(owner))
+            self.regions.append(Region(priors[number], support, nodes, self._append(len(nodes))))
+        self.m = slice(0, self.size)
+        self.at_nodes = np.zeros(len(mesh.points), np.int64)
+        """The entry of m that is reported for each node: where regions meet, the later one's."""
+        np.maximum.at(self.at_nodes, mesh.cells, self.corners)
+
+        stated = uncertain_in([site.flow, [region.prior for region in self.regions]])
+        named = {quantity.unknown.name: quantity for quantity in stated}
+        self.scalars = tuple(u for u in named.values() if u.range is None)
+        self.fields = tuple(u for u in named.values() if u.range is not None)
+        self.places = {u.unknown.name: self._append(1) for u in self.scalars}
+        self.places |= {u.unknown.name: self._append(len(mesh.points)) for u in self.fields}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether p is a single Gaussian field at the nodes, with a known prior."""
+        return not self.places and len(self.regions) == 1 and varies(self.regions[0].prior)
+
+    def _append(self, count: int) -> slice:
+        self.size += count
+        return slice(self.size - count, self.size)
+
+    def m_at(self, points: Array) -> sparse.csr_matrix:
+        """The matrix that takes p to m at the points."""
+        return self._m(*self.mesh.place(points))
+
+    def m_in_cells(self, place: Array) -> sparse.csr_matrix:
+        """The same, for the barycentric points `place` of each cell in turn."""
+        cells = np.arange(len(self.corners))
+        return self._m(np.repeat(cells, len(place)), np.tile(place, (len(cells), 1)))
+
+    def _m(self, cells: Indices, place: Array) -> sparse.csr_matrix:
+        starts = np.arange(len(cells) + 1) * self.corners.shape[1]
+        entries = place.ravel(), self.corners[cells].ravel(), starts
+        return sparse.csr_matrix(entries, shape=(len(cells), self.size))
+
+    def terms(self, quantity: Quantity, points: Array) -> tuple[Array, sparse.csr_matrix]:
+        """The constant and the matrix with which the quantity at the points follows from p."""
+        shape = len(points), self.size
+        if not isinstance(quantity, Uncertain):
+            return evaluate(quantity, points), sparse.csr_matrix(shape)
+        spread = sparse.coo_matrix(
+            np.ones((len(points), 1)) if quantity.range is None else nodal(self.mesh).probe(points)
+        )
+        columns = spread.col + self.places[quantity.unknown.name].start
+        matrix = sparse.csr_matrix((spread.data, (spread.row, columns)), shape=shape)
+        base = evaluate(1.0 if quantity.base is None else quantity.base, points)
+        if quantity.multiplies:
+            return np.zeros(len(points)), sparse.diags(base) @ matrix
+        return base, matrix
+
+    def affine(self, quantity: Quantity, points: Array) -> Affine:
+        return Affine.of(*self.terms(quantity, points))
+
+    def describe(self, p: Array) -> dict[str, Array]:
+        """`Model.describe` for a stack of p."""
+        described = {"m": p[:, self.at_nodes]}
+        if self.scalars:
+            described["unknowns"] = np.hstack([self._stated(u, p) for u in self.scalars])
+        if self.fields:
+            described["fields"] = np.stack([self._stated(u, p) for u in self.fields], axis=1)
+        return described
+
+    def scales(self, p: Array) -> Array:
+        """How far each entry of p moves for one prior deviation; 1 for m."""
+        scales = np.ones(self.size)
+        for stated in self.scalars + self.fields:
+            distribution, value = stated.unknown.distribution, self._stated(stated, p)
+            slope = distribution.slope(distribution.standardise(value))
+            scales[self.places[stated.unknown.name]] = (
+                slope / value**2 if stated.inverted else slope
+            )
+        return np.abs(scales)
+
+    def _stated(self, stated: Uncertain, p: Array) -> Array:
+        """θ, in the units in which its distribution is stated."""
+        values = p[..., self.places[stated.unknown.name]]
+        return 1 / values if stated.inverted else values
+
+
+def is_uniform(prior: FieldPrior) -> bool:
+    """Whether m is one number, known or not."""
+    mean = prior.mean
+    if isinstance(mean, Uncertain):
+        level = mean.range is None and not callable(mean.base)
+    else:
+        level = not callable(mean)
+    return level and not varies(prior)
+
+
+def varies(prior: FieldPrior) -> bool:
+    """Whether m may differ from its mean."""
+    return not isinstance(prior, RangePrior) or prior.std != 0

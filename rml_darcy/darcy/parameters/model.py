@@ -1,0 +1,97 @@
+"""A state equation as the samplers see it: a model of x, through the map x ↦ p."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, each_row
+from rml_darcy.darcy.parameters.map import Parameters
+from rml_darcy.sampling.gaussian import Noise
+from rml_darcy.sampling.model import Model, Score
+
+_STEP = 1e-7
+"""In prior deviations, for the map's second derivatives, which are differences of its first."""
+
+
+class MappedModel(Model):
+    def __init__(self, equation: Model, parameters: Parameters) -> None:
+        self.equation, self.parameters, self.size = equation, parameters, equation.size
+        self.unknowns = tuple(stated.unknown for stated in parameters.layout.scalars)
+        self.field_names = tuple(stated.unknown.name for stated in parameters.layout.fields)
+
+    def linearise(self, x: Array) -> "_Linearisation":
+        with np.errstate(all="ignore"):
+            return _Linearisation(self, np.array(x, float))
+
+    def evaluate(self, x: Array, score: Score | None = None) -> tuple[Array, Array]:
+        predicted = np.empty((len(x) + WIDTH, self.size))
+        gradients = np.empty((len(x) + WIDTH, x.shape[1]))
+        with np.errstate(all="ignore"):
+            for place, bundle in bundles(x):
+                point = self.parameters.at(bundle)
+                placed = partial(_score_from, score, place.start) if score else None
+                predicted[place], in_p = self.equation.evaluate(point.values.T, placed)
+                if score:
+                    gradients[place] = point.pull(in_p.T).T
+        return predicted[: len(x)], gradients[: len(x)]
+
+    def physical(self, x: Array) -> Array:
+        """p for each row."""
+        with np.errstate(all="ignore"):
+            return each_row(lambda x: self.parameters.at(x).values, x, self.parameters.layout.size)
+
+    def describe(self, x: Array) -> dict[str, Array]:
+        return self.parameters.layout.describe(self.physical(x))
+
+    def forecast(self, x: Array) -> Array:
+        return self.equation.forecast(self.physical(x))
+
+    def maps(self, x: Array) -> dict[str, Array]:
+        return self.equation.maps(self.physical(x))
+
+
+def _score_from(score: Score, first: int, predicted: Array, place: slice) -> Array:
+    return score(predicted, slice(first + place.start, first + place.stop))
+
+
+class _Linearisation:
+    def __init__(self, model: MappedModel, x: Array) -> None:
+        self._parameters, self._x = model.parameters, x
+        self._point = model.parameters.at(x)
+        if not np.isfinite(self._point.values).all():
+            raise SolveError("an unknown is too far outside its prior to be computed")
+        self._flow = model.equation.linearise(self._point.values)
+        self.predicted = self._flow.predicted
+
+    def push(self, directions: Array) -> Array:
+        return self._flow.push(self._to_p(directions))
+
+    def pull(self, residuals: Array) -> Array:
+        return self._to_x(self._flow.pull(residuals))
+
+    def jacobian(self) -> Array:
+        return self._to_x(self._flow.jacobian())
+
+    def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
+        in_p = np.ascontiguousarray(self._flow.pull(residual[None])[0])
+        in_x, of_flow = self._point.pull(in_p), self._flow.hessian(residual, noise)
+
+        def bending(v: Array) -> Array:
+            """Σᵢ gᵢ ∇²pᵢ v, where g is the gradient in p."""
+            step = _STEP / max(np.abs(v).max(), 1e-100)
+            return (self._parameters.at(self._x + step * v).pull(in_p) - in_x) / step
+
+        def action(directions: Array) -> Array:
+            bent = np.reshape([bending(v) for v in directions], directions.shape)
+            return self._to_x(of_flow(self._to_p(directions))) + bent
+
+        return action
+
+    def _to_p(self, directions: Array) -> Array:
+        return each_row(self._point.push, directions, len(self._point.values))
+
+    def _to_x(self, gradients: Array) -> Array:
+        return each_row(self._point.pull, gradients, len(self._x))

@@ -1,0 +1,1 @@
+"""Steady confined flow. It is linear and symmetric, so one Cholesky factor serves every solve."""

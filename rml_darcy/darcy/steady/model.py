@@ -1,0 +1,81 @@
+"""Steady confined flow as a `Model` of the physical values p."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.linalg.lanes import WIDTH, bundles
+from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.site import Site
+from rml_darcy.darcy.space import Space
+from rml_darcy.darcy.steady.aquifer import Aquifer
+from rml_darcy.darcy.steady.readings import of_gauges, of_predictions
+from rml_darcy.darcy.steady.state import Linearisation, State
+from rml_darcy.sampling.model import Model, Score
+
+
+class SteadyModel(Model):
+    def __init__(self, site: Site, space: Space, layout: Layout) -> None:
+        self.size = len(site.gauges.kind)
+        self.aquifer = Aquifer(space, site.flow, layout)
+        self._gauges = of_gauges(site, space, layout, self.aquifer)
+        self._predictions = of_predictions(site, space, layout, self.aquifer)
+        self._at_nodes = SparseRows.of(space.at_nodes())
+        self._terms = [*site.flow.boundaries, "recharge", "wells"]
+        self._scenarios = range(len(site.flow.scenarios))
+
+    def linearise(self, p: Array) -> Linearisation:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Linearisation(self.aquifer, self._gauges, p)
+
+    def evaluate(self, p: Array, score: Score | None = None) -> tuple[Array, Array]:
+        predicted = np.empty((len(p) + WIDTH, self.size))
+        gradients = np.empty((len(p) + WIDTH, p.shape[1]))
+        with np.errstate(all="ignore"):
+            for place, bundle in bundles(p):
+                state = State(self.aquifer, self._gauges, bundle, int(score is not None))
+                predicted[place] = state.predicted.T
+                if score is not None:
+                    residual = np.ascontiguousarray(score(predicted[place], place).T)
+                    gradients[place] = state.gradient(residual).T
+        return _failed_as_nan(predicted[: len(p)]), gradients[: len(p)]
+
+    def forecast(self, p: Array) -> Array:
+        def solve(bundle: Array) -> Array:
+            return State(self.aquifer, self._predictions, bundle, 0).predicted
+
+        shape = self._predictions.offset.shape
+        return _in_bundles(solve, p, shape) if shape[0] else np.empty((len(p), 0))
+
+    def maps(self, p: Array) -> dict[str, Array]:
+        """In each scenario, the head at the nodes and the inflow by each stress."""
+        aquifer, nodes = self.aquifer, len(self._at_nodes.starts) - 1
+
+        def solve(bundle: Array) -> Array:
+            state, found = State(aquifer, self._gauges, bundle, 0, self._scenarios), []
+            for s in self._scenarios:
+                head = self._at_nodes.times(state.heads[s]) + aquifer.datum
+                inflows = aquifer.inflows @ -state.surplus(state.heads[s], state.loads[s])
+                found.append(np.vstack([head, inflows]))
+            return np.array(found)
+
+        both = _in_bundles(solve, p, (len(self._scenarios), nodes + len(self._terms)))
+        maps = {"head": both[..., :nodes]}
+        for number, term in enumerate(self._terms):  # a boundary may itself be called "wells"
+            maps[f"budget/{term}"] = maps.get(f"budget/{term}", 0) + both[..., nodes + number]
+        return maps
+
+
+def _in_bundles(solve: Callable[[Array], Array], rows: Array, shape: tuple[int, ...]) -> Array:
+    results = np.empty((len(rows) + WIDTH, *shape))
+    with np.errstate(all="ignore"):
+        for place, bundle in bundles(rows):
+            results[place] = np.moveaxis(solve(bundle), -1, 0)
+    return _failed_as_nan(results[: len(rows)])
+
+
+def _failed_as_nan(results: Array) -> Array:
+    results[~np.isfinite(results).all(axis=tuple(range(1, results.ndim)))] = np.nan
+    return results
