@@ -10,16 +10,28 @@ if TYPE_CHECKING:
     from rml_darcy.core.errors import InputError, RunError
     from rml_darcy.models.hippylib.adapter import from_hippylib
     from rml_darcy.models.problem import Problem
+    from rml_darcy.models.program.command import Program
     from rml_darcy.results.result import Result
     from rml_darcy.running.api import load, run, sample
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Result", "RunError", "from_hippylib", "load", "run", "sample"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Program",
+    "Result",
+    "RunError",
+    "from_hippylib",
+    "load",
+    "run",
+    "sample",
+]
 
 # Each name is imported when first used, so that `--help` and the workers start fast.
 _HOMES = {
     "InputError": "core.errors",
     "Problem": "models.problem",
+    "Program": "models.program.command",
     "Result": "results.result",
     "RunError": "core.errors",
     "from_hippylib": "models.hippylib.adapter",

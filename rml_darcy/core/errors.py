@@ -15,3 +15,15 @@ class RunError(RuntimeError):
 
 class WorkerDied(RunError):
     """A worker process ended in the middle of a task."""
+
+
+class ProgramError(RunError):
+    """One run of a user's program failed. The message ends with the last lines of its log."""
+
+    def __init__(self, reason: str, log: str = "") -> None:
+        super().__init__(reason, log)
+        self.reason, self.log = reason, log
+
+    def __str__(self) -> str:
+        ending = [line.strip()[-200:] for line in self.log.splitlines() if line.strip()][-5:]
+        return "\n  | ".join([self.reason, *ending])

@@ -5,8 +5,10 @@ import os
 import pickle
 import queue
 import signal
+import sys
 import threading
 import traceback
+from contextlib import suppress
 from itertools import count
 from typing import IO, Any
 
@@ -35,6 +37,13 @@ def receive(pipe: IO[bytes]) -> bytes:
     return message
 
 
+def kill_group(worker: int) -> None:
+    """End the processes that a worker's model has started, and the worker with them."""
+    if sys.platform != "win32":
+        with suppress(OSError):  # the group is empty, or not yet made
+            os.killpg(worker, signal.SIGKILL)
+
+
 def pack(problem: object) -> bytes:
     """A problem as `serve` expects it."""
     return pickle.dumps((__version__, cloudpickle.dumps(problem)))
@@ -51,7 +60,9 @@ def perform(problem: object, task: bytes) -> bytes:
 
 def serve() -> None:
     """Answer the problem with nothing, or with why it does not load, and each task in turn."""
-    # Ctrl-C reaches the whole process group, and it is the driver's to handle.
+    if sys.platform != "win32":
+        os.setpgid(0, 0)  # what a model starts joins this group, and ends with it
+    # Where Ctrl-C reaches the workers too, it is still the driver's to handle.
     signal.signal(signal.SIGINT, lambda *_: None)
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # A model that prints or reads must not do so on the pipes.
@@ -76,7 +87,7 @@ def serve() -> None:
             if done <= _LOADING_TASKS:
                 gc.freeze()
     except (queue.Empty, BrokenPipeError):
-        os._exit(0)
+        _leave()
 
 
 def _listen(inbox: IO[bytes], messages: queue.SimpleQueue[bytes]) -> None:
@@ -85,7 +96,12 @@ def _listen(inbox: IO[bytes], messages: queue.SimpleQueue[bytes]) -> None:
         while True:
             messages.put(receive(inbox))
     except (EOFError, OSError):
-        os._exit(0)
+        _leave()
+
+
+def _leave() -> None:
+    kill_group(os.getpid())
+    os._exit(0)
 
 
 def _unpack(payload: bytes) -> Any:
