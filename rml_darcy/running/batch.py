@@ -32,6 +32,7 @@ _FIGURES = {
     "log_evidence_error": "posterior.log_evidence_error",
     "reliable": "posterior.reliable",
     "reason": "posterior.reason",
+    "adequate": "fit.adequate",
 }
 """The table's columns, and where each is in a summary."""
 
@@ -103,6 +104,8 @@ def _on_screen(rows: list[dict[str, Any]]) -> str:
     lines = [["Run", *(_ON_SCREEN[key] for key in columns), "Verdict"]]
     for row in rows:
         verdict = "reliable" if row.get("reliable") else "NOT RELIABLE"
+        if row.get("adequate") is False:
+            verdict = "DOES NOT FIT" if row["reliable"] else "DOES NOT FIT, NOT RELIABLE"
         figures = [terminal.number(row.get(key), _style(row.get(key))) for key in columns]
         lines.append([row["run"], *figures, verdict if row["status"] == "done" else row["status"]])
     failures = [f"{row['run']}: {row['reason']}" for row in rows if row["status"] != "done"]
