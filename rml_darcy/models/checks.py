@@ -28,7 +28,7 @@ def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
             here = model.linearise(prior.mean + spread * offset)
             _check_slopes(here, direction, prior, noise)
             if model.jacobian is not None and model.gradient is not None:
-                residual = noise.whiten_transposed(random.standard_normal(model.data_size))
+                residual = noise.whiten_transposed(random.standard_normal(model.size))
                 _check_gradient(here, residual, prior)
         except SolveError as error:
             failures.append(error)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.counting import count
 from rml_darcy.sampling.gaussian import Noise, Prior
 from rml_darcy.sampling.model import Model, Score
 
@@ -28,7 +29,7 @@ class FunctionModel(Model):
     forward: Callable[[Array], Any]
     jacobian: Callable[[Array], Any] | None
     gradient: Callable[[Array, Array], Any] | None
-    data_size: int
+    size: int
     scale: Array
     """From `typical_size`."""
     curvature: Callable[[Array, Array, Array], Any] | None = None
@@ -42,7 +43,7 @@ class FunctionModel(Model):
 
     def predict(self, m: Array) -> Array:
         self.latest = None
-        predicted = self._call("forward", (self.data_size,), m)
+        predicted = self._call("forward", (self.size,), m)
         self.latest = m
         return predicted
 
@@ -54,16 +55,18 @@ class FunctionModel(Model):
 
     def evaluate(self, m: Array, score: Score | None = None) -> tuple[Array, Array]:
         # Refinement comes here millions of times, so whatever can is done once for the stack.
-        predicted, gradients = np.full((len(m), self.data_size), np.nan), np.full(m.shape, np.nan)
+        predicted, gradients = np.full((len(m), self.size), np.nan), np.full(m.shape, np.nan)
         self.latest = None
         with np.errstate(all="ignore"):
             for row, point in enumerate(m):
                 try:
-                    predicted[row] = np.asarray(self.forward(point.copy())).reshape(self.data_size)
+                    count(forward=1)
+                    predicted[row] = np.asarray(self.forward(point.copy())).reshape(self.size)
                     if score is None:
                         continue
                     r = score(predicted[row : row + 1], slice(row, row + 1))[0]
                     if math.isfinite(r.dot(r)):
+                        count(derivatives=1)
                         gradients[row] = self._pull(point.copy(), r)
                 except Exception:  # the row stays NaN, which is how a stack reports failure
                     continue
@@ -73,6 +76,9 @@ class FunctionModel(Model):
         predicted[failed], gradients[failed] = np.nan, np.nan
         return predicted, gradients
 
+    def tally(self, forward: int = 0, derivatives: int = 0) -> None:
+        """The calls themselves are counted, since second derivatives need more of them."""
+
     def _pull(self, m: Array, r: Array) -> Array:
         if self.gradient is not None:
             return np.asarray(self.gradient(m, r)).reshape(m.shape)
@@ -80,6 +86,7 @@ class FunctionModel(Model):
         return r.dot(_dense(self.jacobian(m)).reshape(len(r), len(m)))
 
     def _call(self, name: str, shape: tuple[int, ...], *arguments: Array) -> Array:
+        count(forward=name == "forward", derivatives=name != "forward")
         # Copies both ways: a function may write into its arguments, or reuse its result's memory.
         try:
             with np.errstate(all="ignore"):

@@ -2,26 +2,22 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
-from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS, settings_faults
-from rml_darcy.models.job import Job
 from rml_darcy.models.problem import Problem
 from rml_darcy.report import terminal
 from rml_darcy.results.result import Result
-from rml_darcy.running import runner
+from rml_darcy.running import posing, runner
 from rml_darcy.running.console import Console
-from rml_darcy.running.driver import Options, execute, one_thread
+from rml_darcy.running.driver import Options, execute
 from rml_darcy.running.runner import Source
-from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
 
 
@@ -87,7 +83,8 @@ def sample(
         out: A results folder, which makes the call resumable. By default nothing is kept on disk.
         workers, scheduler, overwrite, verbose: As for `run`.
         **settings: The keys of a config's `[sampling]` table, such as `samples`, `seed`,
-            `weights` and `refine`. Here `methods` is ["rml"] unless given.
+            `weights` and `refine`. Here `methods` is ["rml"] unless given. `budget` is the most
+            runs of `forward`: by default 20,000 for a model without derivatives, else no limit.
 
     Raises:
         InputError: The problem, a setting or the folder cannot be used.
@@ -98,13 +95,18 @@ def sample(
         raise InputError(f"sample takes an rml_darcy.Problem, not {kind}. For a config, use run.")
     chosen = _settings(settings)
     options = Options(workers, scheduler, overwrite, verbose)
-    with one_thread():
-        posed = problem._pose()
-        arrays = {} if out is None else _probe(posed)
-    job = Job(posed, chosen, "python", tomli_w.dumps({"sampling": asdict(chosen)}), arrays=arrays)
-    with tempfile.TemporaryDirectory(prefix="rml-darcy-") as scratch:
-        folder = Path(scratch if out is None else out).expanduser()
-        Console(verbose).say(terminal.describe(execute(job, folder, options)))
+    with ExitStack() as stack:
+        if out is None:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rml-darcy-")))
+        else:
+            folder = Path(out).expanduser()
+        if problem._has_derivatives:
+            job, slow = posing.with_derivatives(problem, chosen, options, out is not None), None
+        else:
+            job, slow = stack.enter_context(
+                posing.without_derivatives(problem, chosen, options, folder)
+            )
+        Console(verbose).say(terminal.describe(execute(job, folder, options, slow)))
         return Result(folder, kept=out is not None)
 
 
@@ -125,13 +127,3 @@ def _settings(keywords: dict[str, Any]) -> Settings:
     if faults:
         raise InputError("\n".join(faults))
     return Settings(**{"methods": ("rml",), **plain})
-
-
-def _probe(problem: PosedProblem) -> dict[str, Array]:
-    """Functions cannot be compared, so a resumed run compares what they give at one point."""
-    random = np.random.default_rng(0)
-    m = problem.prior.mean + problem.prior.colour(
-        random.standard_normal((1, problem.prior.dimension))
-    )
-    noise = problem.noise.colour(random.standard_normal(len(problem.data)))
-    return {"probe/m": m[0], "probe/predicted": problem.predict(m)[0], "probe/noise": noise}

@@ -21,6 +21,8 @@ from rml_darcy.running.driver.drawing import draw_rml, draw_sn
 from rml_darcy.running.driver.judging import checking_prior, judge_rml
 from rml_darcy.running.driver.run import Run
 from rml_darcy.running.executors import choice, environment
+from rml_darcy.running.executors.pool import Pool
+from rml_darcy.running.slow.model import SlowModel
 from rml_darcy.sampling import rml
 from rml_darcy.sampling.methods import DRAWN, REFINED, SN, WERML
 
@@ -40,6 +42,9 @@ class Options:
     def __post_init__(self) -> None:
         choice.check(self.workers, self.scheduler)
 
+    def open_pool(self, problem: object) -> AbstractContextManager[Pool]:
+        return choice.open_pool(problem, self.workers, self.scheduler, Console(self.verbose).say)
+
 
 def one_thread() -> AbstractContextManager[Any]:
     """The workers' arithmetic for the driver too: threaded sums round differently."""
@@ -47,7 +52,7 @@ def one_thread() -> AbstractContextManager[Any]:
     return limit
 
 
-def execute(job: Job, path: Path, options: Options) -> Summary:
+def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = None) -> Summary:
     """Run the job into the folder, or carry on with it. Raises `RunError` if every draw fails."""
     folder, header, console = Folder(Path(path)), header_of(job), Console(options.verbose)
     rml.check(job.problem, job.settings)
@@ -62,10 +67,8 @@ def execute(job: Job, path: Path, options: Options) -> Summary:
             opened = False
             try:
                 # The workers come first: a wrong address must not cost what --overwrite discards.
-                with choice.open_pool(
-                    job.problem, options.workers, options.scheduler, console.say
-                ) as pool:
-                    run = Run(job, header, folder, pool, console)
+                with slow.pool(console) if slow else options.open_pool(job.problem) as pool:
+                    run = Run(job, header, folder, pool, console, slow.ledger if slow else None)
                     _open(run, options.overwrite)
                     opened = True
                     _work(run)

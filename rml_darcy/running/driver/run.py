@@ -7,6 +7,7 @@ from rml_darcy.results.folder import Folder
 from rml_darcy.results.header import Header
 from rml_darcy.running.console import Console
 from rml_darcy.running.executors.pool import Pool
+from rml_darcy.running.slow.ledger import Ledger
 
 SAVE_SECONDS = 2.0
 """Finished work waits no longer than this for the disk."""
@@ -19,6 +20,8 @@ class Run:
     folder: Folder
     pool: Pool
     console: Console
+    ledger: Ledger | None = None
+    """The runs of a model without derivatives."""
 
     def warn(self, text: str) -> None:
         """Say it now, and keep it with the results."""

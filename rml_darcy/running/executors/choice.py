@@ -1,12 +1,13 @@
 """Choosing where a run's tasks go."""
 
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 from numbers import Integral
 
 from rml_darcy.core.errors import InputError
+from rml_darcy.models.program import janitor
 from rml_darcy.running.executors.cores import cores
 from rml_darcy.running.executors.local import local_pool, own_process_pool
 from rml_darcy.running.executors.pool import Pool
@@ -39,7 +40,7 @@ def open_pool(
         if scheduler is not None or (workers or 1) > 1:
             raise InputError(f"{cause}, so it cannot be sent to workers. Use workers=1") from error
         say(f"Sampling on one core, because {cause}")
-        return own_process_pool(problem)
+        return _unpicklable_pool(problem)
 
     if scheduler is not None:
         from rml_darcy.running.executors.dask import dask_pool
@@ -52,3 +53,14 @@ def open_pool(
     if workers is not None and workers > cores():
         say(f"{workers} workers will share {cores()} cores, which is no faster")
     return local_pool(payload, workers or cores())
+
+
+@contextmanager
+def _unpicklable_pool(problem: object) -> Iterator[Pool]:
+    """A thread cannot be killed, but the program that it waits for can."""
+    try:
+        with own_process_pool(problem) as pool:
+            yield pool
+    except BaseException:
+        janitor.clear_all()
+        raise

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from rml_darcy.core.errors import RunError, WorkerDied
 from rml_darcy.running.executors import environment
-from rml_darcy.running.executors.worker import receive, send
+from rml_darcy.running.executors.worker import kill_group, receive, send
 
 # Not multiprocessing, which would run the user's script again unless it had a __main__ guard.
 _BOOT = (
@@ -31,14 +31,15 @@ class Crew:
         self._idle: list[subprocess.Popen[bytes]] = []
         self._dismissed = False
 
-    def call(self, task: bytes) -> bytes | RunError:
+    def call(self, task: bytes, retry: bool) -> bytes | RunError:
         """The worker's answer. A failure is returned, since Dask would log a raised one.
 
         A worker may die through no fault of its task, so only the second death is reported.
         """
         answer = self._attempt(task)
-        if isinstance(answer, WorkerDied):
-            answer = self._attempt(task)
+        if not retry or not isinstance(answer, WorkerDied):
+            return answer
+        answer = self._attempt(task)
         return WorkerDied(f"{answer} twice") if isinstance(answer, WorkerDied) else answer
 
     def _attempt(self, task: bytes) -> bytes | RunError:
@@ -58,6 +59,7 @@ class Crew:
             everyone, idle, self._idle = list(self._all), self._idle, []
         for worker in everyone:
             worker.kill()
+            kill_group(worker.pid)
         for worker in everyone:
             worker.wait()
         for worker in idle:
@@ -117,6 +119,7 @@ class Crew:
         with suppress(subprocess.TimeoutExpired):
             worker.wait(1)
         worker.kill()
+        kill_group(worker.pid)
         with self._lock:
             self._all.discard(worker)
         return worker.wait()

@@ -89,10 +89,10 @@ def _watch(
             before = now
 
 
-def _call(name: str, task: bytes) -> Answer:
+def _call(name: str, task: bytes, retry: bool) -> Answer:
     """A Dask worker that is closing, as when its job's time is up, hands its tasks on."""
     ours = _CREWS.get(name)
-    answer = None if ours is None else ours.call(task)
+    answer = None if ours is None else ours.call(task, retry)
     if answer is None or name not in _CREWS:
         raise Reschedule
     return answer

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 
 from rml_darcy.running.executors.crew import Crew
-from rml_darcy.running.executors.pool import Answer, Pool
+from rml_darcy.running.executors.pool import Call, Pool
 from rml_darcy.running.executors.worker import perform
 
 
@@ -14,20 +13,25 @@ from rml_darcy.running.executors.worker import perform
 def local_pool(payload: bytes, workers: int) -> Iterator[Pool]:
     crew = Crew(payload)
     try:
-        yield from _threads(crew.call, workers)
+        with _threads(crew.call, workers, lambda: workers) as pool:
+            yield pool
     finally:
         crew.dismiss()
 
 
 @contextmanager
-def own_process_pool(problem: object) -> Iterator[Pool]:
-    """For a problem that cannot be pickled."""
-    yield from _threads(partial(perform, problem), 1)
+def own_process_pool(
+    problem: object, threads: int = 1, size: Callable[[], int] = lambda: 1
+) -> Iterator[Pool]:
+    """For a problem that cannot be pickled, or that only waits for other workers."""
+    with _threads(lambda task, _: perform(problem, task), threads, size) as pool:
+        yield pool
 
 
-def _threads(call: Callable[[bytes], Answer], count: int) -> Iterator[Pool]:
+@contextmanager
+def _threads(call: Call, count: int, size: Callable[[], int]) -> Iterator[Pool]:
     executor = ThreadPoolExecutor(count)
     try:
-        yield Pool(executor, call, lambda: count)
+        yield Pool(executor, call, size)
     finally:
         executor.shutdown(wait=False, cancel_futures=True)

@@ -53,8 +53,8 @@ def mpi_pool(payload: bytes) -> Iterator[Pool]:
         _busy = interrupted
 
 
-def _call(task: bytes) -> Answer:
-    return _crew.call(task)
+def _call(task: bytes, retry: bool) -> Answer:
+    return _crew.call(task, retry)
 
 
 def _serve() -> None:

@@ -12,6 +12,8 @@ import cloudpickle
 from rml_darcy.core.errors import RunError
 
 Answer = bytes | RunError
+Call = Callable[[bytes, bool], Answer]
+"""(a pickled task, whether to try it again if its worker dies) ↦ the answer."""
 
 
 class WorkerTraceback(Exception):
@@ -21,13 +23,15 @@ class WorkerTraceback(Exception):
 @dataclass(frozen=True)
 class Pool:
     executor: Executor
-    call: Callable[[bytes], Answer]
+    call: Call
     """What the executor runs, to take a pickled task to a worker that holds the problem."""
     size: Callable[[], int]
     """How many tasks can run at once. On a cluster this changes."""
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Answer]:
-        return self.executor.submit(self.call, cloudpickle.dumps((function, arguments)))
+    def submit(
+        self, function: Callable[..., Any], *arguments: Any, retry: bool = True
+    ) -> Future[Answer]:
+        return self.executor.submit(self.call, cloudpickle.dumps((function, arguments)), retry)
 
     def result(self, future: Future[Answer]) -> Any:
         """The function's value. Raises what it raised, or `WorkerDied`."""

@@ -1,0 +1,54 @@
+"""Jacobians from `forward` alone, against the formula."""
+
+import numpy as np
+import pytest
+
+from rml_darcy import Problem
+from rml_darcy.sampling.counting import counting
+
+UNITS = np.array([1e-9, 1.0, 1e6])
+MIXING = np.random.default_rng(0).standard_normal((5, 3)) / 2
+
+
+def heads(m):
+    """About 100 m, of which the prior moves a few, printed with six digits."""
+    return np.array([float(f"{h:.6g}") for h in 100 + 5 * np.tanh(MIXING @ (m / UNITS - 7))])
+
+
+def exact(m):
+    return 5 / np.cosh(MIXING @ (m / UNITS - 7))[:, None] ** 2 * MIXING / UNITS
+
+
+def model(forward=heads, **prior):
+    prior = prior or {"prior_covariance": UNITS**2}
+    return Problem(forward, prior_mean=7 * UNITS, data=np.zeros(5), sigma=1, **prior)._pose().model
+
+
+def assert_near(found, expected):
+    # Rounding to 1 mm, over a step of 0.005, errs by at most 0.2, and 0.08 as a rule.
+    assert np.sqrt(np.mean((found - expected) ** 2)) < 0.1 < np.abs(expected).mean() / 5
+
+
+def test_six_digits_in_any_units_take_one_run_a_parameter():
+    for m in UNITS * np.random.default_rng(1).normal(7, 0.5, (10, 3)):
+        with counting() as runs:
+            here = model().linearise(m)
+            assert runs.forward == 1
+            assert_near(here.jacobian() * UNITS, exact(m) * UNITS)
+            here.pull(np.eye(5))
+        assert runs.forward == 4
+
+
+def test_a_prior_of_low_rank_is_never_left():
+    root, m = (UNITS * [1, -1, 0])[:, None], 7 * UNITS
+    with counting() as runs:
+        here = model(lambda x: heads(x) if x[2] == m[2] else None, prior_root=root).linearise(m)
+        assert_near(here.push(root.T), root.T @ exact(m).T)
+    assert runs.forward == 2
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_at_the_edge_of_what_the_model_can_do_the_step_goes_the_other_way(side):
+    m = 7 * UNITS
+    here = model(lambda x: heads(x) if side * (x[1] - m[1]) <= 0 else None).linearise(m)
+    assert_near(here.jacobian() * UNITS, exact(m) * UNITS)
