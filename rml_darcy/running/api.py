@@ -18,6 +18,7 @@ from rml_darcy.running import posing, runner
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import Options, execute
 from rml_darcy.running.runner import Source
+from rml_darcy.sampling.methods import RML
 from rml_darcy.sampling.settings import Settings
 
 
@@ -126,4 +127,4 @@ def _settings(keywords: dict[str, Any]) -> Settings:
     faults += [f"sampling.{key} {text}" for (key,), text in settings_faults(plain)]
     if faults:
         raise InputError("\n".join(faults))
-    return Settings(**{"methods": ("rml",), **plain})
+    return Settings(**{"methods": (RML.group,), **plain})

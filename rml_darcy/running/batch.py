@@ -17,6 +17,7 @@ from rml_darcy.results.export.spreadsheets import as_text
 from rml_darcy.running import runner
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import Options
+from rml_darcy.sampling.methods import METHODS
 
 _FIGURES = {
     "draws": "methods.rml.draws",
@@ -24,7 +25,7 @@ _FIGURES = {
     "ess": "methods.werml.ess",
     "efficiency": "methods.werml.efficiency",
     "pareto_k": "methods.werml.pareto_k",
-    **{f"misfit_{name}": f"methods.{name}.mean_squared_misfit" for name in terminal.NAMES},
+    **{f"misfit_{name}": f"methods.{name}.mean_squared_misfit" for name in METHODS},
     "seconds_per_sample": "methods.rml.seconds_per_sample",
     "posterior": "posterior.method",
     "posterior_ess": "posterior.ess",
@@ -39,7 +40,7 @@ _FIGURES = {
 _ON_SCREEN = {
     "converged": "Converged",
     "posterior_ess": "ESS",
-    **{f"misfit_{name}": f"Misfit {title}" for name, title in terminal.NAMES.items()},
+    **{f"misfit_{name}": f"Misfit {method.label}" for name, method in METHODS.items()},
     "seconds_per_sample": "s/sample",
 }
 

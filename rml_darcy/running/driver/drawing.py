@@ -16,6 +16,7 @@ from rml_darcy.running import tasks
 from rml_darcy.running.driver.run import SAVE_SECONDS, Run
 from rml_darcy.running.executors.pool import Answer
 from rml_darcy.sampling import laplace, rml
+from rml_darcy.sampling.methods import RML, SN
 
 TASK_SECONDS = 0.5
 """Long enough to hide the cost of a task, and short enough to lose little to a kill."""
@@ -24,12 +25,12 @@ PIECE_BYTES = 4_000_000
 
 
 def draw_rml(run: Run) -> None:
-    _complete(run, "rml", tasks.RmlSampler(run.job.settings), _missing(run, "rml"))
+    _complete(run, RML.group, tasks.RmlSampler(run.job.settings), _missing(run, RML.group))
 
 
 def draw_sn(run: Run) -> Array | None:
     """Returns the MAP point, unless it is stored already or cannot be found."""
-    missing = _missing(run, "sn")
+    missing = _missing(run, SN.group)
     with run.folder.read() as file:
         if not len(missing) and "sn/map" in file:
             return None
@@ -38,7 +39,7 @@ def draw_sn(run: Run) -> Array | None:
     except (SolveError, np.linalg.LinAlgError, WorkerDied) as error:
         run.warn(f"There are no stochastic Newton samples: {error}.")
         return None
-    _complete(run, "sn", tasks.LaplaceSampler(run.job.settings, fit), missing)
+    _complete(run, SN.group, tasks.LaplaceSampler(run.job.settings, fit), missing)
     centre: Array = fit.map
     return centre
 

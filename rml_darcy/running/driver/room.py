@@ -6,6 +6,7 @@ import os
 from rml_darcy.core.errors import InputError
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
+from rml_darcy.sampling.methods import RML, SN
 from rml_darcy.sampling.refinement import smc
 
 _PARTICLE_COPIES = 4
@@ -15,7 +16,7 @@ _PARTICLE_COPIES = 4
 def check_room(job: Job, folder: Folder, *, overwrite: bool) -> None:
     problem, settings = job.problem, job.settings
     n_m, n_d = len(problem.prior.mean), len(problem.data)
-    widths = {"rml": n_m + problem.prior.dimension + 2 * n_d + 6, "sn": n_m + n_d + 2}
+    widths = {RML.group: n_m + problem.prior.dimension + 2 * n_d + 6, SN.group: n_m + n_d + 2}
     width = sum(widths[method] + len(job.predictions) for method in set(settings.methods))
     # For a moment the rows are both in the journal and in the new ensemble.h5.
     final = 8 * settings.samples * width
