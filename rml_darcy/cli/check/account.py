@@ -11,7 +11,7 @@ from rml_darcy.darcy.transforms import Facies
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import among, group_labels
 from rml_darcy.inputs.prepare.survey import Survey
-from rml_darcy.inputs.tables import Table
+from rml_darcy.inputs.tables.table import Table
 from rml_darcy.models.job import Job
 
 
@@ -109,8 +109,8 @@ def _table(key: str, table: Table) -> Iterator[str]:
     yield f"  read as: {table.description}"
     yield f"  columns: {', '.join(f'{role} = {c.heading!r}' for role, c in table.columns.items())}"
     if table.ignored:
-        yield f"  ignored columns: {', '.join(map(repr, table.ignored))}"
-    yield f"  rows: {len(table.lines):,} used, {len(table.skipped):,} skipped"
+        yield f"  ignored columns: {', '.join(repr(c.heading) for c in table.ignored)}"
+    yield f"  rows: {len(table.lines):,} used, {table.skipped:,} skipped"
 
 
 def _facets(facets: Indices, mesh: Mesh) -> str:

@@ -1,13 +1,23 @@
-"""The keys that name a table and say how to read it: a field, or `[observations]`."""
+"""The keys that name a table and say how to read it: a field, wells, or `[observations]`."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from datetime import datetime
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from rml_darcy.inputs.config.section import Fault, File, Positive, Section, unknown_keys
-
-Role = Literal["x", "y", "z", "value", "sigma", "name", "kind", "test"]
+from rml_darcy.inputs.config.mesh import CrsName, Where
+from rml_darcy.inputs.config.section import (
+    Fault,
+    File,
+    Interval,
+    Point,
+    Positive,
+    Section,
+    unknown_keys,
+)
+from rml_darcy.inputs.tables.columns import describe_unit
+from rml_darcy.inputs.tables.vocabulary import ROLES
 
 
 def _known_encoding(name: str) -> str:
@@ -24,6 +34,26 @@ def _column(value: object) -> str | int:
     raise ValueError(f"must be a column's name or its number from 1, not {value!r}")
 
 
+def _word_or_number(value: object) -> object:
+    if isinstance(value, str) or type(value) in (int, float):
+        return value
+    raise ValueError(f"must be a text or a number, not {value!r}")
+
+
+def _repeats(value: object) -> str:
+    if value in ("mean", "keep"):
+        return str(value)
+    try:
+        datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f'must be "mean", "keep" or a date, not {value!r}') from None
+    return str(value)
+
+
+def _named_file(value: object) -> object:
+    return {"file": value} if isinstance(value, str) else value
+
+
 class TableFormat(Section):
     """How to read a table, where the file does not show it."""
 
@@ -31,10 +61,22 @@ class TableFormat(Section):
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     sheet: str | None = None
+    layer: str | None = None
+    crs: CrsName | None = None
+    units: dict[str, str] | None = None
+    missing: list[Annotated[Any, PlainValidator(_word_or_number)]] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    where: Where | None = None
+    without: Where | None = None
 
     def faults(self) -> Iterator[Fault]:
-        for key, text in unknown_keys(self.columns, Role.__args__):  # type: ignore[attr-defined]
-            yield ("columns", *key), text
+        for setting in ("columns", "units"):
+            for key, text in unknown_keys(getattr(self, setting) or (), ROLES):
+                yield (setting, *key), text
+        for role, text in (self.units or {}).items():
+            said = describe_unit(text)
+            if said.remark or not (said.unit or said.origin):
+                yield ("units", role), f'must be a unit such as "ft" or "m bgl", not {text!r}'
 
 
 class FieldTable(TableFormat):
@@ -42,6 +84,21 @@ class FieldTable(TableFormat):
     interpolation: Literal["linear", "nearest"] = "linear"
 
 
+class PlacesTable(TableFormat):
+    file: File
+
+
+class WellsTable(TableFormat):
+    file: File
+    outside: Literal["skip", "refuse"] | None = None
+
+
 class ObservationsSection(TableFormat):
     file: File | None = None
     sigma: Positive | None = None
+    outside: Literal["skip", "refuse"] | None = None
+    places: Annotated[PlacesTable, BeforeValidator(_named_file)] | None = None
+    at: Point | None = None
+    repeats: Annotated[str, PlainValidator(_repeats)] | None = None
+    between: Interval | None = None
+    thin: Annotated[int, Field(ge=2)] | None = None

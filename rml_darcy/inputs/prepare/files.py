@@ -1,22 +1,31 @@
 """The files that a config names, and a record of what was found in them."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
 from rml_darcy.darcy.mesh import Mesh, box
-from rml_darcy.darcy.site import Field
+from rml_darcy.darcy.quantities import Field
+from rml_darcy.inputs import gis
 from rml_darcy.inputs.config.mesh import MeshSection
-from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection
+from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection, WellsTable
 from rml_darcy.inputs.meshes import MeshFile, read_mesh
-from rml_darcy.inputs.observations import Observations, read_observations
+from rml_darcy.inputs.observations import Observations, Pumping, observed_points, read_observations
 from rml_darcy.inputs.prepare.interpolation import interpolate
-from rml_darcy.inputs.tables import Table, read_table
+from rml_darcy.inputs.tables.columns import describe_unit
+from rml_darcy.inputs.tables.fields import NOT_NEGATIVE, dimensions_of, quantity_of, read_field
+from rml_darcy.inputs.tables.places import points_of
+from rml_darcy.inputs.tables.table import Table, rows_of, series_of
+from rml_darcy.inputs.tables.units import Conventions
+from rml_darcy.inputs.tables.wells import WellRow, read_wells
 
 
 @dataclass
@@ -24,11 +33,20 @@ class InputFiles:
     """Reads on after a fault, so that one attempt finds them all."""
 
     unit: str | None
+    crs: str | None = None
+    time_unit: str | None = None
+    start: datetime | None = None
+    transient: bool = False
     faults: Faults = field(default_factory=Faults)
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
+    rasters: dict[str, tuple[Path, gis.Raster]] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
     """Of what was read, not of the bytes: an XDMF file's numbers are in another file."""
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.unit, self.crs, self.time_unit, self.start, self.transient)
 
     def mesh(self, section: MeshSection) -> MeshFile | None:
         if section.cells:
@@ -37,62 +55,110 @@ class InputFiles:
             source = read_mesh(Path(str(section.file)))
             mesh = source.mesh
             names = np.array([*mesh.groups, *source.numbers, *source.numbers.values()])
-            self._digest("mesh", mesh.points, mesh.cells, names, *mesh.groups.values())
+            self.digest("mesh", mesh.points, mesh.cells, names, *mesh.groups.values())
             self.warnings += source.warnings
             return source
         return None
 
     def observations(
-        self, section: ObservationsSection, mesh: Mesh | None, tests: list[str]
+        self,
+        section: ObservationsSection,
+        mesh: Mesh | None,
+        tests: Sequence[str],
+        boundaries: Sequence[str] = (),
+        pumping: Sequence[Pumping] = (),
     ) -> Observations | None:
         with self.faults.gathering():
-            observations, table = read_observations(section, mesh, self.unit, tests)
-            self._keep("observations", table)
+            observations, tables = read_observations(
+                section, mesh, self.conventions, tests, boundaries, pumping
+            )
+            self._keep(*tables)
             return observations
         return None
 
+    def observed_points(self, section: ObservationsSection) -> Array:
+        return observed_points(section, self.conventions)
+
+    def wells(self, form: WellsTable, key: str, dimension: int) -> list[WellRow]:
+        with self.faults.gathering():
+            wells, table = read_wells(form, key, dimension, self.conventions)
+            self._keep(table)
+            return wells
+        return []
+
     def field(
-        self, value: float | FieldTable, key: str, dimension: int, *, is_length: bool = False
+        self, value: float | FieldTable, key: str, mesh: Mesh, *, where: Array | None = None
     ) -> Field:
-        """A constant as it is, or a function that interpolates a table."""
+        """A constant as it is, or a function. It is needed at `where`, by default at each node."""
+        found = self.stress(value, key, mesh, where=where, may_step=False)
+        assert not isinstance(found, list)
+        return found
+
+    def stress(
+        self,
+        value: float | FieldTable,
+        key: str,
+        mesh: Mesh,
+        *,
+        where: Array | None = None,
+        may_step: bool = True,
+    ) -> Field | list[tuple[float, Field]]:
+        """A field or, from a table with times, steps: from this time, this field."""
         if not isinstance(value, FieldTable):
             return value
         with self.faults.gathering():
-            optional = ["z"] if dimension == 3 else []
-            table = read_table(Path(value.file), value, key, ("x", "y", "value"), optional)
-            table.convert(
-                [*table.axes, "value"] if is_length and self.unit else table.axes, self.unit
-            )
-            self._warn_of_units(table, is_length)
-            values = table.numbers["value"]
-            if key.endswith(".conductance"):
-                table.refuse(values < 0, "the conductance is {:g}, but cannot be negative", values)
-            _, first, place = np.unique(
-                table.points, axis=0, return_index=True, return_inverse=True
-            )
-            clash = np.abs(values - values[first][place.ravel()]) > 0
-            table.refuse(clash, "an earlier row gives this point another value")
-            table.raise_faults()
-            self._keep(key, table)
-            first = np.sort(first)
-            return partial(interpolate, table.points[first], values[first], value.interpolation)
+            if gis.is_raster(Path(value.file)):
+                return self._raster(value, key, mesh.points if where is None else where)
+            table = read_field(value, key, mesh.dimension, self.conventions, may_step=may_step)
+            self._keep(table)
+            if (times := table.data.get("time")) is None:
+                return _interpolated(table, np.arange(len(table)), value.interpolation)
+            return [
+                (float(times[rows[0]]), _interpolated(table, rows, value.interpolation))
+                for rows in rows_of(series_of(times))
+            ]
         return 0.0
 
-    def _warn_of_units(self, table: Table, is_length: bool) -> None:
-        for role, column in table.columns.items():
-            convertible = is_length or role != "value"
-            if column.unit and not (convertible and (self.unit or column.unit == "m")):
-                advice = ". Set mesh.unit to have it converted" if convertible else ""
-                text = f"{column.heading!r} is taken to be in the config's own units{advice}"
-                table.warnings.append(f"{table.path}: {text}")
-
-    def _keep(self, key: str, table: Table) -> None:
-        self.tables[key] = table
-        self.warnings += table.warnings
-        self._digest(key, *table.numbers.values(), *map(np.array, table.texts.values()))
-
-    def _digest(self, key: str, *arrays: Array | Indices) -> None:
+    def digest(self, key: str, *arrays: Array | Indices) -> None:
         digest = hashlib.sha256()
         for array in arrays:
             digest.update(repr(array.shape).encode() + array.tobytes())
         self.digests[f"{key}.file"] = digest.hexdigest()
+
+    def _raster(self, form: FieldTable, key: str, where: Array) -> Field:
+        path, quantity = Path(form.file), quantity_of(key)
+        raster = gis.read_raster(path, self.crs, where, form.interpolation)
+        self.warnings += raster.warnings
+        if said := (form.units or {}).get("value", raster.unit):
+            unit = describe_unit(said).unit
+            fits = unit is not None and unit.dimension in dimensions_of(quantity, where.shape[1])
+            if unit and fits and not self.conventions.lacks(unit):
+                factor = self.conventions.factor(unit)
+                notes = (*raster.notes, *[f"converted from {unit.name}"] * (factor != 1))
+                raster = replace(raster, values=raster.values * factor, notes=notes)
+            else:
+                keys = " and ".join(self.conventions.lacks(unit)) if unit and fits else ""
+                self.warnings.append(
+                    f"{path} is in {said}, but is taken to be in the config's own units"
+                    + f". Set {keys} to have it converted" * bool(keys)
+                )
+        if quantity in NOT_NEGATIVE and (least := raster(where).min()) < 0:
+            raise InputError(f"{path}: the {quantity} falls to {least:g}, but cannot be negative")
+        self.rasters[key] = path, raster
+        self.digest(key, raster.values, raster.transform)
+        return raster
+
+    def _keep(self, *tables: Table) -> None:
+        for table in tables:
+            self.tables[table.key] = table
+            self.warnings += table.warnings
+            self.digest(table.key, *table.content)
+
+
+def _interpolated(table: Table, rows: Indices, method: str) -> Field:
+    values = table.data["value"][rows]
+    if "x" not in table.data:
+        return float(values[0])
+    points = points_of(table)[rows]
+    first = np.sort(np.unique(points, axis=0, return_index=True)[1])
+    return partial(interpolate, points[first], values[first], method)

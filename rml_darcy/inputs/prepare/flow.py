@@ -16,7 +16,7 @@ def flow_of(section: FlowSection, source: MeshFile, inputs: InputFiles) -> Flow:
     mesh, earlier = source.mesh, len(inputs.faults)
     boundaries = _boundaries(section, source, inputs)
     all_read = len(inputs.faults) == earlier
-    recharge = inputs.field(section.recharge, "flow.recharge", mesh.dimension)
+    recharge = inputs.field(section.recharge, "flow.recharge", mesh)
     transform = transform_of(section.transform)
     flow = Flow(transform, boundaries, recharge, _scenarios(section), section.degree)
     # A boundary that could not be read may be the one that fixes the head.
@@ -32,9 +32,7 @@ def _boundaries(section: FlowSection, source: MeshFile, inputs: InputFiles) -> d
     for name, given in section.boundary.items():
         key = f"flow.boundary.{name}"
         values = {
-            part: inputs.field(
-                value, f"{key}.{part}", mesh.dimension, is_length=part in ("head", "stage")
-            )
+            part: inputs.field(value, f"{key}.{part}", mesh)
             for part, value in given
             if value is not None and part != "box"
         }

@@ -11,7 +11,7 @@ _PAPERS_GAMMA, _PAPERS_ALPHA = 0.12, 1.12
 
 
 def prior_of(section: PriorSection, mesh: Mesh, inputs: InputFiles) -> OperatorPrior | RangePrior:
-    mean = inputs.field(section.mean, "prior.mean", mesh.dimension)
+    mean = inputs.field(section.mean, "prior.mean", mesh)
     width = np.ptp(mesh.extent, axis=1).max()
     if section.std is None or section.range is None:
         prior = OperatorPrior(section.gamma or _PAPERS_GAMMA, section.alpha or _PAPERS_ALPHA, mean)

@@ -45,7 +45,7 @@ def survey(config: Config) -> Survey:
     if not config.observations.file:
         truth = config.truth.field
         if isinstance(truth, FieldTable):
-            truth = inputs.field(truth, "truth.field", mesh.dimension)
+            truth = inputs.field(truth, "truth.field", mesh)
         observations = _synthetic(config, mesh, inputs) if placed else None
     flow = flow_of(config.flow, source, inputs)
     prior = prior_of(config.prior, mesh, inputs)
@@ -111,7 +111,7 @@ def _synthetic(config: Config, mesh: Mesh, inputs: InputFiles) -> Observations |
         return None
     gauges = stated.Gauges(points, np.full(count, "head"), np.zeros(count, dtype=int))
     sigma = np.full(count, config.observations.sigma or 0.01)
-    return Observations(gauges, np.zeros(count), sigma, [""] * count)
+    return Observations(gauges, np.zeros(count), sigma, [""] * count, np.arange(count))
 
 
 def _check_size(data: int, nodes: int, inputs: InputFiles) -> None:

@@ -1,5 +1,1 @@
-"""Tables of values at points, as people save them."""
-
-from rml_darcy.inputs.tables.read import Table, read_table
-
-__all__ = ["Table", "read_table"]
+"""Tables of values at points and times, as people save them."""

@@ -2,32 +2,56 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
-from rml_darcy.inputs.tables.columns import Column, find_columns, length_unit
-from rml_darcy.inputs.tables.numbers import readings
+from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, find_columns
+from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.sheets import Row, Sheet, under
+from rml_darcy.inputs.tables.units import LENGTH
 
 SEARCHED_ROWS = 300
+TEXTS = ("name", "label", "kind", "parameter", "unit", "test", "pumped", "boundary", "date")
+"""The roles that hold no numbers."""
 
 
 @dataclass(frozen=True)
 class Wanted:
     """The columns to look for."""
 
-    required: Sequence[str]
-    optional: Sequence[str]
-    stated: Mapping[str, str | int]
     key: str
     """The config's dotted key for this table, which messages name."""
+    needs: Sequence[Sequence[str]]
+    """For each thing that the table must give, the roles that can give it."""
+    optional: Sequence[str] = ()
+    own: str = ""
+    """The best heading that the value can have, such as "stage"."""
+    wells: Sequence[str] = ()
+    """A column that is headed with one of these names plays the role "series"."""
+    stated: Mapping[str, str | int] = field(default_factory=dict)
 
-    def among(self, header: Row) -> dict[str, list[Column]]:
-        headings, roles = [str(cell) for cell in header.cells], [*self.required, *self.optional]
-        return find_columns(headings, roles, self.stated, quantity=self.key.split(".")[-1])
+    def among(self, columns: Sequence[Column]) -> dict[str, list[Column]]:
+        roles = dict.fromkeys(role for group in (*self.needs, self.optional) for role in group)
+        found = find_columns(columns, [r for r in roles if r != "series"], self.stated, self.own)
+        found["series"] = [column for column in columns if self.split(column.heading)]
+        return found
+
+    def met(self, found: Mapping[str, list[Column]]) -> list[str]:
+        """For each need that is met, the first role that meets it."""
+        roles = (next((role for role in need if found[role]), None) for need in self.needs)
+        return [role for role in roles if role]
+
+    def split(self, heading: str) -> tuple[str, str] | None:
+        """`B1_drawdown_m` gives the well B1, and the rest."""
+        inside = [well for well in self.wells if well and well.casefold() in heading.casefold()]
+        for well in sorted(inside, key=len, reverse=True):
+            word = rf"(?<![^\W_]){re.escape(well)}(?![^\W_])"
+            if (rest := re.sub(word, "", heading, count=1, flags=re.I)) != heading:
+                return well, rest
+        return None
 
 
 @dataclass(frozen=True)
@@ -36,13 +60,10 @@ class Layout:
     header: Row
     first_line: int
     """Of the data."""
+    columns: list[Column]
     candidates: dict[str, list[Column]]
-    merit: tuple[bool, bool, int, int]
-    """Whether the required columns are there, whether they hold numbers, and two tie-breakers."""
-
-    @property
-    def columns(self) -> dict[str, Column]:
-        return {role: found[0] for role, found in self.candidates.items() if found}
+    merit: tuple[bool, bool, bool, int, int]
+    """Whether the needs are met, whether by columns of numbers, and three tie-breakers."""
 
 
 def find_layout(sheets: list[Sheet], wanted: Wanted, path: Path) -> Layout:
@@ -65,77 +86,102 @@ def _merit(layout: Layout) -> tuple[int, ...]:
 
 
 def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
-    """The header is the row that names most of the required columns, and the last such."""
     rows = list(islice(sheet.rows(), SEARCHED_ROWS))
     if not rows:
         return None
-    best: tuple[tuple[int, bool, bool], Row, dict[str, list[Column]]] | None = None
+    header, first_line = _header(rows, wanted)
+    below = [row for row in rows if row.line >= first_line and not row.is_comment]
+    columns = _columns(header)
+    if below and (units := under(header, below[0])) and _holds_units(units, columns, wanted):
+        columns = [
+            replace(describe_unit(str(unit)), heading=c.heading, name=c.name, index=c.index)
+            .measured_in(c)
+            for c, unit in zip(columns, units, strict=True)
+        ]  # fmt: skip
+        first_line = below.pop(0).line + 1
+
+    found = wanted.among(columns)
+    met = wanted.met(found)
+    places = [found[role][0].index for role in met if role not in (*TEXTS, "time")]
+    fitted = [cells for row in below if (cells := under(header, row))]
+    sound = sum(all(readings(row[k]) or is_missing(row[k]) for k in places) for row in fitted)
+    numbers = sum(bool(readings(cell)) for cells in fitted[:10] for cell in cells)
+    fits = bool(header.line) and len(columns) > 1 and 2 * len(fitted) > len(below)
+    merit = (len(met) == len(wanted.needs), 2 * sound > len(below), fits, len(met), numbers)
+    return Layout(sheet, header, first_line, columns, found, merit)
+
+
+def _columns(header: Row) -> list[Column]:
+    return [replace(describe(str(cell)), index=k) for k, cell in enumerate(header.cells)]
+
+
+def _header(rows: Sequence[Row], wanted: Wanted) -> tuple[Row, int]:
+    """The row that meets most of the needs, and the last such; and the first line of the data."""
+    best: tuple[tuple[int, bool, bool], Row] | None = None
     data = None
     for row in rows:
-        if _numbers_in(row) >= 2 and not row.is_comment:
+        numbers = _numbers_in(row)
+        complete = best is not None and best[0][0] == len(wanted.needs)
+        as_wide = best is not None and len(row.cells) >= len(best[1].cells)
+        if not row.is_comment and (numbers >= 2 or (numbers and complete and as_wide)):
             data = data or row
-            if best and best[0][0] == len(wanted.required):
+            if complete:
                 break
-        if _numbers_in(row) > len(row.cells) / 2 or _is_units(row):
+        if numbers > len(row.cells) / 2 or _only_units(row):
             continue
-        found = wanted.among(row)
-        count = sum(bool(found[role]) for role in wanted.required)
+        count = len(wanted.met(wanted.among(_columns(row))))
+        # Prose may hold any word, so a comment is a header only if it has all that is needed.
+        count *= not row.is_comment or count == len(wanted.needs)
         rank = (count, len(row.cells) > 1, not row.is_comment)
-        if best is None or rank > best[0] or (rank == best[0] and not data):
-            best = (rank, row, found)
+        if best is None or rank > best[0] or (rank == best[0] and not data and not numbers):
+            best = (rank, row)
 
-    by_number = all(isinstance(wanted.stated.get(role), int) for role in wanted.required)
-    unheaded = best is None or (
+    by_number = all(any(isinstance(wanted.stated.get(r), int) for r in n) for n in wanted.needs)
+    if best is None or (
         data is not None
         and (by_number or not best[0][0])
         and (best[1].line >= data.line or len(best[1].cells) < len(data.cells))
-    )
-    if best is None or unheaded:
+    ):
         start = data or rows[0]
-        header = replace(start, cells=[f"column {k + 1}" for k in range(len(start.cells))], line=0)
-        found = wanted.among(header)
-        first_line = start.line
-    else:
-        _, header, found = best
-        first_line = header.line + 1
-
-    below = [row for row in rows if row.line >= first_line and not row.is_comment]
-    if below and _is_units(below[0]) and (units := under(header, below[0])):
-        found = {
-            role: [replace(c, unit=c.unit or length_unit(str(units[c.index]))) for c in columns]
-            for role, columns in found.items()
-        }
-        first_line = below.pop(0).line + 1
-
-    places = [found[role][0].index for role in wanted.required if found[role]]
-    fitted = [cells for row in below if (cells := under(header, row))]
-    sound = sum(all(readings(cells[k]) for k in places) for cells in fitted)
-    numbers = sum(bool(readings(cell)) for cells in fitted[:10] for cell in cells)
-    merit = (len(places) == len(wanted.required), 2 * sound > len(below), len(places), numbers)
-    return Layout(sheet, header, first_line, found, merit)
+        cells = [f"column {k + 1}" for k in range(len(start.cells))]
+        return replace(start, cells=list(cells), line=0), start.line
+    return best[1], best[1].line + 1
 
 
 def _numbers_in(row: Row) -> int:
     return sum(bool(readings(cell)) for cell in row.cells)
 
 
-def _is_units(row: Row) -> bool:
+def _only_units(row: Row) -> bool:
     cells = [str(cell) for cell in row.cells]
-    units = [bool(length_unit(cell) or re.fullmatch(r"[-–]?|[(\[].*[)\]]", cell)) for cell in cells]
-    return not _numbers_in(row) and 2 * sum(units) > len(cells) and sum(map(bool, cells)) > 1
+    units = [
+        bool(re.fullmatch(r"[-–]?|[(\[].*[)\]]", cell))
+        or (len(cell) < 20 and (unit := describe_unit(cell)).unit and unit.unit.dimension == LENGTH
+            and not unit.remark)
+        for cell in cells
+    ]  # fmt: skip
+    return 2 * sum(map(bool, units)) > len(cells) and sum(map(bool, cells)) > 1
+
+
+def _holds_units(cells: Sequence[object], columns: Sequence[Column], wanted: Wanted) -> bool:
+    """Whether the row below the header has no number, and a unit where a number belongs."""
+    texts = [str(cell) for cell in cells]
+    if any(readings(text) for text in texts) or texts == [column.heading for column in columns]:
+        return False
+    found = wanted.among(columns)
+    places = {c.index for role in found if role not in TEXTS for c in found[role]}
+    units = [(texts[k], describe_unit(texts[k])) for k in places or range(len(texts))]
+    return any(unit.unit or unit.origin or text[:1] in ("(", "[") for text, unit in units)
 
 
 def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:
-    faults, setting = Faults(), f"{wanted.key}.columns"
-    headings = ", ".join(repr(cell) for cell in layout.header.cells)[:400]
-    where = f"{path}, line {layout.header.line}" if layout.header.line else str(path)
-    missing = [
-        role
-        for role, found in layout.candidates.items()
-        if not found and (role in wanted.required or wanted.stated.get(role))
-    ]
+    faults, setting, found = Faults(), f"{wanted.key}.columns", layout.candidates
+    headings = ", ".join(repr(cell) for cell in layout.header.cells)[:600]
+    absent = [role for role in found if wanted.stated.get(role) and not found[role]]
+    unmet = [need for need in wanted.needs if not any(found[r] or r in absent for r in need)]
+    missing = absent + [need[0] for need in unmet]
     if missing and not layout.header.line:
-        example = ", ".join(f"{role} = {k}" for k, role in enumerate(wanted.required, 1))
+        example = ", ".join(f"{need[0]} = {k}" for k, need in enumerate(wanted.needs, 1))
         faults.append(
             f"{path} has no header that names its columns {', '.join(missing)}. Add one, or "
             f"give their numbers, as in {setting} = {{ {example} }}"
@@ -143,15 +189,21 @@ def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:
     elif missing:
         names = [f"{r} ({wanted.stated[r]!r})" if r in wanted.stated else r for r in missing]
         example = ", ".join(f'{role} = "..."' for role in missing)
+        hints = {
+            "depth": "a depth to water as depth",
+            "drawdown": "a drawdown as drawdown",
+            "longitude": "degrees as longitude and latitude",
+            "extraction": "a rate that is positive when pumping as extraction",
+        }
+        others = [hints[role] for need in unmet for role in need if role in hints]
         faults.append(
-            f"{where}: no column for {', '.join(names)} among {headings}. "
-            f"Name them with {setting} = {{ {example} }}"
+            f"{path}, line {layout.header.line}: no column for {', '.join(names)} among "
+            f"{headings}. Name them with {setting} = {{ {example} }}"
+            + f", but {', and '.join(others)}" * bool(others)
+            + f". If another table has the wells' places, name it in {wanted.key}.places"
+            * any("distance" in need for need in unmet)
         )
-    for role, found in layout.candidates.items():
-        if len(found) > 1 and role != "name":
-            rivals = " and ".join(f"{c.heading!r} (column {c.index + 1})" for c in found)
-            faults.append(f"{where}: {role} is ambiguous between {rivals}. Set {setting}.{role}")
-    used = [column.index for role, column in layout.columns.items() if role != "name"]
+    used = [found[r][0].index for r in found if r in wanted.stated and found[r] and r != "name"]
     if len(set(used)) < len(used):
         faults.append(f"{setting} gives one column two roles")
     faults.raise_any()

@@ -1,4 +1,4 @@
-"""Numbers written with a decimal point or a decimal comma, and perhaps thousands marks."""
+"""Numbers with a decimal point or comma and perhaps thousands marks, and what stands for none."""
 
 import math
 import re
@@ -7,8 +7,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.inputs.limits import LARGEST_NUMBER
 from rml_darcy.inputs.tables.sheets import Cell
+from rml_darcy.inputs.tables.vocabulary import MISSING
 
 _PLAIN = {
     mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([ed][+-]?\d+)?", re.ASCII)
@@ -19,6 +23,9 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _NAMES = {".": "point", ",": "comma"}
+_MISSING = re.compile(MISSING, re.I)
+_NINES = [10**digits - 1 for digits in range(2, 10)]
+_LEAST_AND_GREATEST = (-32768, -32767, 32767, 65535, -2147483648, -2147483647)
 
 
 def readings(cell: Cell) -> dict[str, float]:
@@ -42,6 +49,8 @@ class Notation:
     """None if nothing shows which mark it is."""
     has_thousands: bool
     """Whether the other mark is known to part thousands."""
+    is_settled: bool = True
+    """False if the mark is only the usual one for the delimiter."""
 
     @classmethod
     def of(cls, cells: Iterable[Cell], delimiter: str, stated: str | None) -> "Notation":
@@ -50,11 +59,11 @@ class Notation:
             return cls(stated, has_thousands=True)
         votes: Counter[str] = Counter()
         grouped, unclear = set(), set()
-        for cell in cells:
+        for cell, count in Counter(cells).items():
             found, marks = readings(cell), set(str(cell).partition("#")[0]) & {".", ","}
             if len(found) == 1:
                 (mark,) = found
-                votes[mark] += 1
+                votes[mark] += count
                 grouped |= {mark} if marks - {mark} else set()
             elif len(set(found.values())) == 2:
                 unclear |= marks
@@ -63,14 +72,17 @@ class Notation:
             return cls(mark, mark in grouped)
         # Semicolons part the cells where commas part the decimals.
         usual = "," if delimiter == ";" else "."
-        return cls(usual if unclear <= {usual} else None, has_thousands=False)
+        return cls(usual if unclear <= {usual} else None, has_thousands=False, is_settled=False)
 
     def read(self, cell: Cell, key: str) -> float:
         """Raises `ValueError` with the end of a sentence that begins with the cell."""
         found = readings(cell)
         if not found:
             special = str(cell).lower().strip("+-") in ("nan", "inf", "infinity", "∞")
-            raise ValueError("which is not a finite number" if special else "which is not a number")
+            raise ValueError(
+                f"which is not a {'finite ' * special}number. "
+                f"If it stands for no value, list it in {key}.missing"
+            )
         if len(set(found.values())) == 2 and not (
             self.decimal and (self.has_thousands or self.decimal in str(cell))
         ):
@@ -84,3 +96,22 @@ class Notation:
         if not math.isfinite(found[mark]) or abs(found[mark]) > LARGEST_NUMBER:
             raise ValueError("which is too large to be a finite number here")
         return found[mark]
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_MISSING.fullmatch(cell))
+
+
+def no_data_codes(values: Array) -> Mask:
+    """Values such as −9999, if far from all others. Among heads near 1000, 999 is none."""
+    size = np.abs(values)
+    nines = np.isin(np.floor(size), _NINES) & np.isin(np.round(size % 1, 4), (0, 0.9, 0.99, 0.999))
+    suspect = nines | np.isin(values, _LEAST_AND_GREATEST) | (size >= 1e20)
+    # No one measures these, so they need not be far by the measure of the others' spread.
+    usual = (values <= -999) | (size >= 1e20)
+    others = values[~suspect & np.isfinite(values)]
+    if not len(others):
+        return suspect & usual
+    gap = np.maximum(others.min() - values, values - others.max())
+    alone = (gap > 10 * np.ptp(others)) & ((size >= 999) | (values < 0))
+    return suspect & (gap > size / 2) & (usual | alone)

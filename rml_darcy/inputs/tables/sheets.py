@@ -1,27 +1,23 @@
-"""The ways in which a file may be cut into rows and cells."""
+"""The ways in which a text may be cut into rows and cells."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rml_darcy.core.errors import InputError
-from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs import limits
-from rml_darcy.inputs.text import decode, read_bytes
 
 Cell = str | float
 """Only a workbook holds numbers as such."""
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_COMMENT = re.compile(r"\s*(#+|%|//|!)")
+_COMMENT = re.compile(r"\s*(#+(?![Nn]/[Aa])|%|//|!)")
 _RULE = re.compile(r"[-=+|:_\s]*")
+_RDB_FORMATS = re.compile(r'("?\d*[sdn]"?[\t,;| ]+)+"?\d+[sdn]"?[\t,;| ]*', re.I)
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
 
@@ -43,24 +39,28 @@ class Sheet:
     delimiter: str = ""
     name: str | None = None
     """In a workbook."""
+    row: str = "line"
+    """What messages call a row."""
+    warnings: Sequence[str] = ()
 
 
-def sheets(path: Path, encoding: str | None, name: str | None) -> list[Sheet]:
-    """A workbook's sheets, or a text cut at each delimiter that it may have, likeliest first."""
-    content = read_bytes(path, limits.TABLE_BYTES)
-    if content.startswith(b"PK\3\4"):
-        return _workbook(content, path, name)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or protected Excel file. Save it as xlsx or CSV")
-    text, encoding = decode(content, path, encoding)
-    _check_rows(text.count("\n"), path)
+def text_sheets(text: str, encoding: str, path: Path) -> list[Sheet]:
+    """The text cut at each delimiter that it may have, likeliest first."""
+    check_rows(text.count("\n"), path)
     lines = re.sub(r'^"?sep=.*', "", text, count=1).split("\n")
+    kind = encoding
+    uncommented = [k for k, line in enumerate(lines) if line and not line.startswith(("#", '"#'))]
+    if any(_RDB_FORMATS.fullmatch(lines[k]) for k in uncommented[1:2]):
+        # The comments may run to thousands of lines, and each site may repeat the header.
+        data = {k for k in uncommented if not _RDB_FORMATS.fullmatch(lines[k])}
+        lines = [line if k in data else "" for k, line in enumerate(lines)]
+        kind += ", USGS RDB"
     cut = [
-        Sheet(f"{encoding}, separated by {word}", partial(_delimited, lines, mark), mark)
+        Sheet(f"{kind}, separated by {word}", partial(_delimited, lines, mark), mark)
         for mark, word in _DELIMITERS.items()
         if mark in text
     ]
-    spaced = f"{encoding}, separated by spaces"
+    spaced = f"{kind}, separated by spaces"
     return cut + [Sheet(spaced, partial(_spaced, lines, cell), " ") for cell in (_PHRASE, _WORD)]
 
 
@@ -68,7 +68,7 @@ def under(header: Row, row: Row) -> list[Cell] | None:
     """A row's cells in the header's columns, or None if it is not clear which is which."""
     width = len(header.cells)
     if row.text:
-        return _aligned(header, re.sub(r"\s#(\s.*|[^\W\d].*)?$", "", row.text))
+        return _aligned(header, re.sub(r"\s#(?![Nn]/[Aa])(\s.*|[^\W\d].*)?$", "", row.text))
     cells = row.cells
     if len(cells) > width and "#" not in f"{cells[width - 1]}{str(cells[width])[:1]}":
         return None
@@ -117,7 +117,7 @@ def _delimited(lines: list[str], delimiter: str) -> Iterator[Row]:
                 cells, used = quoted, reader.line_num
             else:
                 cells = [cell.strip().strip('"') for cell in cells]
-        if not _RULE.fullmatch(line) and (trimmed := _trim(cells)):
+        if not _RULE.fullmatch(line) and (trimmed := trim(cells)):
             yield Row(number + 1, trimmed, bool(comment))
         number += used
 
@@ -137,55 +137,13 @@ def _spaced(lines: list[str], cell: re.Pattern[str]) -> Iterator[Row]:
             yield Row(number, [word.strip('"') for word in cell.findall(text)], bool(comment), text)
 
 
-def _workbook(content: bytes, path: Path, name: str | None) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > 2 * limits.TABLE_BYTES:
-            raise InputError(f"{path} is too large: it unpacks to {unpacked / 1e6:,.0f} MB")
-        with warnings.catch_warnings():
-            # They concern styles and other features that play no part here.
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            pages = {page.title: list(_page(page, path)) for page in book.worksheets}
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} cannot be read as an xlsx workbook: {error}") from None
-    if name is not None and name not in pages:
-        raise InputError(f"{path} has no sheet {name}. {alternatives(name, pages)}")
-    return [
-        Sheet(f"xlsx, sheet {title}", rows.__iter__, name=title)
-        for title, rows in pages.items()
-        if name in (None, title)
-    ]
-
-
-def _page(page: Any, path: Path) -> Iterator[Row]:
-    # The stated size is often wrong, and rows beyond it would be lost.
-    page.reset_dimensions()
-    count = 0
-    for line, values in enumerate(page.iter_rows(values_only=True), 1):
-        cells = _trim([_cell(value) for value in values[: limits.COLUMNS]])
-        if cells:
-            _check_rows(count := count + 1, path)
-            yield Row(line, cells, str(cells[0]).startswith("#"))
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else str(value)
-
-
-def _trim(cells: list[Any]) -> list[Cell]:
+def trim(cells: list[Any]) -> list[Cell]:
     cells = [cell.strip().strip("\u200b") if isinstance(cell, str) else cell for cell in cells]
     while cells and cells[-1] == "":
         cells.pop()
     return cells
 
 
-def _check_rows(count: int, path: Path) -> None:
+def check_rows(count: int, path: Path) -> None:
     if count > limits.ROWS:
         raise InputError(f"{path} has too many rows: the limit is {limits.ROWS:,}")

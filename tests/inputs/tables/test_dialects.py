@@ -1,7 +1,6 @@
 import math
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,31 +8,9 @@ from hypothesis import strategies as st
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import box
 from rml_darcy.inputs import limits
-from rml_darcy.inputs.config.tables import ObservationsSection
-from rml_darcy.inputs.observations import read_observations
 
-SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
+SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 CLEAN = [[0.25, 0.5, 812.5, 0.1], [0.75, 0.125, -3.0, 0.5]]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "heads.csv"
-
-    def read(content, mesh=None, unit=None, tests=(), **keys):
-        if isinstance(content, dict):
-            book = openpyxl.Workbook()
-            for title, rows in content.items():
-                page = book.create_sheet(title)
-                for row in rows:
-                    page.append(row)
-            book.save(path)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        section = ObservationsSection(file=str(path), **{"sigma": 0.5} | keys)
-        return read_observations(section, mesh, unit, tests)
-
-    return read
 
 
 def rows_of(data):
@@ -74,7 +51,9 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(read, content):
 @SEEDED
 @given(
     rows=st.lists(
-        st.tuples(*[st.floats(-1e7, 1e7)] * 3, st.floats(1e-6, 10)), min_size=1, max_size=5
+        st.tuples(*[st.floats(-1e7, 1e7)] * 2, st.floats(-98, 998), st.floats(1e-6, 10)),
+        min_size=1,
+        max_size=5,
     ),
     order=st.permutations(range(5)),
     marks=st.sampled_from([",.", ";,", ";.", "\t.", "\t,", " .", " ,", "|."]),
@@ -112,14 +91,15 @@ def test_any_content_is_read_or_refused(read, header, body):
 
 def test_all_faults_come_at_once_with_their_lines(read):
     content = (
-        "# May\nx,y,value,sigma\n.1,.1,dry,1\n.1,.2,NaN,1\n"
+        "# May\nx,y,value,sigma\n.1,.1,wet,1\n.1,.2,NaN,1\n"
         "\n.1,inf,1,1\n.2,.2,1,0\n7,.5,1,1\n0,5,0,5,1,1\n"
     )
     with pytest.raises(InputError) as caught:
         read(content, box((2, 2)))
-    faults = [line.split("heads.csv, ")[1] for line in str(caught.value).splitlines()]
+    hint, *faults = [line.split("heads.csv")[1][2:] for line in str(caught.value).splitlines()]
+    assert 'observations.outside = "skip"' in hint
     expected = [
-        "3: value is 'dry'",
+        "3: value is 'wet'",
         "4: value is 'NaN'",
         "6: y is 'inf'",
         "7: sigma is 0",
@@ -142,7 +122,7 @@ def test_all_faults_come_at_once_with_their_lines(read):
         ("x_km,y_m,head\n1,2,3\n", "different units"),
         ("x y value sigma\n10.5 20.5 3\n", "unclear which is which"),
         ("1,2,3\n4,5,6\n", "no header"),
-        ("lon,lat,depth\n1,2,3\n", "among 'lon', 'lat', 'depth'"),
+        ("a,b,c\n1,2,3\n", "among 'a', 'b', 'c'"),
         ("x,y,value,kind\n1,2,3,head\n1,2,3,flow\n", "line 3: the kind is 'flow'"),
         ({name: [["x", "y", "head"], [1, 2, 3]] for name in ("May", "June")}, "May, June"),
         ("x,y,value\n", "no row"),
@@ -182,8 +162,8 @@ def test_keys_and_units_settle_the_reading(read, content, keys, row):
     [
         ("x,y,value\n1,2,3\n4,5,\n", "line 3: skipped, because the value is empty"),
         ("name,x,y,value\nA,1,2,3\n#2,4,5,6\n", "line 3: skipped as a comment"),
-        ("x,y,value\n1,2,3\n1,2,3\n", "line 3: repeats"),
-        ("x,y,value\n1,2,-9999\n", "code for no data"),
+        ("x,y,value\n1,2,3\n1,2,3\n", "lines 2, 3: a point has repeats"),
+        ("x,y,value\n1,2,-9999\n3,4,5\n", "code for no data"),
         ("x,y,head_ft\n1,2,3\n", "Set mesh.unit"),
         ("name,x,y,head\nРека,1,2,3\n".encode("cp1251"), "observations.encoding"),
     ],

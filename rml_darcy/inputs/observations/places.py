@@ -1,0 +1,204 @@
+"""Where each reading was taken: by its coordinates, its well's name, or its distance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.faults import alternatives
+from rml_darcy.darcy.mesh import Mesh
+from rml_darcy.inputs.config.tables import ObservationsSection
+from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.layout import Wanted
+from rml_darcy.inputs.tables.numbers import readings
+from rml_darcy.inputs.tables.places import (
+    PLAN,
+    SCREENS,
+    has_plan,
+    points_of,
+    read_level,
+    read_plan,
+    read_z,
+)
+from rml_darcy.inputs.tables.read import read_table
+from rml_darcy.inputs.tables.table import Table, series_of
+from rml_darcy.inputs.tables.units import Conventions, Unit
+
+
+@dataclass(frozen=True)
+class Pumping:
+    """A well that runs in one scenario."""
+
+    name: str | None
+    at: Sequence[float]
+    scenario: int = 0
+    changes: Sequence[float] = ()
+    """The times at which its rate changes."""
+
+
+def place_roles(axes: int) -> list[str]:
+    return ["name", "label", "ground", "casing", *("z", *SCREENS) * (axes == 3)]
+
+
+def read_lookup(section: ObservationsSection, axes: int, conventions: Conventions) -> Table | None:
+    """The second table, in which the wells are looked up by name."""
+    if section.places is None:
+        return None
+    wanted = Wanted("observations.places", [("name", "label"), *PLAN], place_roles(axes)[2:])
+    return read_table(Path(section.places.file), section.places, wanted, conventions)
+
+
+@dataclass(frozen=True)
+class Places:
+    """What is known of the wells, from the table of readings or else from the `lookup`."""
+
+    table: Table
+    lookup: Table | None
+
+    def column(self, role: str) -> Column | None:
+        source = self._source(role)
+        return None if source is None else source.column(role)
+
+    def level(self, role: str, like: Unit | None) -> Array:
+        """The elevation of the ground or the casing at each reading."""
+        source = self._source(role)
+        assert source is not None
+        levels = read_level(source, role, like)
+        if source is self.table:
+            return levels
+        known = dict(zip(source.names(), levels, strict=True))
+        return np.array([known.get(name, np.nan) for name in self.table.names()])
+
+    def typical_ground(self) -> float | None:
+        """Roughly, and with no fault for a column that is not needed."""
+        source = self._source("ground")
+        if source is None:
+            return None
+        levels = [n for cell in source.cells["ground"][:200] for n in readings(cell).values()]
+        unit = source.column("ground").unit
+        factor = source.conventions.factor(unit) if unit else 1.0
+        return float(np.median(levels)) * factor if levels else None
+
+    def _source(self, role: str) -> Table | None:
+        return next((t for t in (self.table, self.lookup) if t is not None and role in t), None)
+
+
+def locate(
+    places: Places, axes: int, at: Sequence[float] | None, pumping: Sequence[Pumping]
+) -> None:
+    """Put x, y and perhaps z in the table's `data`. A flow has NaN."""
+    table, lookup = places.table, places.lookup
+    if lookup is not None:
+        lookup.keep(np.isin(lookup.names(), list(set(table.names()))))
+    if has_plan(table) and not at:
+        read_plan(table, placeless=table.data["kind"] == "flow")
+        if axes == 3:
+            read_z(table, placeless=table.data["kind"] == "flow")
+    else:
+        points = _looked_up(table, lookup, axes, at, pumping)
+        table.data.update(zip("xyz", points.T, strict=False))
+    for axis in "xyz"[:axes]:
+        table.data[axis] = np.where(table.data["kind"] == "flow", np.nan, table.data[axis])
+
+
+def _looked_up(
+    table: Table,
+    lookup: Table | None,
+    axes: int,
+    at: Sequence[float] | None,
+    pumping: Sequence[Pumping],
+) -> Array:
+    names = table.names()
+    if at:
+        if len(at) != axes or len(set(names)) > 1:
+            raise table.error(
+                f"{table.key}.at needs {axes} coordinates, like the mesh, and a table of one well"
+            )
+        return np.tile(at, (len(table), 1))
+    known = {well.name: well.at for well in pumping if well.name and len(well.at) == axes}
+    if lookup is not None and len(lookup):
+        known |= _places_in(lookup, axes)
+    points = np.array([known.get(name, [np.nan] * axes) for name in names]).reshape(-1, axes)
+    lost = np.isnan(points[:, 0]) & (table.data["kind"] != "flow")
+    if lost.any() and "distance" in table and lookup is None and axes == 2:
+        points[lost] = _east_of_pumping(table, pumping)[lost]
+    elif lost.any() and (lookup is None or not any(names)):
+        headings = ", ".join(repr(column.heading) for column in table.layout.columns)
+        raise table.error(
+            f"no column for x, y among {headings:.600}. Name them in {table.key}.columns; or give "
+            f"a table of the wells' names and places in {table.key}.places, or one well's place "
+            f"in {table.key}.at"
+        )
+    elif lookup is not None:
+        for name in list(dict.fromkeys(names[lost]))[:100]:
+            text = f"the well {name!r} is not in {lookup.path}. {alternatives(name, known):.200}"
+            table.faults.append((table.lines[names == name][0], text))
+    return points
+
+
+def _places_in(lookup: Table, axes: int) -> dict[str | None, Sequence[float]]:
+    read_plan(lookup)
+    if axes == 3:
+        read_z(lookup)
+    lookup.raise_faults()
+    names, points = lookup.names(), points_of(lookup)
+    name, place = series_of(names), series_of(names, *points.T)
+    first = np.unique(name, return_index=True)[1]
+    lookup.refuse(place != place[first][name], "an earlier row gives {!r} another place", names)
+    return dict(zip(names, points.tolist(), strict=True))
+
+
+def _east_of_pumping(table: Table, pumping: Sequence[Pumping]) -> Array:
+    distance, scenarios = read_level(table, "distance"), table.data["scenario"]
+    table.refuse(~(distance >= 0), f"{table.column('distance').heading} needs a distance from 0 up")
+    points = np.column_stack([distance, np.zeros(len(table))])
+    usual = {tuple(well.at) for well in pumping if not well.scenario}
+    for scenario in np.unique(scenarios):
+        running = [well for well in pumping if well.scenario == scenario]
+        tested = [well for well in running if well.changes or tuple(well.at) not in usual]
+        centres = {tuple(well.at[:2]) for well in tested or running} or {(0.0, 0.0)}
+        if len(centres) > 1:
+            raise table.error(
+                f"{table.column('distance').heading!r} is a distance, but from which of "
+                f"{len(centres)} wells that pump? Give x and y, or {table.key}.places"
+            )
+        points[scenarios == scenario] += centres.pop()
+    table.note("each distance is laid off along x from the pumped well")
+    return points
+
+
+def check_inside(table: Table, mesh: Mesh, *, skip: bool) -> None:
+    points = points_of(table)
+    known = np.flatnonzero(np.isfinite(points).all(axis=1))
+    distinct, place = np.unique(points[known], axis=0, return_inverse=True)
+    lost = np.zeros(len(table), dtype=bool)
+    lost[known] = (mesh.locate(distinct)[0] < 0)[place.ravel()]
+    everything = lost.any() and lost[known].all()
+    if skip and not everything:
+        table.note(f"{lost.sum():,} rows outside the mesh are skipped")
+        table.keep(~lost)
+        return
+    rows = np.flatnonzero(lost)
+    rows = rows[np.unique(series_of(*points[rows].T), return_index=True)[1]]
+    # The extent is worked out for each message, and only the first hundred are shown.
+    table.faults += [
+        (table.lines[row], outside(points[row], mesh) if count < 200 else "outside the mesh")
+        for count, row in enumerate(rows)
+    ]
+    if everything and (np.abs(distinct[:, :2]) <= [180, 90]).all() and table.conventions.crs:
+        text = f'if x and y are in degrees, set {table.key}.crs = "EPSG:4326"'
+        table.faults.append((0, text))
+    elif len(rows) and not everything:
+        text = f'to leave out the rows outside the mesh, set {table.key}.outside = "skip"'
+        table.faults.append((0, text))
+
+
+def outside(point: Sequence[float] | Array, mesh: Mesh) -> str:
+    """What to say of a point that is in no cell."""
+    spans = ", ".join(
+        f"{axis} from {low:.10g} to {high:.10g}"
+        for axis, (low, high) in zip("xyz", mesh.extent, strict=False)
+    )
+    return f"({', '.join(f'{x:.10g}' for x in point)}) is outside the mesh, which has {spans}"

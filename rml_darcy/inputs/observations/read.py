@@ -1,0 +1,174 @@
+"""From the table of `[observations]` to the data of the inverse problem."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import InputError
+from rml_darcy.core.faults import alternatives
+from rml_darcy.darcy.mesh import Mesh
+from rml_darcy.darcy.site import Gauges
+from rml_darcy.inputs.config.tables import ObservationsSection
+from rml_darcy.inputs.observations.kinds import VALUES, read_kinds
+from rml_darcy.inputs.observations.places import (
+    Places,
+    Pumping,
+    check_inside,
+    locate,
+    place_roles,
+    read_lookup,
+)
+from rml_darcy.inputs.observations.series import read_series, settle_repeats, wells_of
+from rml_darcy.inputs.observations.values import fill_sigma, read_values
+from rml_darcy.inputs.tables.layout import Wanted
+from rml_darcy.inputs.tables.places import PLAN, has_plan, points_of, read_plan
+from rml_darcy.inputs.tables.read import read_table
+from rml_darcy.inputs.tables.table import Table
+from rml_darcy.inputs.tables.units import Conventions
+
+_OPTIONAL = ("sigma", "kind", "parameter", "unit", "test", "pumped", "boundary", "time", "date")
+
+
+@dataclass(frozen=True)
+class Observations:
+    gauges: Gauges
+    values: Array
+    """d, (N_d,). Zeros until a synthetic truth has been measured."""
+    sigma: Array
+    """NaN where the row states none and `observations.sigma` is a distribution."""
+    names: Sequence[str]
+    well: Indices
+    """A number that the readings of one well, or the flows through one boundary, share."""
+
+
+def read_observations(
+    section: ObservationsSection,
+    mesh: Mesh | None,
+    conventions: Conventions,
+    tests: Sequence[str] = (),
+    boundaries: Sequence[str] = (),
+    pumping: Sequence[Pumping] = (),
+) -> tuple[Observations, list[Table]]:
+    """Steady data keep the file's order. Without a mesh, the table is checked as far as it can be.
+
+    The tables are that of the readings and, if there is one, that of the wells' places.
+    """
+    axes = mesh.dimension if mesh else 2
+    places = _open(section, axes, conventions, pumping)
+    table, data = places.table, places.table.data
+    read_kinds(table)
+    table.read_values("value", suspect=data["kind"] != "flow")
+    data["scenario"], data["boundary"] = _scenarios(table, tests), _boundaries(table, boundaries)
+    locate(places, axes, section.at, pumping)
+    if mesh is not None:
+        check_inside(table, mesh, skip=section.outside == "skip")
+    read_values(table, places)
+    data["filled"] = fill_sigma(table, section.sigma)
+    tables = [table] if places.lookup is None or not len(places.lookup) else [table, places.lookup]
+    for each in tables:
+        each.raise_faults()
+    if conventions.transient:
+        read_series(table, section, pumping)
+    else:
+        settle_repeats(table, section)
+    for each in tables:
+        each.finish()
+    table.content = _content(table)
+
+    kind, factor = data["kind"].astype(str), np.where(data["kind"] == "log10_k", math.log(10), 1.0)
+    gauges = Gauges(
+        points_of(table),
+        np.where(kind == "log10_k", "log_k", kind),
+        data["scenario"],
+        data["boundary"].astype(str) if "flow" in kind else None,
+        data.get("time"),
+    )
+    values, sigma = data["value"] * factor, data["filled"] * factor
+    return Observations(gauges, values, sigma, list(table.names()), wells_of(table)), tables
+
+
+def observed_points(section: ObservationsSection, conventions: Conventions) -> Array:
+    """The places in plan, (n, 2), as far as they can be told before there is a mesh."""
+    try:
+        places = _open(section, 2, conventions, ())
+        table = places.table if has_plan(places.table) else places.lookup
+        if table is None:
+            return np.array([section.at[:2]] if section.at else []).reshape(-1, 2)
+        read_plan(table, placeless=True)
+    except InputError:  # `read_observations` tells of it
+        return np.zeros((0, 2))
+    points = points_of(table)
+    return np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+
+
+def _open(
+    section: ObservationsSection, axes: int, conventions: Conventions, pumping: Sequence[Pumping]
+) -> Places:
+    lookup = read_lookup(section, axes, conventions)
+    wells = [] if lookup is None else list(set(lookup.names()))
+    wells += [well.name for well in pumping if well.name] * conventions.transient
+    placing = [(*need, "distance", "boundary") for need in PLAN]
+    needs, optional = [(*VALUES, "series")], [*_OPTIONAL, *place_roles(axes)]
+    if lookup is not None or section.at or conventions.transient:
+        optional += [role for need in placing for role in need]
+        needs += [("time", "date", "kind")] * conventions.transient
+    else:
+        needs = [*placing, *needs]
+    wanted = Wanted("observations", needs, optional, wells=wells)
+    return Places(read_table(Path(str(section.file)), section, wanted, conventions), lookup)
+
+
+def _scenarios(table: Table, tests: Sequence[str]) -> Indices:
+    """Each row's place in `Flow.scenarios`: 0 for the usual pumping, then the named ones."""
+    role = "test"
+    if "test" not in table and "pumped" in table:
+        # It may also be a flag, or name the one well of the only test.
+        pumped = set(table.cells["pumped"])
+        several = table.conventions.transient and len(pumped) > 1
+        role = "pumped" if several or pumped & set(tests) else role
+    if role not in table:
+        return np.zeros(len(table), dtype=int)
+    if not tests and not (table.conventions.transient and len(set(table.cells[role])) > 1):
+        heading = table.column(role).heading
+        table.warn_once(f"{heading!r} is ignored, as flow.scenarios is empty")
+        return np.zeros(len(table), dtype=int)
+    places = {"": 0} | {name: place for place, name in enumerate(tests, 1)}
+    _refuse_unknown(table, role, np.full(len(table), True), list(places), "flow.scenarios")
+    return np.array([places.get(text, 0) for text in table.cells[role]], dtype=int)
+
+
+def _boundaries(table: Table, boundaries: Sequence[str]) -> Array:
+    flows = table.data["kind"] == "flow"
+    if not flows.any():
+        return np.full(len(table), "", dtype=object)
+    if "boundary" not in table:
+        table.refuse(flows, "the kind is 'flow', which needs a column that names the boundary")
+        return np.full(len(table), "", dtype=object)
+    _refuse_unknown(table, "boundary", flows, boundaries, "flow.boundary")
+    return np.where(flows, table.cells["boundary"], "")
+
+
+def _refuse_unknown(table: Table, role: str, rows: Array, known: Sequence[str], key: str) -> None:
+    texts = table.take(role)
+    for text in list(dict.fromkeys(t for t in texts[rows] if t not in known))[:100]:
+        others = alternatives(text, filter(None, known))
+        what = "boundary" if role == "boundary" else "test"
+        line = table.lines[rows & (texts == text)][0]
+        table.faults.append((line, f"the {what} {text!r} is not in {key}. {others}"))
+
+
+def _content(table: Table) -> list[Array]:
+    """Stored runs hold digests of this, so a column joins it only where it changes the data."""
+    data = table.data
+    content = [data[role] for role in ("x", "y", "z", "value") if role in data]
+    content += [data["sigma"]] * ("sigma" in table)
+    texts = [table.cells[role] for role in ("name", "kind", "test") if role in table]
+    told = {"head"} if "parameter" in table.columns else {"head", "log_k", "log10_k"}
+    if "time" in data or "pumped" in table.columns or set(data["kind"]) - told:
+        texts += [table.names(), data["kind"], data["boundary"]]
+        content += [data[role] for role in ("scenario", "time") if role in data]
+    return content + [np.array(list(column)) for column in texts]

@@ -1,0 +1,130 @@
+"""Each row's value and error in the config's units, with depths to water turned into heads."""
+
+import re
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.inputs.observations.kinds import LEVELS
+from rml_darcy.inputs.observations.places import Places
+from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.numbers import no_data_codes
+from rml_darcy.inputs.tables.table import Table, rows_of, series_of
+from rml_darcy.inputs.tables.units import DISCHARGE, LENGTH, Unit
+from rml_darcy.inputs.tables.vocabulary import RESTING_LEVEL
+
+_USGS_FEET = ("levva", "sllevva")
+
+
+def read_values(table: Table, places: Places) -> None:
+    """Put "value" and "sigma" in `data`. A row that states no sigma has NaN."""
+    data = table.data
+    sigma = table.read("sigma") if "sigma" in table else np.full(len(table), np.nan)
+    sigma[no_data_codes(sigma)] = np.nan
+    like = _common_unit(table)
+    own = "sigma" in table and table.column("sigma").unit is not None
+    unlevelled = np.zeros(len(table), dtype=bool)
+    for rows in rows_of(series_of(data["kind"], data["measure"])) if len(table) else ():
+        kind, measure = data["kind"][rows[0]], data["measure"][rows[0]]
+        factor = _factor(table, kind, measure, like)
+        if measure.name in _USGS_FEET and measure.unit is None and table.conventions.unit != "ft":
+            table.warn_once(
+                f"the USGS gives {measure.heading!r} in feet, but it is taken in the config's own "
+                f'unit. Set {table.key}.units = {{ value = "ft", ground = "ft" }} to convert it'
+            )
+        data["value"][rows] *= factor
+        # An error with no unit of its own has that of its value.
+        sigma[rows] *= _factor(table, kind, table.column("sigma"), like) if own else factor
+        if kind == "head" and measure.is_depth:
+            level = _level(table, places, measure, like)[rows]
+            unlevelled[rows] = np.isnan(level)
+            depths = data["value"][rows] * (-1 if measure.origin.startswith("above") else 1)
+            if np.median(depths) < 0 and measure.origin.startswith("below"):
+                table.warn_once(f"{measure.heading!r} is mostly negative: water above the ground")
+            data["value"][rows] = level - depths
+        elif kind == "head" and not measure.origin:
+            _doubt_head(table, measure, data["value"][rows], places)
+    data["sigma"] = sigma
+    table.skip(unlevelled, "the level that its depth is measured from is missing")
+
+
+def _common_unit(table: Table) -> Unit | None:
+    """That of the levels, to which their errors and the ground are brought if no key names one."""
+    measures = set(table.data["measure"][np.isin(table.data["kind"], LEVELS)])
+    units = {m.unit for m in measures if m.unit and m.unit.dimension == LENGTH}
+    if len(units) > 1 and table.conventions.unit is None:
+        names = " and ".join(sorted(unit.name for unit in units))
+        raise table.error(f"the rows are in {names}. Set mesh.unit to have them converted")
+    return next(iter(units), None)
+
+
+def _factor(table: Table, kind: str, column: Column, like: Unit | None) -> float:
+    """A heading's unit of length is not that of the flows and logarithms below it."""
+    if kind in LEVELS:
+        return table.factor(column, like=None if column.unit == like else like)
+    if kind == "flow" and column.unit and column.unit.dimension == DISCHARGE:
+        return table.factor(column, [DISCHARGE])
+    return 1.0
+
+
+def _level(table: Table, places: Places, depth: Column, like: Unit | None) -> Array:
+    """The elevation of the ground or the casing, whichever the depths are measured from."""
+    said = [role for role in ("ground", "casing") if role in depth.origin]
+    roles = [role for role in said or ("ground", "casing") if places.column(role)]
+    roles = [role for role in roles if role in table.form.columns] or roles
+    setting = f"{table.key}.columns"
+    if len(roles) > 1:
+        raise table.error(
+            f"{depth.heading!r} may be measured from the ground or from the casing. Set "
+            f'{table.key}.units = {{ value = "below ground" }}, or "below casing"'
+        )
+    if not roles:
+        role = (said or ["ground"])[0]
+        raise table.error(
+            f"{depth.heading!r} is a depth, and no column gives the elevation of the {role}, from "
+            f'which a head would follow. Name it with {setting} = {{ {role} = "..." }}, or a '
+            f'column of heads with {setting} = {{ value = "..." }}'
+        )
+    column = places.column(roles[0])
+    assert column is not None
+    table.note(f"the head is {column.heading!r} less the depth {depth.heading!r}")
+    if not column.unit and depth.unit and table.conventions.factor(depth.unit) != 1:
+        table.warn_once(f"{column.heading!r} has no unit, so it is taken in the config's own")
+    return places.level(roles[0], like)
+
+
+def _doubt_head(table: Table, measure: Column, heads: Array, places: Places) -> None:
+    """For a heading that does not say where its levels are measured from."""
+    settle = f'Set {table.key}.units = {{ value = "below ground" }}, or "above datum"'
+    if re.fullmatch(RESTING_LEVEL, measure.name):
+        if "value" not in table.form.columns:
+            raise table.error(f"{measure.heading!r} may be a depth or an elevation. {settle}")
+        table.warn_once(f"{measure.heading!r} is taken as an elevation, not a depth. {settle}")
+    elif "head" not in measure.name and "elev" not in measure.name:
+        ground = places.typical_ground()
+        if ground is not None and 0 <= np.median(heads) < ground / 2:
+            table.warn_once(
+                f"{measure.heading!r} is taken as an elevation, but lies so far below the ground "
+                f"that it may be a depth. {settle}"
+            )
+
+
+def fill_sigma(table: Table, default: object) -> Array:
+    """Each row's sigma. It stays NaN only where `default` is a distribution."""
+    sigma, kind = table.data["sigma"], table.data["kind"]
+    table.refuse(sigma <= 0, "sigma is {:g}, but must be above 0", sigma)
+    table.refuse((sigma > 0) & (sigma < 1e-100), "sigma is {:g}, too small to work with", sigma)
+    empty: Mask = np.isnan(sigma) & ~np.isin(table.lines, [line for line, _ in table.faults])
+    logs = ~np.isin(kind, (*LEVELS, "flow"))
+    table.refuse(empty & (kind == "flow"), "a flow needs a sigma of its own, in its own unit")
+    if isinstance(default, float):
+        text = "a log-conductivity takes observations.sigma, as the heads do"
+        table.warn(table.lines[empty & logs], text)
+        return np.where(empty, default, sigma)
+    if default is not None:
+        table.refuse(empty & logs, "a log-conductivity needs a sigma of its own")
+    elif "sigma" not in table:
+        table.faults.append((0, "there is no sigma column, so set observations.sigma"))
+    else:
+        table.refuse(empty & (kind != "flow"), "sigma is empty, and observations.sigma is not set")
+    return sigma

@@ -1,0 +1,151 @@
+"""Where each row is: in the mesh's coordinates, however the table gives them."""
+
+import re
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.inputs import gis
+from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.numbers import no_data_codes
+from rml_darcy.inputs.tables.table import Table
+from rml_darcy.inputs.tables.units import LENGTH, Unit
+from rml_darcy.inputs.tables.vocabulary import ROLES
+
+PLAN = (("x", "longitude"), ("y", "latitude"))
+"""What a table needs in order to place its rows in plan."""
+SCREENS = ("screen_top", "screen_bottom", "screen_middle")
+
+
+def has_plan(table: Table) -> bool:
+    return all(any(role in table for role in need) for need in PLAN)
+
+
+def read_plan(table: Table, placeless: Mask | bool = False) -> None:
+    """Put x and y in `data`. Only the `placeless` rows may leave them empty."""
+    stated = "longitude" in table.form.columns and "longitude" in table and "latitude" in table
+    roles = [next(r for r in (need[::-1] if stated else need) if r in table) for need in PLAN]
+    table.data["placeless"] = np.broadcast_to(placeless, len(table))
+    marked = table.absent(roles[0]) | table.absent(roles[1])
+    table.skip(marked & ~table.data["placeless"], "the place is marked as missing")
+    for role in roles:
+        empty = (table.take(role) == "") & ~table.data["placeless"]
+        table.refuse(empty, f"{table.column(role).heading} is empty")
+    points = np.column_stack([table.read(role) for role in roles])
+    columns = [table.column(role) for role in roles]
+    if any(_in_degrees(column, role) for column, role in zip(columns, roles, strict=True)):
+        points = _from_degrees(table, points, columns)
+    elif table.form.crs:
+        points = _projected(table, points, table.form.crs)
+    else:
+        _check_alike(table, columns)
+        points = points * [table.factor(column) for column in columns]
+    table.data["x"], table.data["y"] = points.T
+
+
+def _in_degrees(column: Column, role: str) -> bool:
+    if column.unit and column.unit.dimension == LENGTH:
+        return False
+    angle = "|".join(ROLES["longitude"] + ROLES["latitude"])
+    return role in ("longitude", "latitude") or bool(
+        re.fullmatch(angle, column.name)
+        or re.search("longitude|latitude", column.name)
+        or (
+            re.search(
+                r"°|\b(dd|deg(rees?)?|wgs ?84)\b", column.heading.casefold().replace("_", " ")
+            )
+            and "utm" not in column.heading.casefold()
+        )
+    )
+
+
+def _from_degrees(table: Table, points: Array, columns: list[Column]) -> Array:
+    both = " and ".join(repr(column.heading) for column in columns)
+    beyond = (np.abs(points) > [360, 90]).any(axis=1)
+    if beyond.all() and {"x", "y"} <= set(table.form.columns):
+        table.warn_once(f"{both} cannot hold degrees, so they are taken as lengths")
+        return points
+    if table.conventions.crs is None:
+        raise table.error(
+            f"{both} are longitude and latitude, in degrees, and the mesh needs lengths. Give the "
+            "mesh in a map projection and name that in mesh.crs, to have them projected"
+        )
+    if "lat" in columns[0].name and "lon" in columns[1].name:
+        raise table.error(f"{both} are the wrong way round: x is the longitude")
+    table.refuse(beyond, f"{both} are not a longitude and a latitude in decimal degrees")
+    return _projected(table, np.where(beyond[:, None], np.nan, points), table.form.crs)
+
+
+def _projected(table: Table, points: Array, source: str | None) -> Array:
+    crs, known = table.conventions.crs, np.isfinite(points).all(axis=1)
+    if crs is None:
+        raise table.error(f"{table.key}.crs needs mesh.crs, to which the rows are projected")
+    if known.any():
+        given = points[known]
+        points[known] = gis.project(given, source, crs) if source else gis.from_degrees(given, crs)
+    table.refuse(known & ~np.isfinite(points).all(axis=1), "the place is not on the mesh's map")
+    table.note("the places are projected to mesh.crs")
+    return points
+
+
+def _check_alike(table: Table, columns: list[Column]) -> None:
+    stated = [column for column in columns if column.unit and column.unit.dimension == LENGTH]
+    if table.conventions.unit is None and len({column.unit for column in stated}) > 1:
+        headings = " and ".join(repr(column.heading) for column in stated)
+        raise table.error(f"{headings} have different units. Set mesh.unit to have them converted")
+
+
+def read_level(table: Table, role: str, like: Unit | None = None) -> Array:
+    """A length that only some rows may have, such as the level of the ground."""
+    levels = table.read(role)
+    return np.where(no_data_codes(levels), np.nan, levels) * table.factor(
+        table.column(role), like=like
+    )
+
+
+def read_z(table: Table, placeless: Mask | bool = False) -> None:
+    """Put z in `data`: as the table gives it, or else the middle of each screen."""
+    screens = [role for role in SCREENS if role in table]
+    plain = "z" in table and table.column("z").name in ("elev", "elevation")
+    if "z" in table and (not screens or not plain or "z" in table.form.columns):
+        column = table.column("z")
+        _check_alike(table, [table.columns.get("x", column), column])
+        z, is_depth, source = table.read("z") * table.factor(column), column.is_depth, [column]
+    else:
+        roles = SCREENS[2:] if "screen_middle" in table else SCREENS[:2]
+        if not all(role in table for role in roles):
+            raise table.error(
+                "in 3-D each row needs a z, or the top and bottom of its screen. Name them with "
+                f'{table.key}.columns = {{ z = "..." }} or {{ screen_top = "...", '
+                'screen_bottom = "..." }'
+            )
+        ends, source = [read_level(table, r) for r in roles], [table.column(r) for r in roles]
+        # Depths grow from the top of a screen to its bottom, and elevations fall.
+        downward = bool(np.any(ends[0] < ends[-1]))
+        is_depth = downward or any(column.is_depth for column in source)
+        if downward and (np.any(ends[0] > ends[-1]) or source[0].origin == "datum"):
+            table.refuse(ends[0] < ends[-1], "the screen's top is below its bottom")
+        z = np.mean(ends, axis=0)
+        table.note("z is the middle of the screen")
+    if is_depth:
+        z = _top_of(table, source[0], plain) - z
+    told = np.isin(table.lines, [line for line, _ in table.faults])
+    table.refuse(np.isnan(z) & ~(told | placeless), f"{source[0].heading} gives the row no z")
+    table.data["z"] = z
+
+
+def _top_of(table: Table, depth: Column, has_elevation: bool) -> Array:
+    """What the depths of screens are measured from."""
+    roles = ["casing"] if "casing" in depth.origin else ["ground", "z" * has_elevation]
+    role = next((role for role in roles if role in table), None)
+    if role is None or (role == "z" and depth is table.column("z")):
+        raise table.error(
+            f"{depth.heading!r} holds depths, and z is an elevation. Name the level that they are "
+            f'measured from with {table.key}.columns = {{ {roles[0]} = "..." }}'
+        )
+    table.note(f"depths of screens are taken from {table.column(role).heading!r}")
+    return read_level(table, role)
+
+
+def points_of(table: Table) -> Array:
+    return np.column_stack([table.data[axis] for axis in "xyz" if axis in table.data])

@@ -1,0 +1,227 @@
+"""A table while it is read: its cells by role, and every fault under its line number."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices, Mask
+from rml_darcy.core.errors import InputError
+from rml_darcy.core.faults import Faults
+from rml_darcy.inputs.config.tables import TableFormat
+from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.layout import Layout
+from rml_darcy.inputs.tables.numbers import Notation, is_missing, no_data_codes, readings
+from rml_darcy.inputs.tables.sheets import Cell
+from rml_darcy.inputs.tables.units import LENGTH, Conventions, Dimension, Unit
+from rml_darcy.inputs.tables.vocabulary import DOUBTFUL
+
+_SHOW_NOTATION = ("x", "y", "z", "value", "sigma")
+
+
+@dataclass
+class Table:
+    """Its readers take the roles that they need, note faults, and then call `finish`."""
+
+    path: Path
+    key: str
+    form: TableFormat
+    conventions: Conventions
+    layout: Layout
+    lines: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
+    candidates: dict[str, list[Column]] = field(default_factory=dict)
+    cells: dict[str, Any] = field(default_factory=dict)
+    """For each role, an array of the cells of its first candidate."""
+    data: dict[str, Any] = field(default_factory=dict)
+    """Arrays that readers made from the cells, with an entry for each row."""
+    columns: dict[str, Column] = field(default_factory=dict)
+    """The roles that were taken."""
+    content: list[Any] = field(default_factory=list)
+    """The arrays that say what was read, for its digest."""
+    skipped: int = 0
+    faults: list[tuple[int, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _unconverted: dict[str, list[str]] = field(default_factory=dict)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.cells
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def description(self) -> str:
+        commas = self._notation.decimal == "," and self.layout.sheet.delimiter
+        return self.layout.sheet.description + ", decimal commas" * bool(commas)
+
+    @property
+    def ignored(self) -> list[Column]:
+        used = {column.index for column in self.columns.values()}
+        return [c for c in self.layout.columns if c.heading and c.index not in used]
+
+    def column(self, role: str) -> Column:
+        return self.candidates[role][0]
+
+    def take(self, role: str) -> Any:
+        """The cells of a role, whose column now counts as used."""
+        first, *rivals = self.candidates[role]
+        if rivals and role not in ("name", "label"):
+            both = " and ".join(f"{c.heading!r} (column {c.index + 1})" for c in (first, *rivals))
+            raise self.error(f"{role} is ambiguous between {both}. Set {self.key}.columns.{role}")
+        self.columns[role] = first
+        return self.cells[role]
+
+    def names(self) -> Any:
+        roles = [role for role in ("name", "label") if role in self]
+        return self.take(roles[0]) if roles else np.full(len(self), "", dtype=object)
+
+    def absent(self, role: str) -> Mask:
+        """Where a cell holds a word for no value, or one that the config lists as such."""
+        listed = {str(word).casefold() for word in self.form.missing or ()}
+        codes = {code for word in self.form.missing or () for code in readings(word).values()}
+        found = {
+            cell: is_missing(cell)
+            or str(cell).casefold() in listed
+            or bool(codes and codes & set(readings(cell).values()))
+            for cell in set(self.cells[role])
+        }
+        return np.array([found[cell] for cell in self.cells[role]], dtype=bool)
+
+    def read(self, role: str) -> Array:
+        """A role's numbers. An empty, absent or faulty cell gives NaN."""
+        cells, notation = self.take(role), self._notation
+        if role not in _SHOW_NOTATION and not notation.is_settled:
+            notation = Notation.of(cells, self.layout.sheet.delimiter, None)
+        blank = self.absent(role) | (cells == "")
+        numbers: dict[Cell, float] = {}
+        reasons: dict[Cell, str] = {}
+        for cell in set(cells[~blank]):
+            try:
+                numbers[cell] = notation.read(cell, self.key)
+            except ValueError as error:
+                reasons[cell] = f"{self.columns[role].heading} is {cell!r:.60}, {error}"
+        if reasons:
+            rows = zip(self.lines, cells, strict=True)
+            self.faults += [(line, reasons[cell]) for line, cell in rows if cell in reasons]
+        return np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)
+
+    def read_values(self, role: str, suspect: Mask | bool = True) -> None:
+        """Put a role's numbers in `data`, and skip the rows without one.
+
+        Only the `suspect` rows are searched for codes such as −9999.
+        """
+        self.data[role] = np.broadcast_to(suspect, len(self))
+        self.skip(self.take(role) == "", f"the {role} is empty")
+        self.skip(self.absent(role), f"the {role} is marked as missing")
+        suspect, self.data[role] = self.data[role], self.read(role)
+        codes = no_data_codes(np.where(suspect, self.data[role], np.nan))
+        shown = ", ".join(f"{code:g}" for code in np.unique(self.data[role][codes])[:5])
+        self.skip(codes, f"{shown} looks like a code for no data")
+
+    def factor(
+        self, column: Column, dimensions: Iterable[Dimension] = (LENGTH,), like: Unit | None = None
+    ) -> float:
+        """What brings a column to the config's units, or, if it has none, a length to `like`."""
+        unit, conventions = column.unit, self.conventions
+        if unit is None or unit.dimension not in dimensions:
+            if said := (unit.name if unit else column.remark):
+                self.warn_once(
+                    f"{said!r} in {column.heading!r} is no known unit of this quantity, so the "
+                    "numbers are taken as they stand"
+                )
+            return 1.0
+        if column.remark:
+            self.warn_once(f"{column.remark!r} in {column.heading!r} is not understood")
+        if like and not conventions.unit:
+            conventions = replace(conventions, unit=like.name)
+        if lacks := " and ".join(conventions.lacks(unit)):
+            if unit.dimension[1] and conventions.time_unit:
+                raise self.error(f"{column.heading!r} cannot be converted without {lacks}")
+            self._unconverted.setdefault(lacks, []).append(repr(column.heading))
+        factor = conventions.factor(unit)
+        if factor != 1:
+            self.note(f"{column.heading!r} is converted from {unit.name} (× {factor:.6g})")
+        return factor
+
+    def keep(self, rows: Mask | Indices) -> None:
+        """Keep these rows, in this order."""
+        self.skipped += len(self) - len(self.lines[rows])
+        self.lines = self.lines[rows]
+        for arrays in (self.cells, self.data):
+            arrays.update({role: array[rows] for role, array in arrays.items()})
+
+    def skip(self, rows: Mask, reason: str) -> None:
+        self.warn(self.lines[rows], f"skipped, because {reason}")
+        self.keep(~rows)
+
+    def refuse(self, rows: Mask, text: str, values: Sequence[object] | Array | None = None) -> None:
+        """Note a fault in each of some rows. `text` may have a {} for the row's value."""
+        for row in np.flatnonzero(rows):
+            self.faults.append(
+                (self.lines[row], text if values is None else text.format(values[row]))
+            )
+
+    def warn(self, lines: Sequence[int] | Indices, text: str) -> None:
+        if len(lines := np.unique(lines)):
+            shown = ", ".join(map(str, lines[:20])) + (", ..." if len(lines) > 20 else "")
+            rows = self.layout.sheet.row + "s" * (len(lines) > 1)
+            self.warnings.append(f"{self.path}, {rows} {shown}: {text}")
+
+    def warn_once(self, text: str) -> None:
+        self.warnings += [f"{self.path}: {text}"] * (f"{self.path}: {text}" not in self.warnings)
+
+    def note(self, text: str) -> None:
+        self.notes += [text] * (text not in self.notes)
+
+    def error(self, text: str) -> InputError:
+        """For a fault after which the table cannot be read any further."""
+        return InputError(f"{self.path}: {text}")
+
+    def raise_faults(self) -> None:
+        if not len(self) and not self.faults:
+            reasons = "".join(f"\n{text}" for text in self.warnings if "skipped" in text)
+            raise self.error(f"there is no row with a value below the header{reasons}")
+        row = self.layout.sheet.row
+        Faults(
+            f"{self.path}{f', {row} {line}' if line else ''}: {text}"
+            for line, text in sorted(set(self.faults))
+        ).raise_any()
+
+    def finish(self) -> None:
+        self.raise_faults()
+        for keys, headings in self._unconverted.items():
+            self.warn_once(
+                f"the numbers under {', '.join(dict.fromkeys(headings))} are taken to be in the "
+                f"config's own units. Set {keys} to have them converted"
+            )
+        doubts: dict[str, list[str]] = {}
+        for column in self.ignored:
+            name = column.name + "depth" * column.is_depth
+            for what in [what for what in DOUBTFUL if re.search(DOUBTFUL[what], name)][:1]:
+                doubts.setdefault(what, []).append(repr(column.heading))
+        if doubts:
+            listed = "; ".join(f"{', '.join(doubts[what])} ({what})" for what in doubts)
+            self.warn_once(f"ignored, though it may change the meaning: {listed}")
+
+    @cached_property
+    def _notation(self) -> Notation:
+        cells = (cell for role in _SHOW_NOTATION for cell in self.cells.get(role, ()))
+        return Notation.of(cells, self.layout.sheet.delimiter, self.form.decimal)
+
+
+def series_of(*columns: Iterable[Any]) -> Indices:
+    """A number that rows share if they are alike in all these columns, in order of appearance."""
+    numbers: dict[tuple[Any, ...], int] = {}
+    rows = zip(*(np.asarray(column).tolist() for column in columns), strict=True)
+    return np.array([numbers.setdefault(row, len(numbers)) for row in rows], dtype=int)
+
+
+def rows_of(series: Indices) -> list[Indices]:
+    """The rows of each series, in their order."""
+    order = np.argsort(series, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
