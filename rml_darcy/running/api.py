@@ -105,7 +105,7 @@ def sample(
             job, slow = posing.with_derivatives(problem, chosen, options, out is not None), None
         else:
             job, slow = stack.enter_context(
-                posing.without_derivatives(problem, chosen, options, folder)
+                posing.without_derivatives(problem, chosen, options, folder, out is not None)
             )
         Console(verbose).say(terminal.describe(execute(job, folder, options, slow)))
         return Result(folder, kept=out is not None)

@@ -39,17 +39,18 @@ def with_derivatives(problem: Problem, settings: Settings, options: Options, kep
     if settings.budget:
         seconds = (time.perf_counter() - start) / checks.forward
         workers = 1 if options.scheduler else options.workers or cores()
-        announce(Console(options.verbose), seconds, settings.budget - checks.forward, workers)
+        announce(Console(options.verbose), seconds, settings.budget - checks.forward, workers, kept)
     return _job(posed, settings, probe, checks.forward)
 
 
 @contextmanager
 def without_derivatives(
-    problem: Problem, settings: Settings, options: Options, folder: Path
+    problem: Problem, settings: Settings, options: Options, folder: Path, kept: bool
 ) -> Iterator[tuple[Job, SlowModel]]:
     """The model runs only on the workers, which stay for the length of the block."""
     settings = replace(settings, budget=settings.budget or DEFAULT_BUDGET)
-    ledger = Ledger(folder, fresh=options.overwrite or not Folder(folder).ensemble.exists())
+    fresh = options.overwrite or not Folder(folder).ensemble.exists()
+    ledger = Ledger(folder, fresh=fresh, kept=kept)
     with options.open_pool(problem._model) as workers:
         slow = SlowModel(problem, workers, ledger, settings.budget)
         assert slow.trial.predicted is not None

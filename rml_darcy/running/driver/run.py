@@ -27,3 +27,7 @@ class Run:
         """Say it now, and keep it with the results."""
         self.console.warn(text)
         self.header.warnings.append(text)
+
+    def warn_of_failed_runs(self) -> None:
+        if self.ledger and (complaint := self.ledger.complaint()):
+            self.warn(complaint)

@@ -5,7 +5,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
@@ -13,10 +13,12 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.atomic import WriteError
+from rml_darcy.core.errors import ProgramError
 from rml_darcy.running.slow.task import ModelRun
 
 NAME = "model-runs.jsonl"
 LOGS = "failed-runs"
+MOST_CAUSES = 5
 SYNC_SECONDS = 2.0
 """A written line outlasts a kill at once, and a power cut after this long."""
 
@@ -24,8 +26,8 @@ SYNC_SECONDS = 2.0
 class Ledger:
     """Runs are held in memory until `writing` begins, which needs the folder's lock."""
 
-    def __init__(self, folder: Path, *, fresh: bool) -> None:
-        self.folder, self._fresh = folder, fresh
+    def __init__(self, folder: Path, *, fresh: bool, kept: bool) -> None:
+        self.folder, self._fresh, self.kept = folder, fresh, kept
         self.runs: list[ModelRun] = []
         self.damaged = 0
         """The whole lines that could not be read."""
@@ -54,8 +56,21 @@ class Ledger:
         """The runs that no sampler asked for."""
         return sum(run.purpose != "sampling" for run in self.runs)
 
-    def failures(self) -> Counter[str]:
-        return Counter(run.failure for run in self.runs if run.failure and run.purpose != "lost")
+    def complaint(self) -> str | None:
+        """What failed and how often, with the end of one log: the folder may not be kept."""
+        failed = {n: run.failure for n, run in enumerate(self.runs, 1) if run.failure}
+        if not failed:
+            return None
+        causes = Counter(failed.values()).most_common(MOST_CAUSES)
+        log = ""
+        with suppress(OSError):
+            first = next(n for n, failure in failed.items() if failure == causes[0][0])
+            log = self._log(first).read_text(encoding="utf-8").partition("\n\n")[2]
+        where = f"Their logs are in {LOGS}/" if self.kept else "Pass out= to keep all their logs"
+        (cause, count), *others = causes
+        lines = [f"{count:,} × {ProgramError(cause, log)}", *(f"{n:,} × {x}" for x, n in others)]
+        lead = f"{len(failed):,} of {len(self.runs):,} runs of the model failed. {where}."
+        return "\n  ".join([lead, *lines])
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -72,6 +87,9 @@ class Ledger:
                 yield
             finally:
                 self._file = None
+
+    def _log(self, number: int) -> Path:
+        return self.folder / LOGS / f"run-{number:06d}.log"
 
     def _note(self, run: ModelRun) -> None:
         self.runs.append(run)
@@ -91,8 +109,7 @@ class Ledger:
                 if run.failure:
                     (self.folder / LOGS).mkdir(exist_ok=True)
                     text = f"{run.failure}\nm = {run.m.tolist()}\n\n{log}"
-                    path = self.folder / LOGS / f"run-{number:06d}.log"
-                    path.write_text(text, encoding="utf-8", errors="replace")
+                    self._log(number).write_text(text, encoding="utf-8", errors="replace")
             except OSError as error:
                 raise WriteError.of(self.folder / NAME, error) from error
 

@@ -37,7 +37,7 @@ class SlowModel:
         if self.ledger.damaged:
             console.warn(f"{self.ledger.damaged:,} damaged lines of {NAME} will be run again.")
         seconds = sum(run.seconds for run in runs) / len(runs)
-        announce(console, seconds, self._budget - len(runs), size())
+        announce(console, seconds, self._budget - len(runs), size(), self.ledger.kept)
         with self.ledger.writing(), own_process_pool(self.problem, THREADS, size) as pool:
             try:
                 yield pool
