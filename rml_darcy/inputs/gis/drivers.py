@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 import warnings
 import zipfile
 from dataclasses import dataclass
@@ -85,10 +86,16 @@ def _check_whole(path: Path) -> None:
     if missing := [end for end in (".shx", ".dbf") if not sidecar(path, end)]:
         names = " and ".join(path.stem + end for end in missing)
         raise InputError(f"{path} lacks {names}. A Shapefile is several files: copy them all")
-    with path.open("rb") as file:
-        declared = 2 * int.from_bytes(file.read(28)[24:], "big")
-    if (size := path.stat().st_size) < declared:
-        raise InputError(f"{path} is cut short: it has {size:,} of its {declared:,} bytes")
+    for part in filter(None, (sidecar(path, end) for end in (".shp", ".shx", ".dbf"))):
+        with part.open("rb") as file:
+            header = file.read(28).ljust(28, b"\xff")
+        if part.suffix.lower() == ".dbf":
+            rows, start, width = struct.unpack_from("<IHH", header, 4)
+            declared = start + rows * width
+        else:
+            declared = 2 * struct.unpack_from(">I", header, 24)[0]
+        if part.stat().st_size < declared:
+            raise InputError(f"{part} is cut short. Copy it again")
 
 
 def _layer(path: Path, wanted: str | None, kind: str) -> str:

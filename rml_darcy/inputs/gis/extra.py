@@ -24,6 +24,7 @@ class _Library:
 
 
 pyogrio, pyproj, rasterio, shapely = map(_Library, ["pyogrio", "pyproj", "rasterio", "shapely"])
+rasterio_features = _Library("rasterio.features")
 
 Geometry = Any
 """One of shapely's geometries, or an array of them."""

@@ -125,20 +125,31 @@ def _reach(line: Geometry, sizing: Sizing, share: float = 1.0) -> Reach:
 def _simplified(line: Array, sizing: Sizing, reach: Reach, inside: Array | None = None) -> Array:
     """Douglas and Peucker's method, which here cuts only the bends that are finer than the mesh."""
     allowed, sizes = reach(line), sizing.at(line)
+
+    def cut(first: int, last: int) -> int | None:
+        """Where a chord must be split, if it cannot stand."""
+        if last - first < 2:
+            return None
+        start, end, between = line[first], line[last], slice(first + 1, last)
+        gaps = _gaps(line[between], start, end)
+        if (gaps > allowed[between]).any():
+            return first + 1 + int(gaps.argmax())
+        is_long = np.linalg.norm(end - start) > ON_LINES * sizes[between].min()
+        shows = is_long and (gaps > _UNSEEN * allowed[between]).any()
+        if shows or (inside is not None and (_gaps(inside, start, end) < gaps.max()).any()):
+            # Of many small teeth, as on a line traced from a raster, one near the middle.
+            middling = np.sin(np.linspace(0, np.pi, last - first + 1)[1:-1])
+            return first + 1 + int(np.argmax(gaps * (1 + middling)))
+        return None
+
     kept, chords = [0], [(0, len(line) - 1)]
     while chords:
         first, last = chords.pop()
-        if last - first > 1:
-            start, end, between = line[first], line[last], slice(first + 1, last)
-            gaps = _gaps(line[between], start, end)
-            is_short = np.linalg.norm(end - start) <= ON_LINES * sizes[between].min()
-            too_far = gaps > allowed[between] * (1 if is_short else _UNSEEN)
-            if too_far.any() or (
-                inside is not None and (_gaps(inside, start, end) < gaps.max()).any()
-            ):
-                middle = first + 1 + int(gaps.argmax())
-                chords += [(middle, last), (first, middle)]
-                continue
+        if middle := cut(first, last):
+            chords += [(middle, last), (first, middle)]
+            continue
+        while len(kept) > 1 and not cut(kept[-2], last):
+            kept.pop()
         kept.append(last)
     return line[kept]
 

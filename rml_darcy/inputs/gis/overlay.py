@@ -37,7 +37,7 @@ def facets_near(lines: Geometry, mesh: Mesh, site: Geometry) -> Indices:
     """Chains of edges that follow the lines, in a mesh that may have been made without them."""
     edges = _edges(mesh.cells)
     lengths = lengths_of(edges, mesh)
-    typical = np.median(lengths)
+    typical = float(np.median(lengths))
     exact = facets_on(lines, mesh, 1e-3 * typical)
     if lengths_of(exact, mesh).sum() > 0.999 * shapely.intersection(lines, site).length > 0:
         return exact

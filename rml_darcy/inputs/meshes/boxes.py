@@ -13,7 +13,7 @@ class Boxes:
         centres = (low + high) / np.median(high - low, axis=0)
         self._order = cKDTree(centres, leafsize=4, compact_nodes=False).indices
         level = np.hstack([low, -high])[self._order]
-        self._levels = []
+        self._levels: list[Array] = []
         while len(level) > 1 or not self._levels:
             level = np.pad(level, ((0, len(level) % 2), (0, 0)), constant_values=np.inf)
             self._levels.append(level)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,7 +31,7 @@ class Block:
     shape: str
     nodes: Indices
     """(n, k), rows of `RawMesh.points`. −1 is a node that the file does not define."""
-    groups: dict[str, Indices] = field(default_factory=dict)
+    groups: Mapping[str, Indices] = field(default_factory=dict)
     """The rows in each group, by its number or its name."""
 
     def __post_init__(self) -> None:
@@ -74,8 +75,8 @@ def in_one(pieces: list[RawMesh]) -> RawMesh:
 
 def marked(marks: Array | Indices | None) -> dict[str, Indices]:
     """The rows that bear each positive number."""
-    marks = np.ravel([] if marks is None else marks)
-    return {str(int(mark)): np.flatnonzero(marks == mark) for mark in np.unique(marks[marks > 0])}
+    tags = np.ravel([] if marks is None else marks)
+    return {str(int(tag)): np.flatnonzero(tags == tag) for tag in np.unique(tags[tags > 0])}
 
 
 def runs(kinds: Array | Indices) -> list[slice]:

@@ -41,7 +41,7 @@ def volumes(points: Array, cells: Indices) -> Array:
     return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
 
 
-def first_of_each(rows: Indices) -> Indices:
+def first_of_each(rows: Array | Indices) -> Indices:
     """For each row, the first row that is equal to it."""
     order = np.lexsort(rows.T)
     is_new = np.append(True, np.diff(rows[order], axis=0).any(axis=1))

@@ -112,7 +112,7 @@ def _delaunay(
     import pythoncdt as cdt
 
     origin = sizing.rounded(points.min(axis=0))  # map coordinates would waste digits
-    mesher = cdt.Triangulation(
+    mesher: Any = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0
     )
     mesher.insert_vertices(np.ascontiguousarray(points - origin))

@@ -38,14 +38,10 @@ class Frame:
 
 
 def frame_of(section: MeshSection) -> Frame:
-    if section.crs:
-        key, crs = "mesh.crs", section.crs
-    elif section.outline:
-        key, crs = "mesh.outline", None
-    else:
-        return Frame(None, section.unit)
+    key, crs = "mesh.crs" if section.crs else "mesh.outline", section.crs
     try:
-        crs = crs or (section.outline and outline_crs(section.outline))
+        if not crs and section.outline:
+            crs = outline_crs(section.outline)
         if not crs:
             return Frame(None, section.unit)
         system = systems.parsed(crs)

@@ -6,12 +6,13 @@ from pathlib import Path
 from rml_darcy.core.errors import InputError
 from rml_darcy.results.ensembles import best_answer
 from rml_darcy.results.export.fields import field_statistics
+from rml_darcy.results.export.gis import write_geopackage, write_geotiffs
 from rml_darcy.results.export.netcdf import write_arviz
 from rml_darcy.results.export.paraview import write_fields
 from rml_darcy.results.export.spreadsheets import write_tables, write_unknowns
 from rml_darcy.results.reading import open_results
 
-FORMATS = ("arviz", "vtu", "xdmf", "csv")
+FORMATS = ("arviz", "vtu", "xdmf", "csv", "geotiff", "geopackage")
 
 
 def export(folder: Path | str, to: str, rows: Sequence[int] | None = None) -> list[Path]:
@@ -22,7 +23,7 @@ def export(folder: Path | str, to: str, rows: Sequence[int] | None = None) -> li
     with open_results(Path(folder)) as (file, summary):
         if (answer := best_answer(file)) is None:
             raise InputError(f"{folder} holds no usable sample to export")
-        if to in ("vtu", "xdmf") and "mesh" not in file:
+        if to not in ("arviz", "csv") and "mesh" not in file:
             raise InputError(f"{folder} has no mesh for {to}; export it to arviz or csv")
         if to == "arviz":
             if rows is not None:
@@ -33,6 +34,10 @@ def export(folder: Path | str, to: str, rows: Sequence[int] | None = None) -> li
         out.mkdir(exist_ok=True)
         if to == "csv":
             written = write_tables(file, answer, summary, fields, out)
+        elif to == "geotiff":
+            written = write_geotiffs(file, fields, out)
+        elif to == "geopackage":
+            written = write_geopackage(file, answer, fields, out / "maps.gpkg")
         else:
             written = write_fields(file, fields, out / f"fields.{to}")
         return written + write_unknowns(summary, out)

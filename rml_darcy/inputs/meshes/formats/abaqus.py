@@ -35,9 +35,9 @@ def read(content: bytes, path: Path) -> RawMesh:
             nodes.append(np.pad(table, ((0, 0), (0, 4 - table.shape[1]))))
             _add(sets["nset"], options.get("nset"), whole(table[:, 0]))
         elif keyword == "element" and lines:
-            table = whole(_table(lines))
-            elements.append((_shape(options["type"].upper(), table.shape[1] - 1), table))
-            _add(sets["elset"], options.get("elset"), table[:, 0])
+            rows = whole(_table(lines))
+            elements.append((_shape(options["type"].upper(), rows.shape[1] - 1), rows))
+            _add(sets["elset"], options.get("elset"), rows[:, 0])
         elif keyword in sets:
             _add(sets[keyword], options[keyword], _members(lines, options, sets[keyword]))
 

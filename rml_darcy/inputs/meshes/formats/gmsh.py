@@ -54,7 +54,9 @@ def _nodes_2(file: Sections) -> tuple[Indices, Array]:
 def _elements_2(section: Section, labels: Labels) -> list[Block]:
     count, values = section.leading_count(), section.rest()
     entries, at, sizes = values.data, 0, {}
-    codes, tags_at, tag_counts = [], [], []
+    codes: list[int] = []
+    tags_at: list[int] = []
+    tag_counts: list[int] = []
     while len(codes) < count:
         if at + 3 > len(values):
             raise Malformed(f"is incomplete: it has {len(codes):,} of its {count:,} elements")

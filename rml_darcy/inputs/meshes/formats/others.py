@@ -114,7 +114,7 @@ def _raw(mesh: Any) -> RawMesh:
         shape, nodes = block.type.rstrip("0123456789"), whole(np.asarray(block.data))
         if shape == "polygon":
             shape = {3: "triangle", 4: "quad"}.get(nodes.shape[1], f"{nodes.shape[1]}-sided")
-        blocks.append(Block(shape, nodes, marked(mark and mesh.cell_data[mark][place])))
+        blocks.append(Block(shape, nodes, marked(mesh.cell_data[mark][place] if mark else None)))
     names = {
         (int(entry[1]), str(int(entry[0]))): name
         for name, entry in mesh.field_data.items()

@@ -72,7 +72,7 @@ class Section:
         """Rows of one integer and some reals."""
         if self.is_binary:
             rows = self._take([("label", "<i4"), ("reals", "<f8", width)], count)
-            return rows["label"], rows["reals"]
+            return whole(rows["label"]), rows["reals"]
         table = self.reals(count * (1 + width)).reshape(count, 1 + width)
         return whole(table[:, 0]), table[:, 1:]
 

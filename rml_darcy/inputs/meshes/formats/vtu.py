@@ -9,6 +9,7 @@ import re
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -117,7 +118,7 @@ class _Arrays:
     appended: bytes
 
     def read(self, array: Element) -> Array:
-        order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         kind, header = (
             np.dtype(name.lower()).newbyteorder(order)
             for name in (array.attrib["type"], self.root.get("header_type", "UInt32"))
