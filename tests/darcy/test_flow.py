@@ -6,7 +6,18 @@ from scipy.spatial import Delaunay
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh, box
-from rml_darcy.darcy.site import Exchange, FixedHead, FlowThrough, Flux, HeadAt, Well
+from rml_darcy.darcy.site import (
+    DrawdownAt,
+    Exchange,
+    FixedHead,
+    FlowThrough,
+    Flux,
+    Gauges,
+    HeadAt,
+    RangePrior,
+    Well,
+    Zone,
+)
 from rml_darcy.darcy.transforms import TRANSFORMS
 
 
@@ -144,3 +155,58 @@ def test_a_point_outside_is_refused_and_one_off_by_rounding_is_not(posed):
     assert posed(mesh, sides, [(1 + 1e-7, 0.5)]).predict(uniform(mesh, 1)) == pytest.approx(1)
     with pytest.raises(InputError, match=r"\(1.01, 0.5\) lies outside"):
         posed(mesh, sides, [(1.01, 0.5)])
+
+
+def test_a_leaky_aquifer_beside_a_canal(posed):
+    mesh, x = box((40, 1), [[0, 1000], [0, 50]]), np.array([30.0, 140, 600])
+    sides = {
+        "canal": FixedHead(mesh.groups["left"], 12.0),
+        "polder": Exchange(mesh.cells, 10, 1e-2),
+    }
+    problem = posed(mesh, sides, [(at, 25) for at in x], {"q": FlowThrough("polder")})
+    length = np.sqrt(400 / 1e-2)  # Mazure's leakage factor
+    expected = 10 + 2 * np.cosh((1000 - x) / length) / np.cosh(1000 / length)
+    np.testing.assert_allclose(problem.predict(uniform(mesh, 400))[0], expected, atol=1e-4)
+    seepage = -50 * 400 * 2 / length * np.tanh(1000 / length)
+    np.testing.assert_allclose(forecast(problem, uniform(mesh, 400)), seepage, rtol=1e-5)
+
+
+def test_zones_in_series_meet_at_a_sharp_edge(posed):
+    mesh = box((5, 2))
+    wall = np.flatnonzero(abs(mesh.points[mesh.cells, 0].mean(axis=1) - 0.5) < 0.1)
+    ends = {"a": FixedHead(mesh.groups["left"], 1.0), "b": FixedHead(mesh.groups["right"], 0.0)}
+    zones = {"wall": Zone(wall, RangePrior(0, mean=np.log(0.01)))}
+    problem = posed(mesh, ends, [(0, 0)], {"q": FlowThrough("a")}, prior=RangePrior(0), zones=zones)
+    np.testing.assert_allclose(forecast(problem, np.zeros((1, 1))), 1 / (0.8 + 0.2 / 0.01))
+
+
+def test_measured_flows_drawdowns_and_changes_agree_with_maps_whose_budget_closes(posed):
+    mesh, node = box((6, 5)), 17
+    sides = {
+        "sea": FixedHead(mesh.groups["left"], lambda p: 803 + p[:, 1]),
+        "hills": Flux(mesh.groups["top"], 0.4),
+        "lake": Exchange(mesh.cells[30:40], 805.0, 2.0),
+    }
+    at, usual = tuple(mesh.points[node]), Well((0.05, 0.5), -2.0)
+    kinds = np.array(["flow"] * 3 + ["drawdown"] * 2)
+    gauges = Gauges(
+        np.tile(at, (5, 1)), kinds, np.array([0, 1, 1, 0, 1]), np.array([*sides, "", ""])
+    )
+    wanted = {
+        "depletion": FlowThrough("lake", 1, change=True),
+        "rise": HeadAt(at, 1, change=True),
+        "drawdown": DrawdownAt(at, 1),
+    }
+    wells = (usual,), (usual, Well((0.7, 0.3), -1.0)), ()
+    problem = posed(mesh, sides, [at] * 5, wanted, gauges, recharge=0.3, scenarios=wells)
+    m = np.random.default_rng(0).standard_normal((3, len(mesh.points)))
+    maps = problem.model.maps(m)
+    head, sea, lake = maps.pop("head")[..., node].T, maps["budget/sea"].T, maps["budget/lake"].T
+
+    np.testing.assert_allclose(sum(maps.values()), 0, atol=1e-10)
+    np.testing.assert_allclose(maps["budget/recharge"], 0.3)
+    np.testing.assert_allclose(maps["budget/wells"], [[-2, -3, 0]] * 3)
+    measured = [sea[0], [0.4] * 3, lake[1], head[2] - head[0], head[0] - head[1]]
+    np.testing.assert_allclose(problem.predict(m).T, measured)
+    changes = [lake[1] - lake[0], head[1] - head[0], head[0] - head[1]]
+    np.testing.assert_allclose(forecast(problem, m).T, changes)
