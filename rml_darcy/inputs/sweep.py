@@ -12,6 +12,7 @@ from rml_darcy.core.dotted import dotted
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults, alternatives
 from rml_darcy.inputs.config import BUNDLED, read_toml
+from rml_darcy.inputs.config.overrides import PATH_KEYS
 
 MOST_RUNS = 10_000
 _KINDS = {"base": str, "set": dict, "grid": dict, "runs": list}
@@ -79,17 +80,21 @@ def _variant(
     if not isinstance(base := overrides.pop("base"), str):
         raise InputError('each run of a sweep needs a base, such as base = "case1"')
     for key, value in overrides.items():
-        if key.endswith(".file") and isinstance(value, str):
+        if _is_path(key) and isinstance(value, str):
             overrides[key] = str(folder.absolute() / Path(value).expanduser())
 
     parts = [label(run["name"])] if "name" in run else []
     for key, value in (point if parts else varied).items():
-        is_path = key == "base" or key.endswith(".file")
+        is_path = key == "base" or _is_path(key)
         parts.append(Path(str(value)).stem if is_path else f"{key.split('.')[-1]}-{label(value)}")
     name = re.sub(r"[^\w.+-]+", "_", "_".join(parts)).strip(".")[:120] or "base"
     beside = folder / Path(base).expanduser()
     is_bundled = not beside.is_file() and (BUNDLED / f"{base}.toml").is_file()
     return Variant(name, base if is_bundled else str(beside), overrides, varied)
+
+
+def _is_path(key: str) -> bool:
+    return key.rpartition(".")[2] in PATH_KEYS
 
 
 def _are_tables(values: list[Any]) -> bool:

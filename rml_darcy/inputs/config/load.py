@@ -12,9 +12,10 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults, alternatives
 from rml_darcy.darcy.transforms import Transform
 from rml_darcy.inputs import limits
+from rml_darcy.inputs.config.flow import TransformChoice, transform_of
 from rml_darcy.inputs.config.overrides import apply_overrides, tomllib
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS
-from rml_darcy.inputs.config.schema import Config, TransformChoice, transform_of
+from rml_darcy.inputs.config.schema import Config
 from rml_darcy.inputs.config.section import UNKNOWN_KEY, Key, faults_of
 from rml_darcy.inputs.text import decode, read_bytes
 

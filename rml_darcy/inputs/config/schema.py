@@ -1,4 +1,4 @@
-"""Every key of a config. docs/config.md says what each means."""
+"""A whole config, and its smaller tables. docs/config.md says what each key means."""
 
 import math
 from collections.abc import Iterator
@@ -8,12 +8,12 @@ import tomli_w
 from pydantic import Field
 
 from rml_darcy.core.faults import alternatives
-from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs import limits
+from rml_darcy.inputs.config.flow import FlowSection
 from rml_darcy.inputs.config.mesh import MeshSection
+from rml_darcy.inputs.config.prior import PriorSection
 from rml_darcy.inputs.config.sampling import SamplingSection
 from rml_darcy.inputs.config.section import (
-    Box,
     Counts,
     Fault,
     Number,
@@ -23,90 +23,34 @@ from rml_darcy.inputs.config.section import (
     either,
 )
 from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection
+from rml_darcy.inputs.config.values import Moment, Moments, Scale, Spread
 from rml_darcy.sampling.settings import Settings
 
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 
 
-class FaciesSection(Section):
-    levels: Annotated[list[Number], Field(min_length=2)]
-    thresholds: list[Number]
-    sharpness: Positive = 4.0
+class DataSection(ObservationsSection):
+    """`[observations]`: the table, and how its values err."""
 
-    def faults(self) -> Iterator[Fault]:
-        if len(self.thresholds) != len(self.levels) - 1:
-            yield ("thresholds",), f"must be {len(self.levels) - 1}: one fewer than the levels"
-        elif sorted(set(self.thresholds)) != self.thresholds:
-            yield ("thresholds",), f"must rise, unlike {self.thresholds}"
+    sigma: Scale | None = None  # type: ignore[assignment]
+    model_error: Spread | None = None
+    tails: Positive | None = None
+    correlation_time: Positive | None = None
+
+
+class SeriesSection(Section):
+    """Evenly spaced times."""
+
+    first: Moment
+    last: Moment
+    count: Annotated[int, Field(ge=2, le=1000)] = 20
+    spacing: Literal["linear", "log"] = "linear"
 
 
 if TYPE_CHECKING:
-    Value = float | FieldTable
-    Conductance = float | FieldTable
-    Ranges = float | list[float]
-    TransformChoice = str | FaciesSection
+    Times = Moment | Moments | SeriesSection
 else:
-    Value = either(Number, FieldTable)
-    Conductance = either(Annotated[Number, Field(ge=0)], FieldTable)
-    Ranges = either(Positive, Annotated[list[Positive], Field(min_length=2, max_length=3)])
-    TransformChoice = either(Literal[tuple(TRANSFORMS)], FaciesSection)
-
-
-def transform_of(choice: TransformChoice) -> Transform:
-    if isinstance(choice, str):
-        return TRANSFORMS[choice]
-    return Facies(tuple(choice.levels), tuple(choice.thresholds), choice.sharpness)
-
-
-class BoundarySection(Section):
-    forms = ("head", "flux", "stage conductance")
-    needs_form = True
-
-    head: Value | None = None
-    flux: Value | None = None
-    stage: Value | None = None
-    conductance: Conductance | None = None
-    box: Box | None = None
-
-
-class WellSection(Section):
-    at: Point
-    rate: Number
-    name: str | None = None
-
-
-class ScenarioSection(Section):
-    rates: dict[str, Number] = Field(default_factory=dict)
-    extra_wells: list[WellSection] = Field(default_factory=list)
-
-
-class FlowSection(Section):
-    transform: TransformChoice = "lognormal"
-    recharge: Value = 0.0
-    degree: Annotated[int, Field(ge=1, le=2)] = 2
-    wells: list[WellSection] = Field(default_factory=list)
-    boundary: dict[str, BoundarySection] = Field(default_factory=dict)
-    scenarios: dict[str, ScenarioSection] = Field(default_factory=dict)
-
-    def faults(self) -> Iterator[Fault]:
-        names = [well.name for well in self.wells if well.name]
-        for name in sorted({name for name in names if names.count(name) > 1}):
-            yield ("wells",), f"has more than one well named {name}"
-        for label, scenario in self.scenarios.items():
-            for name in (name for name in scenario.rates if name not in names):
-                text = f"is not the name of one of flow.wells. {alternatives(name, names)}"
-                yield ("scenarios", label, "rates", name), text
-
-
-class PriorSection(Section):
-    forms = ("gamma alpha", "std range direction?")
-
-    mean: Value = 0.0
-    gamma: Positive | None = None
-    alpha: Positive | None = None
-    std: Positive | None = None
-    range: Ranges | None = None
-    direction: Number | None = None
+    Times = either(Moment, Moments, SeriesSection)
 
 
 class TruthSection(Section):
@@ -116,6 +60,8 @@ class TruthSection(Section):
     seed: Seed = 0
     grid: Counts | None = None
     points: Annotated[list[Point], Field(min_length=1)] | None = None
+    times: Times | None = None
+    kind: Literal["head", "drawdown"] | None = None
 
     def faults(self) -> Iterator[Fault]:
         if self.grid and (count := math.prod(self.grid)) > limits.ROWS:
@@ -123,13 +69,20 @@ class TruthSection(Section):
 
 
 class PredictionSection(Section):
-    forms = ("head_at", "flow_through")
+    forms = ("head_at", "drawdown_at", "flow_through")
     needs_form = True
 
     head_at: Point | None = None
+    drawdown_at: Point | None = None
     flow_through: str | None = None
     scenario: str | None = None
     threshold: Number | None = None
+    change: bool | None = None
+    time: Times | None = None
+
+    def faults(self) -> Iterator[Fault]:
+        if self.change and self.scenario is None:
+            yield ("scenario",), "is needed beside change, which compares it with the usual pumping"
 
 
 class RunSection(Section):
@@ -146,17 +99,21 @@ class Config(Section):
     mesh: MeshSection | None = None
     flow: FlowSection = Field(default_factory=FlowSection)
     prior: PriorSection = Field(default_factory=PriorSection)
-    observations: ObservationsSection = Field(default_factory=ObservationsSection)
+    observations: DataSection = Field(default_factory=DataSection)
     truth: TruthSection = Field(default_factory=TruthSection)
     predictions: dict[str, PredictionSection] = Field(default_factory=dict)
     sampling: SamplingSection = Settings()
     run: RunSection = Field(default_factory=RunSection)
 
     def faults(self) -> Iterator[Fault]:
-        sources = {"flow_through": "boundary", "scenario": "scenarios"}
+        leakage = ["leakage"] if self.flow.leakage else []
+        sources = {
+            "flow_through": ("boundary", [*self.flow.boundary, *leakage]),
+            "scenario": ("scenarios", list(self.flow.scenarios)),
+        }
         for name, prediction in self.predictions.items():
-            for key, source in sources.items():
-                value, known = getattr(prediction, key), getattr(self.flow, source)
+            for key, (source, known) in sources.items():
+                value = getattr(prediction, key)
                 if value is not None and value not in known:
                     text = f"must name one of flow.{source}, not {value!r}"
                     yield ("predictions", name, key), f"{text}. {alternatives(value, known)}"

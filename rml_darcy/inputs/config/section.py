@@ -1,8 +1,8 @@
 """A TOML table that reports all its faults together, in words, and the types of its values."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, NoReturn
+from typing import Annotated, Any, ClassVar, NoReturn, Union, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -24,6 +24,7 @@ Key = tuple[str | int, ...]
 Fault = tuple[Key, str]
 
 UNKNOWN_KEY = "is not a known key"
+_TAGS = ("<first>", "<second>", "<third>", "<fourth>")
 
 _WANTED = {
     "float_type": "must be a number",
@@ -48,6 +49,8 @@ class Section(BaseModel):
     forms: ClassVar[tuple[str, ...]] = ()
     """Sets of keys that exclude one another, such as "std range direction?". ? marks an option."""
     needs_form: ClassVar[bool] = False
+    exclusive: ClassVar[tuple[str, ...]] = ()
+    """Optional keys of which at most one may be given, whatever the form."""
 
     def faults(self) -> Iterable[Fault]:
         """What is wrong between values that are each right alone."""
@@ -56,12 +59,16 @@ class Section(BaseModel):
     @classmethod
     def rivals(cls, key: str) -> set[str]:
         """The keys that cannot stand beside `key`."""
+        if key in cls.exclusive:
+            return set(cls.exclusive) - {key}
         forms = [set(form.replace("?", "").split()) for form in cls.forms]
         others = [form for form in forms if key not in form]
         return set().union(*others) if len(others) < len(forms) else set()
 
     @classmethod
-    def _form_faults(cls, keys: Collection[str]) -> Iterator[Fault]:
+    def _form_faults(cls, keys: Mapping[str, Any]) -> Iterator[Fault]:
+        if len(both := [key for key in cls.exclusive if key in keys]) > 1:
+            yield (), f"has both {both[0]} and {both[1]}. Give one of them"
         needed = [[key for key in form.split() if "?" not in key] for form in cls.forms]
         choice = ", or ".join(" and ".join(form) for form in needed)
         given = [
@@ -108,7 +115,7 @@ def refuse(faults: Iterable[Fault]) -> NoReturn:
 
 def faults_of(error: ValidationError) -> list[Fault]:
     return [
-        (tuple(part for part in item["loc"] if part not in ("<plain>", "<nested>")), _explain(item))
+        (tuple(part for part in item["loc"] if part not in _TAGS), _explain(item))
         for item in error.errors()
     ]
 
@@ -125,13 +132,25 @@ def _explain(error: ErrorDetails) -> str:
     return f"{wanted}, not {error['input']!r:.60}"
 
 
-def either(plain: Any, nested: Any) -> Any:
-    """A single value, or a table or list. Only the faults of the form that was given are told."""
-    containers = (list,) if not isinstance(nested, type) else (dict, Section)
-    return Annotated[
-        Annotated[plain, Tag("<plain>")] | Annotated[nested, Tag("<nested>")],
-        Discriminator(lambda value: "<nested>" if isinstance(value, containers) else "<plain>"),
-    ]
+def either(*kinds: Any) -> Any:
+    """A single value, tables or a list. Only the faults of the form that was given are told.
+
+    A table is taken for the section that knows the most of its keys. A value of none of the
+    forms is held to the first.
+    """
+    bare = [get_args(kind)[0] if get_origin(kind) is Annotated else kind for kind in kinds]
+    tagged = dict(zip(_TAGS, bare, strict=False))
+    sections = {tag: kind for tag, kind in tagged.items() if hasattr(kind, "rivals")}
+    lists = [tag for tag, kind in tagged.items() if get_origin(kind) is list]
+
+    def form(value: Any) -> str:
+        if isinstance(value, dict | Section) and sections:
+            keys = dict(value).keys()
+            return max(sections, key=lambda tag: len(keys & sections[tag].model_fields.keys()))
+        return lists[0] if isinstance(value, list) and lists else _TAGS[0]
+
+    members = tuple(Annotated[kind, Tag(tag)] for tag, kind in zip(_TAGS, kinds, strict=False))
+    return Annotated[Union[members], Discriminator(form)]  # noqa: UP007
 
 
 def _find(name: str, info: ValidationInfo) -> str:
@@ -165,6 +184,7 @@ def _rising(pair: list[float]) -> list[float]:
 
 Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Positive = Annotated[Number, AfterValidator(_positive)]
+NotNegative = Annotated[Number, Field(ge=0)]
 Counts = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=3)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_rising)]

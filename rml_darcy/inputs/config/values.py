@@ -1,0 +1,124 @@
+"""The forms of a physical number: a constant, a table, steps in time, or a distribution."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
+
+from rml_darcy.inputs.config.section import Fault, NotNegative, Number, Positive, Section, either
+from rml_darcy.inputs.config.tables import FieldTable
+from rml_darcy.inputs.limits import LARGEST_NUMBER
+
+_LARGEST_FACTOR = 1000
+
+
+def _date(value: object) -> date:
+    if not isinstance(value, date):
+        raise ValueError(f"must be a date such as 2020-01-31, without quotes, not {value!r:.60}")
+    if isinstance(value, datetime) and value.tzinfo:
+        raise ValueError(f"must be a local time, without a zone, unlike {value.isoformat()}")
+    return value
+
+
+def _moment(value: Any) -> float | date:
+    if isinstance(value, date):
+        return _date(value)
+    if type(value) in (int, float) and abs(value) <= LARGEST_NUMBER:
+        return float(value)
+    raise ValueError(f"must be a number, or a date without quotes, not {value!r:.60}")
+
+
+def _pair(step: object) -> tuple[object, ...]:
+    if not isinstance(step, list | tuple) or len(step) != 2:
+        raise ValueError(f"must be a step, [from this time, value], not {step!r:.60}")
+    return tuple(step)
+
+
+def _some(entries: list[Any]) -> list[Any]:
+    if not entries:
+        raise ValueError("must not be an empty list")
+    return entries
+
+
+_AS_IT_IS = PlainSerializer(lambda value: value)
+Date = Annotated[date, PlainValidator(_date), _AS_IT_IS]
+Moment = Annotated[float | date, PlainValidator(_moment), _AS_IT_IS]
+"""A time, or a date that `flow.start` turns into one."""
+Moments = Annotated[list[Moment], AfterValidator(_some)]
+
+
+def _steps(value: Any) -> Any:
+    step = Annotated[tuple[Moment, value], BeforeValidator(_pair)]
+    return Annotated[list[step], AfterValidator(_some)]
+
+
+if TYPE_CHECKING:
+    Centre = float | FieldTable | list[tuple[Moment, float | FieldTable]]
+else:
+    Centre = either(Number, FieldTable, _steps(either(Number, FieldTable)))
+
+
+class Distribution(Section):
+    """Gaussian, or lognormal. About a table or steps, it is one shift or multiplier of them all."""
+
+    forms = ("mean std", "median factor")
+    needs_form = True
+
+    mean: Centre | None = None
+    std: Positive | None = None
+    median: Centre | None = None
+    factor: Number | None = None
+    range: Positive | None = None
+    """Makes it a Matérn field of its own."""
+
+    @property
+    def centre(self) -> tuple[str, Centre]:
+        """The key that gives the centre, and its value."""
+        if self.median is not None:
+            return "median", self.median
+        assert self.mean is not None
+        return "mean", self.mean
+
+    def faults(self) -> Iterator[Fault]:
+        if self.factor is not None and not 1 < self.factor <= _LARGEST_FACTOR:
+            text = (
+                f"must be above 1 and at most {_LARGEST_FACTOR}, not {self.factor:g}. It"
+                " multiplies: with 1.5, two values in three lie between median / 1.5 and"
+                " median × 1.5. For a value that is known, write the number alone"
+            )
+            yield ("factor",), text
+        if self.median == 0:
+            yield ("median",), "cannot be 0, which no factor changes. Give mean and std instead"
+
+
+class SteadyDistribution(Distribution):
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        key, centre = self.centre
+        if isinstance(centre, list):
+            yield (key,), "must be a number or a table, since this does not change in time"
+
+
+class ScalarDistribution(Distribution):
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        key, centre = self.centre
+        if not isinstance(centre, float):
+            yield (key,), "must be a number"
+        if self.range is not None:
+            yield ("range",), "makes a field, but this is one number"
+
+
+if TYPE_CHECKING:
+    Scalar = Scale = Spread = float | Distribution
+    Property = Conductance = PositiveProperty = float | FieldTable | Distribution
+    Stress = Property | list[tuple[Moment, Property]]
+else:
+    Scalar = either(Number, ScalarDistribution)
+    Scale = either(Positive, ScalarDistribution)
+    Spread = either(NotNegative, ScalarDistribution)
+    Property = either(Number, FieldTable, SteadyDistribution)
+    Conductance = either(NotNegative, FieldTable, SteadyDistribution)
+    PositiveProperty = either(Positive, FieldTable, SteadyDistribution)
+    Stress = either(Number, FieldTable, Distribution, _steps(Property))
