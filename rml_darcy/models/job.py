@@ -1,7 +1,7 @@
 """A problem that is ready to sample, with all that is stored beside its results."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,8 +31,6 @@ class Job:
     arrays: dict[str, Array] = field(default_factory=dict)
     """What to store as it is, by path in ensemble.h5: `mesh/points`, `truth/m` and so on."""
     predictions: tuple[Prediction, ...] = ()
-    forecast: Callable[[PosedProblem, Array], Array] | None = None
-    """(problem, m (k, N_m)) ↦ the predictions (k, len(predictions)). It runs on the workers."""
     warnings: tuple[str, ...] = ()
     reserved: int = 0
     """The part of `settings.budget` that checks of the model have taken, or may take."""

@@ -20,6 +20,10 @@ from rml_darcy.inputs.config.values import (
     Stress,
 )
 
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "y": 365.25 * 86_400}
+LEAKAGE = "leakage"
+"""What a measured or predicted flow calls `flow.leakage`, as if it were a boundary."""
+
 
 class FaciesSection(Section):
     levels: Annotated[list[Number], Field(min_length=2)]
@@ -68,7 +72,7 @@ class BoundarySection(Section):
     flux: Stress | None = None
     stage: Stress | None = None
     conductance: Conductance | None = None
-    bed: Property | None = None
+    bed: Stress | None = None
     box: Box | None = None
     along: LayerChoice | None = None
     within: LayerChoice | None = None
@@ -103,7 +107,18 @@ class FlowSection(Section):
     time_unit: Literal["s", "min", "h", "d", "y"] | None = None
     start: Date | None = None
 
+    @property
+    def transient(self) -> bool:
+        return self.storage is not None or self.specific_yield is not None
+
+    @property
+    def boundary_names(self) -> list[str]:
+        """Those through which a flow can be measured or predicted."""
+        return [*self.boundary, *([LEAKAGE] if self.leakage else [])]
+
     def faults(self) -> Iterator[Fault]:
+        if self.leakage and LEAKAGE in self.boundary:
+            yield ("boundary", LEAKAGE), "needs another name, as flow.leakage has this one"
         if self.start is not None and self.time_unit is None:
             yield ("time_unit",), "is needed beside start, to turn dates into times"
         if self.specific_yield is not None and self.bottom is None:

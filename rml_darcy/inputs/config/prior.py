@@ -3,17 +3,43 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from rml_darcy.inputs.config.mesh import LayerChoice
 from rml_darcy.inputs.config.section import Fault, Number, Positive, Section, either
-from rml_darcy.inputs.config.values import Property, ScalarDistribution, Scale, Spread
+from rml_darcy.inputs.config.values import Distribution, Property, Spread
+
+
+def _length(value: object) -> object:
+    if isinstance(value, dict):
+        raise ValueError(
+            "must be a number. The axes share one unknown, as in "
+            "{ median = [2400, 1200], factor = 2 }"
+        )
+    return value
+
+
+_EachAxis = Annotated[
+    list[Annotated[Positive, BeforeValidator(_length)]], Field(min_length=2, max_length=3)
+]
+
+
+class RangeDistribution(Distribution):
+    """About a range for each axis, one factor stretches them all."""
+
+    mean: Positive | None = None
+    median: either(Positive, _EachAxis) | None = None  # type: ignore[valid-type]
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if self.range is not None:
+            yield ("range",), "makes a field, but this is one number"
+
 
 if TYPE_CHECKING:
-    Ranges = Scale | list[Scale]
+    Ranges = float | list[float] | RangeDistribution
 else:
-    _EACH_AXIS = Annotated[list[Scale], Field(min_length=2, max_length=3)]
-    Ranges = either(Positive, ScalarDistribution, _EACH_AXIS)
+    Ranges = either(Positive, _EachAxis, RangeDistribution)
 
 
 class ZoneSection(Section):
@@ -31,7 +57,7 @@ class ZoneSection(Section):
 
 
 class PriorSection(Section):
-    forms = ("gamma alpha", "std range direction? zones?")
+    forms = ("gamma alpha", "std range direction?")
 
     mean: Property = 0.0
     gamma: Positive | None = None
@@ -48,5 +74,8 @@ class PriorSection(Section):
 
     def faults(self) -> Iterator[Fault]:
         for name, zone in (self.zones or {}).items():
-            if zone.std and not (zone.range or self.range):
+            std = self.std if zone.std is None else zone.std
+            if std and not (zone.range or self.range):
                 yield ("zones", name, "range"), "is needed beside std, as prior.range is not set"
+            elif std is None and (zone.range or zone.direction is not None):
+                yield ("zones", name, "std"), "is needed beside range, as prior.std is not set"

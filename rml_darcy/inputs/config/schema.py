@@ -32,10 +32,18 @@ Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
 class DataSection(ObservationsSection):
     """`[observations]`: the table, and how its values err."""
 
+    exclusive = ("tails", "correlation_time", "correlation_decades")
+
     sigma: Scale | None = None  # type: ignore[assignment]
     model_error: Spread | None = None
     tails: Positive | None = None
-    correlation_time: Positive | None = None
+    correlation_time: Scale | None = None
+    correlation_decades: Scale | None = None
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if (self.correlation_time or self.correlation_decades) and not self.model_error:
+            yield ("model_error",), "is needed, since that is the error that persists in time"
 
 
 class SeriesSection(Section):
@@ -106,9 +114,8 @@ class Config(Section):
     run: RunSection = Field(default_factory=RunSection)
 
     def faults(self) -> Iterator[Fault]:
-        leakage = ["leakage"] if self.flow.leakage else []
         sources = {
-            "flow_through": ("boundary", [*self.flow.boundary, *leakage]),
+            "flow_through": ("boundary", self.flow.boundary_names),
             "scenario": ("scenarios", list(self.flow.scenarios)),
         }
         for name, prediction in self.predictions.items():

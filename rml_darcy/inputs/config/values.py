@@ -111,8 +111,12 @@ class ScalarDistribution(Distribution):
 
 
 if TYPE_CHECKING:
-    Scalar = Scale = Spread = float | Distribution
-    Property = Conductance = PositiveProperty = float | FieldTable | Distribution
+    Scalar = float | Distribution
+    Scale = Scalar
+    Spread = Scalar
+    Property = float | FieldTable | Distribution
+    Conductance = Property
+    PositiveProperty = Property
     Stress = Property | list[tuple[Moment, Property]]
 else:
     Scalar = either(Number, ScalarDistribution)

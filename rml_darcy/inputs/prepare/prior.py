@@ -1,36 +1,114 @@
 """The config's `[prior]` table, held against the size of the mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.site import OperatorPrior, RangePrior
-from rml_darcy.inputs.config.schema import PriorSection
-from rml_darcy.inputs.prepare.files import InputFiles
+from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.quantities import Quantity, Uncertain
+from rml_darcy.darcy.site import FieldPrior, OperatorPrior, RangePrior, Zone
+from rml_darcy.inputs.config.prior import PriorSection, Ranges, ZoneSection
+from rml_darcy.inputs.config.values import Distribution, Property, Spread
+from rml_darcy.inputs.meshes import MeshFile
+from rml_darcy.inputs.prepare.flow import cells_of
+from rml_darcy.inputs.prepare.quantities import Reader
 
 _PAPERS_GAMMA, _PAPERS_ALPHA = 0.12, 1.12
 
 
-def prior_of(section: PriorSection, mesh: Mesh, inputs: InputFiles) -> OperatorPrior | RangePrior:
-    mean = inputs.field(section.mean, "prior.mean", mesh)
-    width = np.ptp(mesh.extent, axis=1).max()
-    if section.std is None or section.range is None:
-        prior = OperatorPrior(section.gamma or _PAPERS_GAMMA, section.alpha or _PAPERS_ALPHA, mean)
-        if (prior.gamma, prior.alpha) == (_PAPERS_GAMMA, _PAPERS_ALPHA) and not 0.05 < width < 20:
-            inputs.warnings.append(
-                f"The prior is the paper's, which suits the unit square, but the mesh is {width:g} "
-                "wide. Set prior.std and prior.range"
-            )
-        return prior
+def prior_of(section: PriorSection, reader: Reader) -> FieldPrior:
+    mean = _mean(section.mean, "prior.mean", reader)
+    if section.std is not None:
+        std = _number(section.std, "prior.std", reader)
+        ranges = _ranges(section.range, "prior.range", reader) if section.std else ()
+        return RangePrior(std, ranges, section.direction or 0.0, mean)
 
-    ranges = section.range if isinstance(section.range, list) else [section.range] * mesh.dimension
+    prior = OperatorPrior(section.gamma or _PAPERS_GAMMA, section.alpha or _PAPERS_ALPHA, mean)
+    reader.known.update({"prior.gamma": f"{prior.gamma:g}", "prior.alpha": f"{prior.alpha:g}"})
+    width = np.ptp(reader.mesh.extent, axis=1).max()
+    if (prior.gamma, prior.alpha) == (_PAPERS_GAMMA, _PAPERS_ALPHA) and not 0.05 < width < 20:
+        reader.inputs.warnings.append(
+            f"The prior is the paper's, which suits the unit square, but the mesh is {width:g} "
+            "wide. Set prior.std and prior.range"
+        )
+    return prior
+
+
+def zones_of(
+    section: PriorSection, prior: FieldPrior, source: MeshFile, reader: Reader
+) -> dict[str, Zone]:
+    zones = {}
+    for name, given in (section.zones or {}).items():
+        key = f"prior.zones.{name}"
+        own = _zone_prior(given, key, section, prior, reader)
+        with reader.inputs.faults.gathering(f"{key}.group "):
+            cells = cells_of(given, key, source)
+            assert cells is not None
+            zones[name] = Zone(cells, own)
+    return zones
+
+
+def _zone_prior(
+    given: ZoneSection, key: str, section: PriorSection, prior: FieldPrior, reader: Reader
+) -> FieldPrior:
+    """What a zone leaves out is the site's own, and so shares its unknown."""
+    mean = prior.mean if given.mean is None else _mean(given.mean, f"{key}.mean", reader)
+    if given.std is not None:
+        std = _number(given.std, f"{key}.std", reader)
+    elif isinstance(prior, RangePrior):
+        std = prior.std
+    else:
+        return replace(prior, mean=mean)
+    ranges_key = f"{key}.range" if given.range else "prior.range"
+    ranges = _ranges(given.range or section.range, ranges_key, reader) if std else ()
+    direction = section.direction if given.direction is None else given.direction
+    return RangePrior(std, ranges, direction or 0.0, mean)
+
+
+def _mean(given: Property, key: str, reader: Reader) -> Quantity:
+    if isinstance(given, Distribution) and given.range is not None:
+        text = "makes a field, but m is one already. Its own are set by std and range beside mean"
+        reader.inputs.faults.append(f"{key}.range {text}")
+    elif isinstance(given, Distribution) and given.factor is not None:
+        reader.inputs.warnings.append(
+            f"{key} is a logarithm already, and the factor multiplies that logarithm. For κ within "
+            f"a factor of {given.factor:g}, give a mean with std = {np.log(given.factor):.2g}"
+        )
+    return reader.quantity(given, key)
+
+
+def _number(given: Spread, key: str, reader: Reader) -> float | Uncertain:
+    quantity = reader.positive(given, key)
+    assert not callable(quantity)
+    return quantity
+
+
+def _ranges(given: Ranges | None, key: str, reader: Reader) -> tuple[float | Uncertain, ...]:
+    assert given is not None
+    centre = given.centre[1] if isinstance(given, Distribution) else given
+    lengths = np.array(centre if isinstance(centre, list) else [centre] * reader.mesh.dimension)
+    _check_lengths(lengths, key, reader)
+    if not isinstance(given, Distribution):
+        reader.known[key] = ", ".join(f"{length:g}" for length in np.ravel(given))
+        return tuple(lengths.tolist())
+    # The unknown is the first axis's range, and the others keep their ratio to it.
+    first = _number(given.model_copy(update={given.centre[0]: float(lengths[0])}), key, reader)
+    assert isinstance(first, Uncertain)
+    if np.ptp(lengths) == 0:
+        return (first,) * len(lengths)
+    return tuple(replace(first, base=ratio) for ratio in (lengths / lengths[0]).tolist())
+
+
+def _check_lengths(lengths: Array, key: str, reader: Reader) -> None:
+    mesh, inputs = reader.mesh, reader.inputs
+    width = np.ptp(mesh.extent, axis=1).max()
     cell = np.median(np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1))
-    if len(ranges) != mesh.dimension:
-        inputs.faults.append(f"prior.range needs one number, or {mesh.dimension} for this mesh")
-    elif not all(1e-8 < length / width < 1e4 for length in ranges):
-        inputs.faults.append(f"prior.range is out of all proportion to a mesh {width:g} wide")
-    elif max(ranges) < cell:
+    if len(lengths) != mesh.dimension:
+        inputs.faults.append(f"{key} needs one number, or {mesh.dimension} for this mesh")
+    elif not all(1e-8 < length / width < 1e4 for length in lengths):
+        inputs.faults.append(f"{key} is out of all proportion to a mesh {width:g} wide")
+    elif lengths.max() < cell:
         inputs.warnings.append(
-            f"prior.range is {max(ranges):g}, less than a typical cell's {cell:g}, so the mesh "
+            f"{key} is {lengths.max():g}, less than a typical cell's {cell:g}, so the mesh "
             "cannot show it. Are both in one unit?"
         )
-    return RangePrior(section.std, tuple(ranges), section.direction or 0.0, mean)

@@ -1,28 +1,43 @@
 """From a config and its files to a `Site`, with nothing solved yet."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
-from rml_darcy.darcy import site as stated
-from rml_darcy.darcy.mesh import Mesh
+from rml_darcy.darcy.quantities import Field
+from rml_darcy.darcy.site import Site
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config import Config
+from rml_darcy.inputs.config.mesh import Layer
 from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.meshes import MeshFile
-from rml_darcy.inputs.observations import Observations, outside
+from rml_darcy.inputs.observations import Observations
+from rml_darcy.inputs.prepare import synthetic
+from rml_darcy.inputs.prepare.errors import errors_of
 from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.inputs.prepare.flow import flow_of
-from rml_darcy.inputs.prepare.prior import prior_of
+from rml_darcy.inputs.prepare.mesh import Frame, build_mesh, frame_of
+from rml_darcy.inputs.prepare.predictions import forecasts_of, places_of
+from rml_darcy.inputs.prepare.prior import prior_of, zones_of
+from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
+from rml_darcy.inputs.prepare.wells import Listing, listings, pumping, scenarios_of
+from rml_darcy.sampling.errors import Errors
 
 
 @dataclass(frozen=True)
 class Survey:
-    site: stated.Site
+    site: Site
     observations: Observations
-    truth: stated.Field | str | None
+    errors: Errors
+    truth: Field | str | None
     """The true m or the name of a way to make it. None if the data are measured."""
+    thresholds: dict[str, float | None]
+    """For each of the site's predictions."""
+    known: dict[str, str]
+    """What is taken as exact, in words, by dotted key."""
     source: MeshFile
     inputs: InputFiles
 
@@ -30,88 +45,88 @@ class Survey:
 def survey(config: Config) -> Survey:
     """Raises one `InputError` with the faults of all the files."""
     assert config.mesh is not None
-    inputs = InputFiles(config.mesh.unit)
-    source = inputs.mesh(config.mesh)
-    tests = list(config.flow.scenarios)
-    observations = None
-    if config.observations.file:
-        known = source.mesh if source else None
-        observations = inputs.observations(config.observations, known, tests)
-    if source is None:
-        raise InputError("\n".join(inputs.faults))
-
+    frame, section = frame_of(config.mesh), config.flow
+    start = section.start and as_datetime(section.start)
+    inputs = InputFiles(frame.unit, frame.crs, section.time_unit, start, section.transient)
+    source, wells = _mesh_and_wells(config, frame, inputs)
     mesh, truth = source.mesh, None
-    placed = _check_points(config, mesh, inputs)
-    if not config.observations.file:
+    reader = Reader(inputs, mesh, section)
+
+    scenarios = scenarios_of(wells, reader)
+    if config.observations.file:
+        tests, boundaries = list(section.scenarios), section.boundary_names
+        observations = inputs.observations(
+            config.observations, mesh, tests, boundaries, pumping(scenarios)
+        )
+    else:
         truth = config.truth.field
         if isinstance(truth, FieldTable):
             truth = inputs.field(truth, "truth.field", mesh)
-        observations = _synthetic(config, mesh, inputs) if placed else None
-    flow = flow_of(config.flow, source, inputs)
-    prior = prior_of(config.prior, mesh, inputs)
+        observations = synthetic.planned(config, reader)
+    flow = flow_of(source, scenarios, reader)
+    prior = prior_of(config.prior, reader)
+    zones = zones_of(config.prior, prior, source, reader)
+    forecasts, thresholds = forecasts_of(config.predictions, reader)
     if observations is not None:
         _check_size(len(observations.values), len(mesh.points), inputs)
+        with inputs.faults.gathering():
+            errors = errors_of(config.observations, observations, reader)
     inputs.faults.raise_any()
     assert observations is not None
 
-    predictions: dict[str, stated.HeadAt | stated.FlowThrough] = {}
-    for name, wish in config.predictions.items():
-        scenario = 0 if wish.scenario is None else 1 + tests.index(wish.scenario)
-        predictions[name] = (
-            stated.HeadAt(tuple(wish.head_at), scenario)
-            if wish.head_at
-            else stated.FlowThrough(str(wish.flow_through), scenario)
+    site = Site(mesh, flow, prior, observations.gauges, forecasts, zones)
+    return Survey(site, observations, errors, truth, thresholds, reader.known, source, inputs)
+
+
+def _mesh_and_wells(
+    config: Config, frame: Frame, inputs: InputFiles
+) -> tuple[MeshFile, list[Listing]]:
+    """A mesh that is made here needs the wells first. Any other says how many axes they have."""
+    assert config.mesh is not None
+    wells, gauges = [], _in_plan([])
+    if config.mesh.size:
+        wells = listings(config.flow, 2, inputs)
+        gauges = _in_plan([*places_of(config.predictions).values(), *_measured_at(config, inputs)])
+    try:
+        source = build_mesh(
+            config.mesh,
+            frame,
+            along=_layers(config, "along"),
+            within=_layers(config, "within"),
+            wells=_in_plan(well.at for listing in wells for well in listing.wells.values()),
+            inside=gauges,
+            transient=config.flow.transient,
         )
-    site = stated.Site(mesh, flow, prior, observations.gauges, predictions)
-    return Survey(site, observations, truth, source, inputs)
+    except InputError as error:
+        if config.observations.file:  # its faults can be told all the same
+            tests, boundaries = list(config.flow.scenarios), config.flow.boundary_names
+            inputs.observations(config.observations, None, tests, boundaries, [])
+        raise InputError("\n".join([str(error), *inputs.faults])) from None
+    inputs.digests |= source.digests
+    inputs.warnings += source.warnings
+    return source, wells or listings(config.flow, source.mesh.dimension, inputs)
 
 
-def _check_points(config: Config, mesh: Mesh, inputs: InputFiles) -> bool:
-    """Whether every point that the config names is in the mesh."""
-    wells = {"flow.wells": config.flow.wells} | {
-        f"flow.scenarios.{name}.extra_wells": scenario.extra_wells
-        for name, scenario in config.flow.scenarios.items()
-    }
-    points = {f"{key}[{k}].at": w.at for key in wells for k, w in enumerate(wells[key], 1)}
-    points |= {
-        f"predictions.{k}.head_at": p.head_at for k, p in config.predictions.items() if p.head_at
-    }
+def _measured_at(config: Config, inputs: InputFiles) -> list[list[float]]:
     if not config.observations.file:
-        points |= {f"truth.points[{k}]": p for k, p in enumerate(config.truth.points or (), 1)}
-
-    fit = {key: point for key, point in points.items() if len(point) == mesh.dimension}
-    faults = [
-        f"{key} needs {mesh.dimension} coordinates, like the mesh"
-        for key in points
-        if key not in fit
-    ]
-    cells = mesh.locate(np.array(list(fit.values())))[0]
-    faults += [
-        f"{k} = {outside(fit[k], mesh)}" for k, cell in zip(fit, cells, strict=True) if cell < 0
-    ]
-    inputs.faults += faults
-    return not faults
+        return config.truth.points or []
+    return list(inputs.observed_points(config.observations).tolist())
 
 
-def _synthetic(config: Config, mesh: Mesh, inputs: InputFiles) -> Observations | None:
-    """Where the truth is measured: by default on a grid over the middle 80% of each axis."""
-    grid = config.truth.grid or ([5, 5] if mesh.dimension == 2 else [3, 3, 3])
-    if config.truth.points:
-        points = np.array(config.truth.points)
-    elif len(grid) != mesh.dimension:
-        inputs.faults.append(f"truth.grid needs {mesh.dimension} numbers, like the mesh")
-        return None
-    else:
-        shares = [np.linspace(0.1, 0.9, count) if count > 1 else [0.5] for count in grid]
-        unit = np.column_stack([axis.ravel("F") for axis in np.meshgrid(*shares, indexing="ij")])
-        points = mesh.extent[:, 0] + unit * np.ptp(mesh.extent, axis=1)
-        points = points[mesh.locate(points)[0] >= 0]
-    if not (count := len(points)):
-        inputs.faults.append("truth.grid has no point inside the mesh. Give truth.points")
-        return None
-    gauges = stated.Gauges(points, np.full(count, "head"), np.zeros(count, dtype=int))
-    sigma = np.full(count, config.observations.sigma or 0.01)
-    return Observations(gauges, np.zeros(count), sigma, [""] * count, np.arange(count))
+def _in_plan(points: Iterable[list[float]]) -> Array:
+    """The distinct points with two coordinates. Others are refused once there is a mesh."""
+    return np.unique(np.reshape([point for point in points if len(point) == 2], (-1, 2)), axis=0)
+
+
+def _layers(config: Config, part: str) -> dict[str, Layer]:
+    """The layers that are named under `along` or under `within`, by dotted key."""
+    tables = {
+        **{f"flow.boundary.{name}": table for name, table in config.flow.boundary.items()},
+        "flow.leakage": config.flow.leakage,
+        **{f"prior.zones.{name}": table for name, table in (config.prior.zones or {}).items()},
+    }
+    layers = {f"{key}.{part}": getattr(table, part, None) for key, table in tables.items()}
+    return {key: layer for key, layer in layers.items() if layer}
 
 
 def _check_size(data: int, nodes: int, inputs: InputFiles) -> None:

@@ -1,0 +1,146 @@
+"""What is stored of a problem's statement, by path in ensemble.h5, for reports and exports."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.quantities import History, Steps, Uncertain, typical, uncertain_in
+from rml_darcy.darcy.site import FlowThrough, Site, Well
+from rml_darcy.inputs.config import Config
+from rml_darcy.inputs.prepare.flow import cells_of
+from rml_darcy.inputs.prepare.predictions import in_words, kind_of
+from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.models.job import stated_priors
+from rml_darcy.sampling.distributions import Distribution
+from rml_darcy.sampling.model import Model
+
+
+def statement(config: Config, found: Survey) -> dict[str, Array]:
+    site, flow = found.site, config.flow
+    arrays = {
+        "mesh/points": site.mesh.points,
+        "mesh/cells": site.mesh.cells,
+        "mesh/crs": found.source.crs,
+        "mesh/unit": found.inputs.unit,
+        "mesh/time_unit": flow.time_unit,
+        "mesh/bottom": None
+        if site.flow.bottom is None
+        else typical(site.flow.bottom, site.mesh.points),
+        **dict(_places(config, found)),
+        "flow/start": flow.start and flow.start.isoformat(),
+        "flow/changes": _changes(site),
+        "scenarios/names": list(flow.scenarios),
+        **_wells(site.flow.scenarios),
+        **_observations(found),
+        **_predictions(config, site),
+        "known/names": list(found.known),
+        "known/values": list(found.known.values()),
+    }
+    return _present(arrays)
+
+
+def stated_unknowns(found: Survey, model: Model) -> dict[str, Array]:
+    """In the order of the samples' columns: the model's own, then the errors' levels."""
+    unknowns = [*model.unknowns, *found.errors.unknowns]
+    roles = {part.unknown.name: _role(part) for part in uncertain_in(found.site)}
+    arrays = {
+        "unknowns/roles": [roles.get(unknown.name, "value") for unknown in unknowns],
+        "unknowns/fields": list(getattr(model, "field_names", ())),
+    }
+    return stated_priors(unknowns) | _present(arrays)
+
+
+def _present(values: dict[str, Any]) -> dict[str, Array]:
+    return {path: np.asarray(x) for path, x in values.items() if x is not None and np.size(x)}
+
+
+def _role(part: Uncertain) -> str:
+    # A list of ranges is reported by its first, and the others are multiples of that.
+    if part.base is None or part.unknown.name.endswith(".range"):
+        return "value"
+    return "multiplier" if part.multiplies else "shift"
+
+
+def _places(config: Config, found: Survey) -> Iterator[tuple[str, Any]]:
+    """Boundaries as facets; lakes and zones as the numbers of their cells."""
+    site = found.site
+    for name, given in config.flow.boundary.items():
+        simplices = site.flow.boundaries[name].simplices
+        if simplices.shape[1] == site.mesh.dimension:
+            yield f"mesh/boundaries/{_label(name)}", simplices
+        else:
+            yield (
+                f"mesh/areas/{_label(name)}",
+                cells_of(given, f"flow.boundary.{name}", found.source),
+            )
+    for name, zone in site.zones.items():
+        yield f"mesh/zones/{_label(name)}", zone.cells
+
+
+def _label(name: str) -> str:
+    """In HDF5 a slash opens a group, and a lone dot is the group itself."""
+    return name.replace("/", "_") if name.strip(".") else f"_{name}"
+
+
+def _changes(site: Site) -> list[float]:
+    """The times at which any stress steps."""
+    flow = site.flow
+    records = [flow, *flow.boundaries.values(), *(w for wells in flow.scenarios for w in wells)]
+    parts = (part for record in records for part in vars(record).values())
+    return sorted({time for part in parts if isinstance(part, Steps) for time in part.times})
+
+
+def _wells(scenarios: tuple[tuple[Well, ...], ...]) -> dict[str, Any]:
+    usual = scenarios[0]
+    extra = [(k, well) for k, wells in enumerate(scenarios) for well in wells[len(usual) :]]
+    return {
+        **_listed("wells", usual),
+        **_listed("scenarios/wells", [well for _, well in extra]),
+        "scenarios/wells/test": [scenario for scenario, _ in extra],
+    }
+
+
+def _listed(group: str, wells: Sequence[Well]) -> dict[str, Any]:
+    return {
+        f"{group}/points": [well.at for well in wells],
+        f"{group}/rates": [_strongest(well.rate) for well in wells],
+        f"{group}/names": [well.name for well in wells],
+    }
+
+
+def _strongest(rate: History) -> float:
+    """Of a rate's steps, with an unknown at its prior median."""
+    levels = rate.values if isinstance(rate, Steps) else (rate,)
+    return max((float(typical(level, np.zeros((1, 2)))[0]) for level in levels), key=abs)
+
+
+def _observations(found: Survey) -> dict[str, Any]:
+    observations, gauges, sigma = found.observations, found.site.gauges, found.errors.sigma
+    usual_sigma = sigma.value(0.0) if isinstance(sigma, Distribution) else sigma
+    has_flows = (gauges.kind == "flow").any()
+    arrays = {
+        "points": gauges.points,
+        "sigma": np.where(np.isnan(observations.sigma), usual_sigma, observations.sigma),
+        "names": [name.encode() for name in observations.names],
+        "is_head": gauges.is_head,
+        "test": gauges.scenario,
+        "kind": ["log_kappa" if kind == "log_k" else str(kind) for kind in gauges.kind],
+        "time": np.full(len(gauges.kind), np.nan) if gauges.time is None else gauges.time,
+        "well": observations.well,
+        "boundary": np.asarray(gauges.boundary, dtype=str) if has_flows else None,
+    }
+    return {f"observations/{name}": array for name, array in arrays.items()}
+
+
+def _predictions(config: Config, site: Site) -> dict[str, Any]:
+    forecasts, scenarios = site.predictions.values(), list(config.flow.scenarios)
+    nowhere = (np.nan,) * site.mesh.dimension
+    arrays = {
+        "descriptions": [in_words(f, scenarios, config.flow.time_unit) for f in forecasts],
+        "kinds": [kind_of(f) for f in forecasts],
+        "points": [nowhere if isinstance(f, FlowThrough) else f.at for f in forecasts],
+        "times": [np.nan if f.time is None else f.time for f in forecasts],
+    }
+    return {f"predictions/{name}": array for name, array in arrays.items()}
