@@ -1,4 +1,4 @@
-"""The one way from a config's physical numbers to a site's: known or unknown, steady or in steps."""
+"""From a config's physical numbers to a site's: known or unknown, steady or in steps."""
 
 import math
 from dataclasses import dataclass, field

@@ -28,9 +28,7 @@ def planned(config: Config, reader: Reader) -> Observations | None:
     if (points := _points(section, reader)) is None:
         return None
     if section.times is None and config.flow.transient:
-        reader.inputs.faults.append(
-            "truth.times is needed, since with storage heads change in time"
-        )
+        reader.inputs.faults.append("truth.times is needed, as with storage the heads change")
         return None
     times = None if section.times is None else times_of(section.times, "truth.times", reader)
     well = np.repeat(np.arange(len(points)), len(times or [0]))
@@ -48,7 +46,7 @@ def planned(config: Config, reader: Reader) -> Observations | None:
 def measure(
     problem: PosedProblem, errors: Errors, mesh: Mesh, field: Field | str, seed: int
 ) -> tuple[Array, dict[str, Array]]:
-    """The data, and the truth by its paths in ensemble.h5. Every unknown is drawn from its prior."""
+    """The data, and the truth by its paths in ensemble.h5. Each unknown is drawn."""
     m = _given_field(field, mesh, seed)
     try:
         drawn = truth.draw(problem, seed, m)
