@@ -1,0 +1,139 @@
+"""Sampling with unknowns: errors against an exact posterior, and the cost beside a run without.
+
+python benchmarks/unknowns.py reference FOLDER [--seeds 1 2]    runs are kept in FOLDER, and resume
+python benchmarks/unknowns.py river [--released CHECKOUT]       needs a quiet machine
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from cases import DATA, errors, table
+
+import rml_darcy
+from rml_darcy.sampling.diagnostics import moments
+
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = """
+mesh.cells = [8, 8]
+
+[flow.boundary]
+bottom = { head = { mean = 0.0, std = 0.05 } }
+top = { flux = { median = 2.0, factor = 1.5 } }
+
+[prior]
+std = { median = 0.7, factor = 1.6 }
+range = { median = 0.6, factor = 1.5 }
+
+[observations]
+sigma = { median = 0.02, factor = 2.0 }
+"""
+LIMITS = {"Unknowns' means": 0.15, "Unknowns' spreads": 0.15, "Field's mean": 0.10}
+LIMITS |= {"Field's spread": 0.10, "Log evidence": 0.5}
+
+RIVER_KNOWN = [
+    "flow.recharge=4e-4",
+    "flow.boundary.hills.flux=0.15",
+    "flow.boundary.river.conductance=1.5",
+    "prior.mean=5.7",
+    "prior.std=0.6",
+    "prior.range=[2400, 1200]",
+    "observations.sigma=0.1",
+]
+RIVER_UNKNOWN = [
+    "flow.recharge={median=4e-4, factor=1.5}",
+    "flow.boundary.river.conductance={median=1.5, factor=3}",
+    "prior.std={median=0.6, factor=1.5}",
+    "prior.range={median=[2400, 1200], factor=2}",
+    "observations.sigma={median=0.1, factor=2}",
+]
+
+
+def run_reference(folder, seed, *overrides, data=DATA, **options):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "config.toml").write_text(REFERENCE)
+    overrides = [f"observations.file='{data}/unknowns/observations.csv'", *overrides]
+    out = folder / f"seed-{seed}"
+    return rml_darcy.run(
+        folder / "config.toml", out, seed=seed, overrides=overrides, report=False, **options
+    )
+
+
+def reference_errors(result, data=DATA):
+    """In exact standard deviations: the largest over the unknowns, and the rms over the field."""
+    exact, field = (
+        np.genfromtxt(
+            data / "unknowns" / name, delimiter=",", names=True, dtype=None, encoding=None
+        )
+        for name in ("unknowns.csv", "field.csv")
+    )
+    found = moments(np.transpose([result.unknowns[name] for name in exact["name"]]), result.weights)
+    gaps = [
+        np.abs((found.mean - exact["mean"]) / exact["sd"]).max(),
+        np.abs(found.std / exact["sd"] - 1).max(),
+        *errors(result.m, result.weights, field["m_mean"], field["m_sd"]),
+        abs(result.log_evidence - np.loadtxt(data / "unknowns/evidence.txt")),
+    ]
+    return dict(zip(LIMITS, gaps, strict=True))
+
+
+def reference(folder, seeds, workers):
+    rows, passed = [], True
+    for seed in seeds:
+        start = time.perf_counter()
+        result = run_reference(folder, seed, workers=workers)
+        seconds, gaps = time.perf_counter() - start, reference_errors(result)
+        passed &= result.reliable and all(gaps[name] <= LIMITS[name] for name in LIMITS)
+        row = {"Seed": seed, "Answer": result.method, "Reliable": result.reliable}
+        row |= {name: f"{gap:.3f}" for name, gap in gaps.items()}
+        rows.append(row | {"Solves": result.evaluations, "Seconds": f"{seconds:.0f}"})
+    print(table(rows))
+    return 0 if passed else 1
+
+
+def seconds_for(checkout, overrides, *options):
+    """The whole command, on the river example of a checkout and with that checkout's code."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "rml_darcy", "run", "examples/river/config.toml"]
+        command += ["--out", out, *options, *(f"--set={change}" for change in overrides)]
+        environment = os.environ | {"PYTHONPATH": str(checkout)}
+        start = time.perf_counter()
+        subprocess.run(command, cwd=checkout, env=environment, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+def river(released):
+    runs = {"The other checkout, all known": (released.resolve(), RIVER_KNOWN)} if released else {}
+    runs |= {"All known": (ROOT, RIVER_KNOWN), "Five unknowns": (ROOT, RIVER_KNOWN + RIVER_UNKNOWN)}
+    for run in runs.values():  # so that no timed run compiles
+        seconds_for(*run, "--samples=8", "--set=sampling.refine=never", "--no-report")
+    seconds = {name: seconds_for(*run) for name, run in runs.items()}
+    ratios = {name: value / next(iter(seconds.values())) for name, value in seconds.items()}
+    print(
+        table(
+            [
+                {"River": k, "Seconds": f"{seconds[k]:.0f}", "Ratio": f"{ratios[k]:.2f}"}
+                for k in runs
+            ]
+        )
+    )
+    return 0 if ratios["Five unknowns"] <= 3 else 1
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parts = parser.add_subparsers(required=True)
+    first, second = parts.add_parser("reference"), parts.add_parser("river")
+    first.add_argument("folder", type=Path)
+    first.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
+    first.add_argument("--workers", type=int)
+    first.set_defaults(part=reference)
+    second.add_argument("--released", type=Path, help="an earlier checkout, to compare with")
+    second.set_defaults(part=river)
+    arguments = vars(parser.parse_args())
+    sys.exit(arguments.pop("part")(**arguments))
