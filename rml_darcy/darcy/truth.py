@@ -84,7 +84,3 @@ def _solved(equation: Model, p: Array, described: dict[str, Array]) -> Truth:
         described.get("unknowns", np.empty((1, 0)))[0],
         described.get("fields", np.empty((1, 0, len(m))))[0],
     )
-
-
-def noisy(values: Array, sigma: Array | float, seed: int) -> Array:
-    return values + sigma * generator(seed, Stream.NOISE).standard_normal(len(values))

@@ -12,10 +12,12 @@ from rml_darcy.inputs.config import BUNDLED, load_config, stored_transform
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS
 from rml_darcy.inputs.config.section import Section
 
-KEYS = sorted(
-    {key for section in Section.__subclasses__() for key in section.model_fields}
-    | {"file", "sigma", "interpolation", *SAMPLING_KEYS}
-)
+
+def keys_of(section):
+    return set(section.model_fields).union(*map(keys_of, section.__subclasses__()))
+
+
+KEYS = sorted(keys_of(Section) | set(SAMPLING_KEYS))
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in BUNDLED.glob("*.toml")))
@@ -26,7 +28,8 @@ def test_a_resolved_config_loads_again(tmp_path, name):
 
 
 def test_every_key_is_documented():
-    page = (Path(__file__).parents[2] / "docs/config.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    page = "".join((docs / name).read_text(encoding="utf-8") for name in ("config.md", "inputs.md"))
     assert [key for key in KEYS if not re.search(rf"[`.\[]{key}[`.\]]", page)] == []
 
 

@@ -154,7 +154,7 @@ def test_a_range_for_each_axis_stretches_by_one_unknown(job_of):
         ("observations.sigma={mean=0.1,std=0.1}", "observations.sigma cannot be negative"),
         ("prior={std={mean=1,std=1},range=1}", "prior.std cannot be negative"),
         ("prior.mean.range=1", "prior.mean.range makes a field"),
-        ("flow.wells=[{at=[0,0],rate={file='stage.csv'}}]", "flow.wells[1].rate is one number"),
+        ("flow.wells=[{at=[0,0],rate={mean=1,std=1,range=1}}]", "flow.wells[1].rate is one number"),
         ("flow.recharge=[[0,1],[0,2]]", "flow.recharge has more than one step at the time 0"),
         ("flow.recharge=[[2020-01-01,1]]", "flow.recharge[1] is a date, so set flow.start"),
         ("flow.storage=1e-4", "truth.times is needed"),

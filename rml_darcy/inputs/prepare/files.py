@@ -12,12 +12,10 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
-from rml_darcy.darcy.mesh import Mesh, box
+from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import Field
 from rml_darcy.inputs import gis
-from rml_darcy.inputs.config.mesh import MeshSection
 from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection, WellsTable
-from rml_darcy.inputs.meshes import MeshFile, read_mesh
 from rml_darcy.inputs.observations import Observations, Pumping, observed_points, read_observations
 from rml_darcy.inputs.prepare.interpolation import interpolate
 from rml_darcy.inputs.tables.columns import describe_unit
@@ -47,18 +45,6 @@ class InputFiles:
     @property
     def conventions(self) -> Conventions:
         return Conventions(self.unit, self.crs, self.time_unit, self.start, self.transient)
-
-    def mesh(self, section: MeshSection) -> MeshFile | None:
-        if section.cells:
-            return MeshFile(box(tuple(section.cells), section.extent))
-        with self.faults.gathering("mesh.file: "):
-            source = read_mesh(Path(str(section.file)))
-            mesh = source.mesh
-            names = np.array([*mesh.groups, *source.numbers, *source.numbers.values()])
-            self.digest("mesh", mesh.points, mesh.cells, names, *mesh.groups.values())
-            self.warnings += source.warnings
-            return source
-        return None
 
     def observations(
         self,

@@ -15,7 +15,8 @@ def announce(console: Console, seconds: float, runs: int, workers: int, kept: bo
         f"A run of the model takes about {spoken(seconds)}. With {workers:,}"
         f" worker{'s' * (workers > 1)}, the {runs:,} runs left in the budget will take"
         f" about {spoken(total)}, or less if the answer is reliable sooner."
-        + " Without out=, stopping the job loses them all." * (is_long and not kept)
+        + " Without out=, stopping the job loses them all."
+        * (is_long and not kept)
     )
 
 
