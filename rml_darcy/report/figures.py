@@ -1,16 +1,17 @@
 """Which figures a run gets."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import h5py
 import numpy as np
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from rml_darcy.darcy.transforms import Facies
-from rml_darcy.report import plots
+from rml_darcy.report import distributions, plots, site
+from rml_darcy.report.calibration import calibration_figures
+from rml_darcy.report.contents import Contents
 from rml_darcy.report.maps import SPREAD_COLOURS, Chart, chart, map_figure, shared_scale
+from rml_darcy.report.series import series_figures
+from rml_darcy.report.style import Named
 from rml_darcy.results.ensembles import Ensemble, ensembles, facies_probabilities, log_conductivity
 from rml_darcy.sampling.methods import METHODS, WERML
 
@@ -18,31 +19,55 @@ _SAMPLES_SHOWN = 4
 _MOST_MARGINALS = 6
 
 
-def figures(file: h5py.File, best: str, fit: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
-    """Each figure with its name, made one at a time. `best` is the method of the best answer."""
-    methods = ensembles(file)
-    size = methods[best].stored["m"].shape[1]
+def figures(run: Contents) -> Iterator[Named]:
+    """Each figure with its name, made one at a time."""
+    file, answer, methods = run.file, run.answer, ensembles(run.file)
+    size = answer.stored["m"].shape[1]
     if where := chart(file):
-        yield from _maps(file, where, methods, best)
+        if not run.uniform:
+            yield from _by_method(run, where, methods)
+        yield from _of_the_site(run, where)
     elif size <= _MOST_MARGINALS:
         names = [f"m[{column}]" for column in range(size)] if size > 1 else ["m"]
         yield "marginals", plots.marginal_figure(methods, "m", names, {})
     else:
         yield "profile", plots.profile_figure(methods)
 
-    yield "fit", plots.fit_figure(fit, best)
+    yield "fit", plots.fit_figure(run.residuals, run.summary["posterior"]["method"])
     yield "misfits", plots.misfit_figure(file, methods)
     if WERML.name in methods:
         yield "weights", plots.weight_figure(file, methods[WERML.name])
-    if forecasts := {k: e for k, e in methods.items() if "predictions" in e.stored}:
-        yield "predictions", plots.prediction_figure(file, forecasts)
+    if "unknowns" in answer.stored:
+        yield "unknowns", distributions.unknown_figure(file, answer)
+    if run.forecasts and run.compares_methods:
+        forecasting = {name: e for name, e in methods.items() if "predictions" in e.stored}
+        yield "predictions", plots.prediction_figure(file, forecasting)
+    elif run.forecasts:
+        yield "predictions", distributions.forecast_figure(file, answer, run.forecasts, run.terms)
 
 
-def _maps(
-    file: h5py.File, where: Chart, methods: dict[str, Ensemble], best: str
-) -> Iterator[tuple[str, Figure]]:
+def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
+    file, terms = run.file, run.terms
+    yield from site.head_maps(file, where, terms)
+    yield from site.drawdown_maps(file, where, terms)
+    yield from site.field_maps(where, terms, run.answer)
+    yield from site.worth_maps(file, where, [forecast.number for forecast in run.forecasts])
+    yield from series_figures(run.series, terms)
+    if run.compares_methods:
+        return
+    yield "site", site.site_map(file, where)
+    if not run.uniform:
+        yield from site.aquifer_maps(file, where, terms, run.answer)
+    poor = (run.summary.get("fit") or {}).get("wells", [])
+    yield from calibration_figures(run.kinds, where, terms, poor)
+    if run.budget:
+        yield "budget", distributions.budget_figure(file, terms)
+
+
+def _by_method(run: Contents, where: Chart, methods: dict[str, Ensemble]) -> Iterator[Named]:
+    file, answer = run.file, run.answer
     transform = log_conductivity(file)
-    moments = {METHODS[k].label: e.moments(quantity=transform) for k, e in methods.items()}
+    moments = {METHODS[name].label: e.moments(quantity=transform) for name, e in methods.items()}
     means = {"Truth": transform(file["truth/m"][:])} if "truth/m" in file else {}
     means |= {f"{label} mean": moment.mean for label, moment in moments.items()}
     yield "means", map_figure(where, means, "log κ")
@@ -51,7 +76,6 @@ def _maps(
     scale = shared_scale(spreads.values(), low=0)
     yield "deviations", map_figure(where, spreads, "std of log κ", SPREAD_COLOURS, scale)
 
-    answer = methods[best]
     rows = np.unique(answer.resample(_SAMPLES_SHOWN))
     samples = {f"Row {row}": transform(answer.stored["m"][row]) for row in rows}
     yield "samples", map_figure(where, samples, "log κ")

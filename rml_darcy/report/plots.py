@@ -40,7 +40,7 @@ def draw_histograms(axes: Any, samples: dict[str, tuple[Array, Array]], log: boo
         axes.stairs(density, 10**edges if log else edges, **line(method))
     axes.set_ylabel("density per decade" if log else "density")
     if log:
-        _log_axis(axes)
+        log_axis(axes)
 
 
 def misfit_figure(file: h5py.File, methods: dict[str, Ensemble]) -> Figure:
@@ -67,7 +67,7 @@ def weight_figure(file: h5py.File, weighted: Ensemble) -> Figure:
     left.scatter(misfits, decades, s=7, c=WERML.colour, alpha=0.6, lw=0)
     left.set(xlabel=label, ylabel="log₁₀ (weight / largest weight)")
     if (misfits > 0).all():
-        _log_axis(left)
+        log_axis(left)
 
     share = np.append(0, ranks / len(order))
     right.plot(share, np.append(0, np.cumsum(weighted.weights[order])), **line(WERML.name))
@@ -141,7 +141,7 @@ def legend_above(figure: Figure, axes: Iterable[Any]) -> None:
     figure.legend(entries.values(), entries, loc="upper center", ncols=6, borderaxespad=0)
 
 
-def _log_axis(axes: Any) -> None:
+def log_axis(axes: Any) -> None:
     """Over a narrow range, matplotlib's own labels are too few or run into each other."""
     axes.set_xscale("log")
     if (decades := np.ptp(np.log10(axes.get_xlim()))) < 2:

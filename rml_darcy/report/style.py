@@ -7,11 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from rml_darcy.core.atomic import replacing
 from rml_darcy.sampling.methods import METHODS
 
+Named = tuple[str, Figure]
+"""A figure with the stem of its file's name."""
+
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7")
+"""Okabe and Ito's, which the colour-blind can tell apart."""
 DPI = 130
 
 _SETTINGS = {
@@ -63,6 +69,9 @@ def plain(text: str, width: int = 28) -> str:
 
 def save(figure: Figure, path: Path, dpi: int = DPI) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
+    figure.set_dpi(dpi)
     with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
+        # `savefig` would go through the whole figure twice.
+        canvas = FigureCanvasAgg(figure)
+        canvas.print_png(file, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
     return path

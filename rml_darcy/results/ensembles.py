@@ -1,5 +1,6 @@
 """Each method's weighted samples in an open ensemble.h5, read a piece at a time."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,11 @@ from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.methods import ANSWERS, METHODS, Method
 from rml_darcy.sampling.problem import identity
 from rml_darcy.sampling.resampling import systematic
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
 
 BLOCK_VALUES = 2_000_000
 """The most numbers that are read at once."""
@@ -137,20 +143,33 @@ def facies_probabilities(ensemble: Ensemble, transform: Facies) -> Array:
 
 
 def texts(file: h5py.File, path: str) -> list[str]:
-    return [entry.decode(errors="replace") for entry in file[path][:]] if path in file else []
+    entries = np.atleast_1d(file[path][()]) if path in file else []
+    return [entry.decode(errors="replace") for entry in entries]
+
+
+def stored_config(file: h5py.File) -> dict[str, Any]:
+    return tomllib.loads(file.attrs["config"])
 
 
 def scenario_names(file: h5py.File) -> list[str]:
     """The first is empty: it stands for the usual pumping."""
-    return ["", *texts(file, "scenarios/names")]
+    return ["", *stored_config(file).get("flow", {}).get("scenarios", ())]
 
 
-def budget_terms(file: h5py.File) -> dict[str, h5py.Group]:
-    """The statistics of each inflow, by its name, in which a slash has made a subgroup."""
+def datasets(group: h5py.Group) -> dict[str, Any]:
+    """Everything below a group, by path: a slash in a user's name makes a subgroup."""
     paths: list[str] = []
-    file["maps/budget"].visit(paths.append)
-    terms = (path.removesuffix("/quantiles") for path in paths if path.endswith("/quantiles"))
-    return {term: file["maps/budget"][term] for term in terms}
+    group.visit(paths.append)
+    return {path: group[path][()] for path in paths if isinstance(group[path], h5py.Dataset)}
+
+
+def budget_terms(file: h5py.File) -> dict[str, dict[str, Array]]:
+    """The `mean`, `std` (scenarios,) and `quantiles` (5, scenarios) of each inflow, by name."""
+    terms: dict[str, dict[str, Array]] = {}
+    for path, values in datasets(file["maps/budget"]).items():
+        name, _, statistic = path.rpartition("/")
+        terms.setdefault(name, {})[statistic] = values
+    return terms
 
 
 def blocks(length: int, width: int) -> Iterator[slice]:

@@ -10,6 +10,7 @@ import pytest
 from rml_darcy.darcy.mesh import box
 from rml_darcy.report import maps, plots, style
 from rml_darcy.report.comparison import comparison_figures
+from rml_darcy.report.contents import Contents
 from rml_darcy.report.figures import figures
 from rml_darcy.report.views import views
 from rml_darcy.results import ensembles
@@ -17,8 +18,9 @@ from rml_darcy.results.reading import open_results
 
 
 def test_maps_show_each_methods_mean_of_log_kappa_on_one_scale(site):
-    with open_results(site) as (file, _):
-        (name, figure), (_, spreads) = islice(figures(file, "werml", {}), 2)
+    with open_results(site) as (file, summary):
+        run = Contents(file, summary, ensembles.best_answer(file))
+        (name, figure), (_, spreads) = islice(figures(run), 2)
         corners = maps.chart(file).views[0].corners
         sn, rml = (5.75 + 0.75 * np.tanh(file[group]["m"][:]) for group in ("sn", "rml"))
         weights = np.exp(file["rml/log_weight"][:])

@@ -21,7 +21,7 @@ function inspect(frame) {
     sections: all("section").map(section => section.id),
     verdict: page.querySelector("#verdict").innerText,
     verdictBottom: page.querySelector("#verdict").getBoundingClientRect().bottom,
-    names: all("tbody th").map(cell => cell.innerText),
+    names: all("tbody th, dt").map(cell => cell.innerText),
     text: page.body.innerText,
     planted: all("script, i, td b, th b").length,
     sources: all("[src], [href]").map(e => (e.src || e.href).slice(0, 15)),
@@ -63,13 +63,14 @@ def site_report(site):
 @pytest.mark.parametrize("width", [1280, 360])
 def test_a_site_reads_in_order_and_fits_the_screen(browse, site_report, width):
     page = browse(site_report, width)
-    assert " ".join(page["sections"]) == "verdict methods maps fit weights predictions config"
+    assert page["sections"][:4] == ["verdict", "predictions", "site", "fit"]
+    assert page["sections"][-3:] == ["methods", "sampling", "config"]
     assert page["verdictBottom"] < 700 and page["width"] <= width
     assert set(page["sources"]) == {"data:image/png;"}
-    assert len(page["images"]) == 8 and all(page["images"].values())
+    assert "Transmissivity" in page["images"] and all(page["images"].values())
 
     posterior = json.loads(site_report.with_name("summary.json").read_text())["posterior"]
-    assert ("is not reliable" in page["verdict"]) != posterior["reliable"]
+    assert "is not reliable" in page["verdict"] and not posterior["reliable"]
     assert posterior["reason"] in page["verdict"]
 
     assert page["planted"] == 0

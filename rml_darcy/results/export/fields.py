@@ -73,7 +73,7 @@ def _statistics(
 
 def _maps(file: h5py.File) -> dict[str, Array]:
     """Heads and drawdowns in each scenario, and the worth of a well to each prediction."""
-    named = {}
+    named: dict[str, Array] = {}
     for quantity, (number, scenario) in product(
         ("head", "drawdown"), enumerate(scenario_names(file))
     ):

@@ -1,5 +1,6 @@
 """The netCDF layout that ArviZ opens. ArviZ knows no weights, so the draws are resampled."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -8,10 +9,10 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.arrays import Indices
 from rml_darcy.results.ensembles import Ensemble, Quantity, blocks, log_conductivity, texts
 from rml_darcy.results.export.fields import identifier
-from rml_darcy.results.likelihood import log_likelihoods, stored_noise
+from rml_darcy.results.likelihood import stored_likelihood
 from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.problem import identity
 from rml_darcy.sampling.streams import Stream, generator
@@ -37,21 +38,15 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     place = "node" if "mesh" in file else "parameter"
     parameter = {place: np.arange(stored["m"].shape[1])}
 
-    data, noise = file["observations/values"][:], stored_noise(file)
-    rng = generator(0, Stream.REPLICATE)
-
-    def replicate(predicted: Array) -> Array:
-        return predicted + noise.colour(rng.standard_normal(predicted.shape))
-
-    def log_likelihood(predicted: Array) -> Array:
-        return log_likelihoods(noise, predicted - data)
+    likelihood = stored_likelihood(file, answer)
+    replicates = partial(likelihood.replicates, rng=generator(0, Stream.REPLICATE))
 
     # Each variable's path, with its stored table, its last dimension and what is made of the rows.
     variables: dict[str, tuple[RowSource, dict[str, Any], Quantity]] = {
         "posterior/m": (stored["m"], parameter, identity),
         "posterior/predicted": (stored["predicted"], observation, identity),
-        "posterior_predictive/data": (stored["predicted"], observation, replicate),
-        "log_likelihood/data": (stored["predicted"], observation, log_likelihood),
+        "posterior_predictive/data": (likelihood.table, observation, replicates),
+        "log_likelihood/data": (likelihood.table, observation, likelihood.log_densities),
     }
     if "mesh" in file:
         variables["posterior/log_kappa"] = (stored["m"], parameter, log_conductivity(file))
@@ -73,7 +68,7 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     original = {"row": np.arange(len(answer.weights))}
     _variable(weights, "weight", original, answer.weights)
     _variable(weights, "log_weight", original, stored["log_weight"][:])
-    _variable(out.create_group("observed_data"), "data", observation, data)
+    _variable(out.create_group("observed_data"), "data", observation, likelihood.data)
     constants = out.create_group("constant_data")
     _variable(constants, "sigma", observation, file["observations/sigma"][:])
     if "mesh" in file:

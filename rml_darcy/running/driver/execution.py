@@ -14,6 +14,7 @@ from rml_darcy.core.lock import locked
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import CHECKPOINT, Folder
 from rml_darcy.results.header import Header
+from rml_darcy.results.likelihood import error_arrays
 from rml_darcy.results.summary import Summary, seal
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import refinement, resume, room
@@ -88,8 +89,7 @@ def header_of(job: Job) -> Header:
         "observations/values": job.problem.data,
         "observations/sigma": job.problem.noise.sigma,
     }
-    if job.problem.noise.root.ndim == 2:
-        arrays["observations/noise_root"] = job.problem.noise.root
+    arrays |= error_arrays(job.problem.noise, job.problem.errors)
     if job.predictions:
         arrays["predictions/names"] = np.array([each.name for each in job.predictions])
         arrays["predictions/thresholds"] = np.array([p.threshold for p in job.predictions], float)

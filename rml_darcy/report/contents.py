@@ -1,0 +1,97 @@
+"""What there is to report of a run, worked out once for both the figures and the page."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import h5py
+import numpy as np
+
+from rml_darcy.report.calibration import by_kind, statistics
+from rml_darcy.report.forecasts import Forecast, forecasts
+from rml_darcy.report.series import Series, stored_series
+from rml_darcy.report.terms import Terms, terms_of
+from rml_darcy.results import ensembles
+from rml_darcy.results.residuals import Residuals, kinds, residuals
+from rml_darcy.results.summary import Summary
+
+MOST_ROWS = 300
+"""Beyond this, the table of observations keeps those that fit worst."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    file: h5py.File
+    summary: Summary
+    answer: ensembles.Ensemble
+
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_of(self.file)
+
+    @cached_property
+    def compares_methods(self) -> bool:
+        """A model without a site, or a made-up truth under the paper's prior, as in its cases."""
+        prior = ensembles.stored_config(self.file).get("prior", {})
+        return "mesh" not in self.file or ("truth/m" in self.file and "std" not in prior)
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Whether κ is one number, so that its maps would be blank."""
+        m = self.answer.stored["m"][self.answer.weights.argmax()]
+        return "mesh" in self.file and bool(np.ptp(m) <= 1e-9 * np.abs(m).max())
+
+    @cached_property
+    def typical_kappa(self) -> list[float]:
+        """The 5%, 50% and 95% quantiles of κ in a uniform aquifer."""
+        logs = ensembles.log_conductivity(self.file)(self.answer.stored["m"][:, :1])
+        return list(np.exp(self.answer.quantiles([0.05, 0.5, 0.95], logs)[:, 0]))
+
+    @cached_property
+    def forecasts(self) -> list[Forecast]:
+        return forecasts(self.file, self.summary)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return residuals(self.file, self.answer)
+
+    @cached_property
+    def kinds(self) -> dict[str, Residuals]:
+        return by_kind(self.residuals, kinds(self.file))
+
+    @cached_property
+    def series(self) -> list[Series]:
+        return stored_series(self.file, self.residuals, self.terms)
+
+    @property
+    def statistics(self) -> dict[str, dict[str, Any]]:
+        return {kind: statistics(data) for kind, data in self.kinds.items()}
+
+    @property
+    def observations(self) -> list[dict[str, Any]]:
+        data = self.residuals
+        worst = np.argsort(-np.abs(data["residual"]))[:MOST_ROWS]
+        return [{key: column[row] for key, column in data.items()} for row in sorted(worst)]
+
+    @cached_property
+    def budget(self) -> dict[str, list[dict[str, float]]]:
+        """Each term that is not always zero, in each scenario; the greatest inflow first."""
+        if "maps/budget" not in self.file:
+            return {}
+        found = {}
+        for name, term in ensembles.budget_terms(self.file).items():
+            if term["quantiles"][:].any():
+                columns = zip(term["mean"], term["std"], *term["quantiles"][::4], strict=True)
+                keys = ("mean", "std", "low", "high")
+                found[name] = [dict(zip(keys, column, strict=True)) for column in columns]
+        return dict(sorted(found.items(), key=lambda term: -term[1][0]["mean"]))
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.answer.fields())
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The unknowns that are a shift or a multiplier of a field, and which."""
+        names, roles = (ensembles.texts(self.file, f"unknowns/{key}") for key in ("names", "roles"))
+        return {name: role for name, role in zip(names, roles, strict=False) if role != "value"}

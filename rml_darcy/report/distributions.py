@@ -1,0 +1,113 @@
+"""Figures of single numbers: the predictions, the unknowns beside their priors, the budget."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.report.forecasts import Forecast
+from rml_darcy.report.plots import MOST_PANELS, legend_above, log_axis
+from rml_darcy.report.series import draw_band, time_label
+from rml_darcy.report.style import PALETTE, panels, plain
+from rml_darcy.report.terms import Terms
+from rml_darcy.results.ensembles import Ensemble, budget_terms, texts
+from rml_darcy.sampling.diagnostics import quantiles
+
+MOST_UNKNOWNS = 2 * MOST_PANELS
+_MOST_SCENARIOS = 4
+_MOST_TERMS = 14
+
+
+def forecast_figure(
+    file: h5py.File, answer: Ensemble, forecasts: list[Forecast], terms: Terms
+) -> Figure:
+    """A histogram of each prediction, or for a series its curve with a band."""
+    figure, axes = _grid(min(len(forecasts), MOST_PANELS))
+    values = answer.stored["predictions"][:]
+    for panel, forecast in zip(axes, forecasts, strict=False):
+        label, mark = terms.label(forecast.kind, plain(forecast.name, 26)), panel.axvline
+        if forecast.series:
+            times, tables = zip(*forecast.series, strict=True)
+            band = [[t["quantiles"][level] for t in tables] for level in ("0.05", "0.5", "0.95")]
+            draw_band(panel, np.array(times), np.array(band, float))
+            panel.set(xlabel=time_label(terms), ylabel=label)
+            if len(times) > 2 and times[0] > 0 and np.median(times) < 0.25 * times[-1]:
+                log_axis(panel)
+            mark = panel.axhline
+        else:
+            _draw_posterior(panel, values[:, forecast.number], answer.weights)
+            panel.set_xlabel(label)
+            if "truth/predictions" in file:
+                mark(file["truth/predictions"][forecast.number], c="black", lw=1, label="truth")
+        if (threshold := forecast.table["threshold"]) is not None:
+            mark(threshold, color=PALETTE[3], lw=1.3, ls="--", label="threshold")
+    legend_above(figure, axes)
+    return figure
+
+
+def unknown_figure(file: h5py.File, answer: Ensemble) -> Figure:
+    """Each posterior over its prior, both to the same height. A lognormal is on a log scale."""
+    names, values = texts(file, "unknowns/names"), answer.stored["unknowns"][:]
+    figure, axes = _grid(min(len(names), MOST_UNKNOWNS))
+    for number, (panel, name) in enumerate(zip(axes, names, strict=False)):
+        low, _, middle, _, high = file["unknowns/prior_quantiles"][number]
+        log = low * high > 0 and abs(low + high - 2 * middle) > 1e-6 * (high - low)
+        sign = -1 if log and middle < 0 else 1
+        ends = np.log(np.abs([low, high])) if log else np.array([low, high])
+        z = np.linspace(-3, 3, 61)
+        x = ends.mean() + z * np.ptp(ends) / (2 * ndtri(0.95))
+        panel.fill_between(np.exp(x) if log else x, np.exp(-(z**2) / 2), fc="0.85", label="prior")
+        _draw_posterior(panel, sign * values[:, number], answer.weights, log)
+        if "truth/unknowns" in file:
+            panel.axvline(sign * file["truth/unknowns"][number], c="black", lw=1, label="truth")
+        panel.set_xlabel("−" * (sign < 0) + plain(name.removeprefix("flow."), 36))
+        if log:
+            log_axis(panel)
+    legend_above(figure, axes)
+    return figure
+
+
+def budget_figure(file: h5py.File, terms: Terms) -> Figure:
+    """The largest terms as bars with 90% intervals, for the first scenarios."""
+    stored = sorted(budget_terms(file).items(), key=lambda term: -np.abs(term[1]["mean"][:]).max())
+    shown = dict(sorted(stored[:_MOST_TERMS], key=lambda term: -term[1]["mean"][0]))
+    count = min(len(stored[0][1]["mean"]), _MOST_SCENARIOS)
+    figure, (axes,) = panels(1, size=(7.0, 1.0 + len(shown) * (0.14 + 0.14 * count)))
+    for scenario, colour in zip(range(count), PALETTE, strict=False):
+        place = np.arange(len(shown)) + 0.8 * (scenario - (count - 1) / 2) / count
+        means = [term["mean"][scenario] for term in shown.values()]
+        low, *_, high = np.transpose([term["quantiles"][:, scenario] for term in shown.values()])
+        axes.barh(place, means, 0.8 / count, color=colour, label=plain(terms.pumping(scenario)))
+        axes.hlines(place, low, high, colors="black", lw=1.2)
+    axes.axvline(0, color="black", lw=0.8)
+    axes.set_yticks(range(len(shown)), map(plain, shown))
+    axes.set(xlabel=terms.label("flow", "flow into the aquifer"), ylim=(len(shown) - 0.5, -0.5))
+    if count > 1:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _grid(count: int) -> tuple[Figure, list[Any]]:
+    size = {1: (5.5, 2.6), 2: (4.0, 2.4), 4: (4.0, 1.9)}.get(count, (2.9, 1.9))
+    return panels(count, 2 if count == 4 else 3, size, gridspec_kw={"wspace": 0.08, "hspace": 0.08})
+
+
+def _draw_posterior(axes: Any, values: Array, weights: Array, log: bool = False) -> None:
+    """A histogram whose peak is 1."""
+    axes.set(yticks=[], ylim=(0, 1.05))
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    if not (used := (weights > 0) & np.isfinite(values)).any():
+        return
+    values, weights = np.log(values[used]) if log else values[used], weights[used]
+    low, high = quantiles(values[:, None], weights, [0.002, 0.998])[:, 0]
+    margin = max(0.02 * (high - low), 1e-6 * max(abs(low), abs(high))) or 0.5
+    count = int(np.clip(2 * (weights.sum() ** 2 / (weights @ weights)) ** 0.4, 8, 40))
+    edges = np.linspace(low - margin, high + margin, count + 1)
+    heights = np.histogram(values, edges, weights=weights)[0]
+    look = {"fill": True, "fc": PALETTE[0], "ec": PALETTE[0], "lw": 0.6, "label": "posterior"}
+    axes.stairs(heights / heights.max(), np.exp(edges) if log else edges, alpha=0.85, **look)

@@ -1,0 +1,136 @@
+"""The maps that a client reads: the site, heads, drawdowns, the aquifer, and where to drill."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import h5py
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.report.maps import Chart, draw_wells
+from rml_darcy.report.sheets import HALO, contour_map, even_levels, log_levels, name_points, sheet
+from rml_darcy.report.style import PALETTE, Named, plain
+from rml_darcy.report.terms import Terms
+from rml_darcy.results.ensembles import Ensemble, log_conductivity, texts
+
+MOST_MAPS = 6
+"""Of drawdown, and of the worth of a well."""
+_MOST_NAMED = 40
+_MOST_KEYED = 10
+_WATERS = ("#56B4E9", "#0072B2", "#009E73", "#332288", "#44AA99")
+_EARTHS = ("#B5802F", "#CC79A7", "#999933", "#882255")
+_SPREAD = "Purples"
+
+
+def site_map(file: h5py.File, where: Chart) -> Figure:
+    figure, axes = sheet(where, width=4.9, key=2.1)
+    keys, zoomed = [], where.window is not None
+    for panel, view in zip(axes, where.views, strict=True):
+        panel.tripcolor(view.joined, np.zeros(len(view.joined.x)), cmap="Greys", vmin=-1, vmax=9)
+        panel.add_collection(LineCollection(view.outline, colors="0.2", lw=0.8, clip_on=zoomed))
+        draw_wells(panel, where, view, size=2.2)
+    waters, earths = cycle(_WATERS), cycle(_EARTHS)
+    plan, across = axes[0], where.views[0].axes
+    for (name, cells), colour in zip(where.zones.items(), earths, strict=False):
+        plan.add_collection(PolyCollection(cells, fc=colour, alpha=0.25, lw=0, antialiased=False))
+        keys.append(Patch(fc=colour, alpha=0.25, label=plain(name, 22)))
+    for name, shapes in (where.areas | where.lines).items():
+        colour = next(earths if name in where.fluxes else waters)
+        if name in where.areas:
+            plan.add_collection(PolyCollection(shapes, fc=colour, ec=colour, lw=0.3))
+            keys.append(Patch(fc=colour, label=plain(name, 22)))
+        else:
+            line = LineCollection(shapes, colors=colour, lw=2.2, capstyle="round", zorder=2)
+            line.set(label=plain(name, 22), clip_on=zoomed)
+            keys.append(plan.add_collection(line))
+
+    bold, faint = {"weight": "bold"}, {"color": "0.25"}
+    pumps = zip(texts(file, "wells/names"), where.pumped[:, across], strict=False)
+    named = [(name, at, bold) for name, at in pumps if name][:_MOST_NAMED]
+    gauges = dict(zip(texts(file, "observations/names"), _places(file, across), strict=False))
+    if len(gauges) <= _MOST_NAMED:
+        named += [(name, at, faint) for name, at in gauges.items() if name and np.isfinite(at[0])]
+    if "predictions/points" in file and len(asked := where.asked[:, across]):
+        plan.plot(*asked.T, "*", ms=11, mfc=PALETTE[1], mec="black", mew=0.5, label="prediction")
+    name_points(plan, named)
+    marks = [h for h in plan.get_legend_handles_labels()[0] if h not in keys]
+    plan.legend(handles=keys[:_MOST_KEYED] + marks, loc="upper left", bbox_to_anchor=(1.02, 1))
+    return figure
+
+
+def head_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named]:
+    if "maps/head" not in file:
+        return
+    mean, std = (file["maps/head"][key][0] for key in ("mean", "std"))
+    if np.ptp(mean) > 0:
+        levels = even_levels(*where.span(mean))
+        yield "head", contour_map(where, mean, levels, "GnBu", terms.label("head"), lines=True)
+        yield "head-std", _spread(where, std, terms.label("head", "standard deviation"))
+
+
+def drawdown_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named]:
+    """Named by the number of their scenario."""
+    if "maps/drawdown" not in file:
+        return
+    means, stds = (file["maps/drawdown"][key][:] for key in ("mean", "std"))
+    label = terms.label("drawdown")
+    for scenario in np.flatnonzero(means.any(axis=1))[:MOST_MAPS]:
+        low, high = where.span(mean := means[scenario])
+        if low > -high / 50:  # a cone is steep at the well and wide at its foot
+            levels, colours = log_levels(max(low, high / 100), high), "YlOrBr"
+        else:
+            levels, colours = even_levels(-max(-low, high), max(-low, high)), "RdBu_r"
+        yield f"drawdown-{scenario}", contour_map(where, mean, levels, colours, label, lines=True)
+        spread = _spread(where, stds[scenario], terms.label("drawdown", "standard deviation"))
+        yield f"drawdown-{scenario}-std", spread
+
+
+def aquifer_maps(file: h5py.File, where: Chart, terms: Terms, answer: Ensemble) -> Iterator[Named]:
+    """κ in real units, as the geometric mean and the factor of one standard deviation."""
+    logs = answer.moments(quantity=log_conductivity(file))
+    kappa, factor = np.exp(logs.mean.clip(-600, 600)), np.exp(logs.std.clip(max=600))
+    label = terms.label(terms.kappa)
+    yield "kappa", contour_map(where, kappa, log_levels(*where.span(kappa)), "viridis", label)
+    levels = log_levels(*where.span(factor))
+    yield "kappa-std", contour_map(where, factor, levels, _SPREAD, "uncertain by a factor of")
+
+
+def field_maps(where: Chart, terms: Terms, answer: Ensemble) -> Iterator[Named]:
+    """The other unknown fields, named by their number."""
+    for number, (name, table) in enumerate(answer.fields().items()):
+        found, label = answer.moments(table), terms.label(terms.meaning(name), plain(name))
+        low, high = where.span(found.mean)
+        levels = log_levels(low, high) if low > 0 else even_levels(low, high)
+        yield f"field-{number}", contour_map(where, found.mean, levels, "viridis", label)
+        yield f"field-{number}-std", _spread(where, found.std, "standard deviation")
+
+
+def worth_maps(file: h5py.File, where: Chart, shown: list[int]) -> Iterator[Named]:
+    """For the predictions with these numbers, after which they are named."""
+    if "maps/worth" not in file:
+        return
+    worth, points = file["maps/worth"], file["mesh/points"][:]
+    for number in shown[:MOST_MAPS]:
+        if not np.nan_to_num(percent := 100 * worth["reduction"][number]).any():
+            continue
+        levels = even_levels(0, where.span(percent, 0)[1])
+        figure = contour_map(where, percent, levels, "YlGn", "variance removed (%)")
+        look = {"ha": "center", "va": "center", "weight": "bold", "path_effects": HALO}
+        ring = {"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.8}
+        for rank, node in enumerate(worth["best"][number], 1):
+            if node >= 0:
+                at = points[node, where.views[0].axes]
+                figure.axes[0].annotate(rank, at, bbox=ring, fontsize=8, zorder=7, **look)
+        yield f"worth-{number}", figure
+
+
+def _spread(where: Chart, std: Array, label: str) -> Figure:
+    return contour_map(where, std, even_levels(0, where.span(std, 0.01)[1]), _SPREAD, label)
+
+
+def _places(file: h5py.File, axes: tuple[int, int]) -> Array:
+    points: Array = file["observations/points"][:][:, axes]
+    return points
