@@ -30,14 +30,15 @@ def flow_of(source: MeshFile, scenarios: tuple[tuple[Well, ...], ...], reader: R
         with faults.gathering("flow.leakage "):
             boundaries[LEAKAGE] = _leakage(section.leakage, source, reader)
     all_read = len(faults) == earlier
+    storage, bottom = section.storage, section.bottom
     flow = Flow(
         transform_of(section.transform),
         boundaries,
         reader.history(section.recharge, "flow.recharge"),
         scenarios,
         section.degree,
-        storage=section.storage and reader.positive(section.storage, "flow.storage"),
-        bottom=None if section.bottom is None else reader.quantity(section.bottom, "flow.bottom"),
+        storage=None if storage is None else reader.positive(storage, "flow.storage"),
+        bottom=None if bottom is None else reader.quantity(bottom, "flow.bottom"),
         specific_yield=_specific_yield(reader),
     )
     # A boundary that could not be read may be the one that fixes the head.

@@ -1,21 +1,27 @@
 """From a config's physical numbers to a site's: known or unknown, steady or in steps."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
 from scipy.special import ndtr
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.quantities import History, Quantity, Steps, Uncertain, typical
+from rml_darcy.darcy.quantities import Field, History, Quantity, Steps, Uncertain, typical
 from rml_darcy.inputs.config.flow import SECONDS, FlowSection
 from rml_darcy.inputs.config.tables import FieldTable
-from rml_darcy.inputs.config.values import Distribution, Moment, Property, Stress
+from rml_darcy.inputs.config.values import Centre, Distribution, Moment, Property, Stress
 from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.sampling.distributions import Gaussian, Lognormal, Unknown
+
+Given = TypeVar("Given")
+Read = TypeVar("Read")
 
 _SAFE_DEVIATIONS = 3
 """A Gaussian that must be positive has its mean this far above 0, or 1 draw in 700 fails."""
@@ -33,23 +39,28 @@ class Reader:
 
     def history(self, given: Stress, key: str, where: Array | None = None) -> History:
         """A stress that acts at the points `where`, by default all over the mesh."""
+        if isinstance(given, list):
+            if not any(isinstance(value, Distribution) for _, value in given):
+                self.known[key] = f"{len(given):,} step{'s' * (len(given) > 1)} in time"
+            # The steps are not listed one by one among what is known.
+            each = partial(replace(self, known={}).quantity, where=where)
+            return Steps(*zip(*self._steps(given, key, each), strict=True))
         if isinstance(given, Distribution):
             part, centre = given.centre
-            base = self._history(centre, f"{key}.{part}", where)
-            return _uncertain(given, key, base)
-        history = self._history(given, key, where)
-        if not isinstance(given, list) or not any(isinstance(v, Distribution) for _, v in given):
-            self.known[key] = _in_words(given)
-        return history
+            base = self._stress(centre, f"{key}.{part}", where)
+            if not isinstance(base, list):
+                return _uncertain(given, key, base)
+            return Steps(*zip(*((t, _uncertain(given, key, x)) for t, x in base), strict=True))
+        self.known[key] = _in_words(given)
+        found = self._stress(given, key, where)
+        return Steps(*zip(*found, strict=True)) if isinstance(found, list) else found
 
     def quantity(self, given: Property, key: str, where: Array | None = None) -> Quantity:
         """Something that does not change in time."""
         if isinstance(given, Distribution):
             part, centre = given.centre
             assert not isinstance(centre, list)
-            quantity = _uncertain(given, key, self._field(centre, f"{key}.{part}", where))
-            assert isinstance(quantity, Uncertain)
-            return quantity
+            return _uncertain(given, key, self._field(centre, f"{key}.{part}", where))
         self.known[key] = _in_words(given)
         return self._field(given, key, where)
 
@@ -71,49 +82,45 @@ class Reader:
         elapsed = as_datetime(moment) - as_datetime(self.flow.start)
         return elapsed.total_seconds() / SECONDS[self.flow.time_unit]
 
-    def _field(self, given: float | FieldTable, key: str, where: Array | None) -> Quantity:
+    def _field(self, given: float | FieldTable, key: str, where: Array | None) -> Field:
         return self.inputs.field(given, key, self.mesh, where=where)
 
-    def _history(self, given: Stress, key: str, where: Array | None) -> History:
-        if isinstance(given, FieldTable):
-            found = self.inputs.stress(given, key, self.mesh, where=where)
-            return _in_order(found) if isinstance(found, list) else found
-        if not isinstance(given, list):
-            assert not isinstance(given, Distribution)
-            return given
-        steps = []
-        for number, (moment, value) in enumerate(given, 1):
-            step = f"{key}[{number}]"
-            read = self.quantity if isinstance(value, Distribution) else self._field
-            steps.append((self.time(moment, step), read(value, step, where)))  # type: ignore[arg-type]
-        history = _in_order(steps)
-        for time in sorted({one for one, other in pairwise(history.times) if one == other}):
+    def _stress(
+        self, given: Centre, key: str, where: Array | None
+    ) -> Field | list[tuple[float, Field]]:
+        if isinstance(given, list):
+            return self._steps(given, key, partial(self._field, where=where))
+        return self.inputs.stress(given, key, self.mesh, where=where)
+
+    def _steps(
+        self, given: list[tuple[Moment, Given]], key: str, read: Callable[[Given, str], Read]
+    ) -> list[tuple[float, Read]]:
+        """In the order of their times."""
+        steps = [
+            (self.time(moment, f"{key}[{number}]"), read(value, f"{key}[{number}]"))
+            for number, (moment, value) in enumerate(given, 1)
+        ]
+        steps.sort(key=lambda step: step[0])
+        for time in sorted({one[0] for one, other in pairwise(steps) if one[0] == other[0]}):
             self.inputs.faults.append(f"{key} has more than one step at the time {time:g}")
-        return history
+        return steps
 
 
 def as_datetime(moment: date) -> datetime:
     return moment if isinstance(moment, datetime) else datetime(*moment.timetuple()[:3])
 
 
-def _in_order(steps: list[tuple[float, Quantity]]) -> Steps:
-    times, values = zip(*sorted(steps, key=lambda step: step[0]), strict=True)
-    return Steps(times, values)
-
-
-def _uncertain(given: Distribution, key: str, centre: History) -> History:
-    """About a number, the unknown is the value itself. Otherwise it shifts or multiplies."""
-    is_number = isinstance(centre, float)
+def _uncertain(given: Distribution, key: str, base: Field) -> Uncertain:
+    """About a number, the unknown is the value itself. Otherwise it shifts or multiplies `base`."""
+    centre = given.centre[1]
+    number = centre if isinstance(centre, float) else None
     distribution: Gaussian | Lognormal
-    if given.std is not None:
-        distribution = Gaussian(centre if is_number else 0.0, given.std)
+    if given.factor is not None:
+        distribution = Lognormal(number or 1.0, given.factor)
     else:
-        assert given.factor is not None
-        distribution = Lognormal(centre if is_number else 1.0, given.factor)
-    unknown = Unknown(key, distribution)
-    if isinstance(centre, Steps):
-        return Steps(centre.times, tuple(Uncertain(unknown, v, given.range) for v in centre.values))
-    return Uncertain(unknown, None if is_number else centre, given.range)
+        assert given.std is not None
+        distribution = Gaussian(number or 0.0, given.std)
+    return Uncertain(Unknown(key, distribution), base if number is None else None, given.range)
 
 
 def _sign_faults(given: Distribution, key: str, least: float) -> list[str]:
@@ -132,9 +139,5 @@ def _sign_faults(given: Distribution, key: str, least: float) -> list[str]:
     ]
 
 
-def _in_words(given: Stress) -> str:
-    if isinstance(given, FieldTable):
-        return f"from {Path(given.file).name}"
-    if isinstance(given, list):
-        return f"{len(given):,} step{'s' * (len(given) > 1)} in time"
-    return f"{given:.10g}"
+def _in_words(given: float | FieldTable) -> str:
+    return f"from {Path(given.file).name}" if isinstance(given, FieldTable) else f"{given:.10g}"

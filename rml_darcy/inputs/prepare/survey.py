@@ -46,7 +46,7 @@ def survey(config: Config) -> Survey:
     """Raises one `InputError` with the faults of all the files."""
     assert config.mesh is not None
     frame, section = frame_of(config.mesh), config.flow
-    start = section.start and as_datetime(section.start)
+    start = as_datetime(section.start) if section.start else None
     inputs = InputFiles(frame.unit, frame.crs, section.time_unit, start, section.transient)
     source, wells = _mesh_and_wells(config, frame, inputs)
     mesh, truth = source.mesh, None
