@@ -41,7 +41,7 @@ def test_heavy_tails_with_each_samples_own_level(read_back, sigma):
     expected = stats.t.logpdf(DATA, 4, PREDICTED, scales)
     np.testing.assert_allclose(found.log_densities(found.table), expected)
 
-    made = found.replicates(found.table[[1] * 500], np.random.default_rng(0))
+    made = found.replicates(found.table[[1] * 2000], np.random.default_rng(0))
     standard = (made - PREDICTED[1]) / np.broadcast_to(scales, (2, 4))[1]
     assert stats.kstest(standard.ravel(), stats.t(4).cdf).pvalue > 1e-3
     assert stats.kstest(standard.ravel(), stats.norm.cdf).pvalue < 1e-3
