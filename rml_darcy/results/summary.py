@@ -13,6 +13,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.results import quantities
 from rml_darcy.results.ensembles import best_answer, best_method
 from rml_darcy.results.estimates import moments
+from rml_darcy.results.fit import summarise
 from rml_darcy.sampling import diagnostics
 from rml_darcy.sampling.methods import ANSWERS, REFINED, RML, SN, WERML, Method
 
@@ -57,6 +58,7 @@ def seal(
         "samples": file.attrs["samples"],
         "methods": methods,
         "posterior": _posterior(file, best, methods, complete),
+        "fit": summarise(file),
         "predictions": quantities.predictions(file, answer),
         "unknowns": quantities.unknowns(file, answer),
         "known": quantities.known(file),

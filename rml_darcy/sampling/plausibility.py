@@ -1,5 +1,7 @@
 """Whether the prior and the model could have produced the data at all."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -18,21 +20,39 @@ _ADVICE = "Check the data's units and sigma, the boundary conditions and the pri
 
 
 def prior_warnings(problem: PosedProblem, settings: Settings, map: Map) -> list[str]:
-    """Warns if single data lie far outside the prior's predictions, or all cannot be fitted."""
+    """Warns if single data lie far outside the prior's predictions, or all cannot be fitted.
+
+    These come while the first draws are made. The verdict on the fit must wait for the posterior.
+    """
+    return far_from_prior(problem, settings, map) or _jointly_far(problem, settings, map)
+
+
+def far_from_prior(
+    problem: PosedProblem, settings: Settings, map: Map, names: Sequence[str] = ()
+) -> list[str]:
+    """Warns of single data that no draw of the prior comes near."""
     tasks = ((settings.seed, block) for block in range(_DRAWS // _BLOCK))
     simulated = np.concatenate(list(map(_simulate, tasks)))
     simulated = simulated[np.isfinite(simulated).all(axis=1)]
-    if len(simulated) >= _DRAWS // 2:
-        least, low, high, most = np.quantile(simulated, [0, 0.1, 0.9, 1], axis=0)
-        data = problem.data
-        far = np.flatnonzero((data < least - 2 * (low - least)) | (data > most + 2 * (most - high)))
-        if len(far):
-            return [
-                f"{len(far)} of {len(data)} data lie far outside what the prior can predict. Datum"
-                f" {far[0] + 1} is {data[far[0]]:.4g}, and {len(simulated)} prior draws gave"
-                f" {least[far[0]]:.4g} to {most[far[0]]:.4g}. {_ADVICE}"
-            ]
+    if len(simulated) < _DRAWS // 2:
+        return []
+    least, low, high, most = np.quantile(simulated, [0, 0.1, 0.9, 1], axis=0)
+    data = problem.data
+    far = np.flatnonzero((data < least - 2 * (low - least)) | (data > most + 2 * (most - high)))
+    if not len(far):
+        return []
+    first = far[0]
+    name = (len(names) and names[first]) or f"Datum {first + 1}"
+    return [
+        f"{len(far)} of {len(data)} data lie far outside what the prior can predict. {name}"
+        f" is {data[first]:.4g}, and {len(simulated)} prior draws gave"
+        f" {least[first]:.4g} to {most[first]:.4g}. {_ADVICE}"
+    ]
 
+
+def _jointly_far(problem: PosedProblem, settings: Settings, map: Map) -> list[str]:
+    if problem.errors and (problem.errors.unknowns or problem.errors.tails):
+        return []  # the least cost is then no χ²
     limit = chdtri(len(problem.data), _CHANCE)
     (best,) = map(_best_fit, [(settings, limit)])
     if limit < best < np.inf:
@@ -50,6 +70,8 @@ def _simulate(problem: PosedProblem, seed: int, block: int) -> Array:
     )
     with np.errstate(all="ignore"):
         predicted = problem.predict(m)
+    if errors := problem.errors:
+        return predicted + [errors.draw(z, rng) for z in problem.error_levels(m)]
     return predicted + problem.noise.colour(rng.standard_normal(predicted.shape))
 
 

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from rml_darcy.results.likelihood import error_arrays
 from rml_darcy.results.summary import Summary, seal
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import refinement, resume, room
+from rml_darcy.running.driver.appraisal import appraise
 from rml_darcy.running.driver.drawing import draw_rml, draw_sn
 from rml_darcy.running.driver.judging import checking_prior, judge_rml
 from rml_darcy.running.driver.run import Run
@@ -130,7 +132,8 @@ def _work(run: Run) -> None:
         complete = not wanted or refinement.is_stored(run.job, file)
         if not complete:
             run.console.say(f"Refining, because {refinement.why(settings, file)}")
-        seal(file, [REFINED] * wanted + unrefined, complete=complete)
+        appraisal = partial(appraise, run) if complete else None
+        seal(file, [REFINED] * wanted + unrefined, complete=complete, appraise=appraisal)
     if complete:
         return
 
@@ -142,7 +145,7 @@ def _work(run: Run) -> None:
     with folder.revising(run.header) as file:
         if outcome is not None:
             outcome.write(file)
-        seal(file, [REFINED, *unrefined], complete=True)
+        seal(file, [REFINED, *unrefined], complete=True, appraise=partial(appraise, run))
     # A refinement that ran out of stages keeps its particles, in case it is given more.
     if outcome is not None and outcome.attributes["finished"]:
         folder.journal.drop(f"{CHECKPOINT}*")

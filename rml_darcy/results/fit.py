@@ -1,0 +1,191 @@
+"""The second verdict, in figures and words, from what /fit and /maps hold."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.results.ensembles import scenario_names, texts
+from rml_darcy.sampling.appraisal.adequacy import LEVEL
+from rml_darcy.sampling.methods import METHODS
+
+_PUSHED = 2.58
+"""Standard deviations: outside the central 99% of a prior."""
+_FELT = 0.25
+"""The share of a reading's error by which the outer boundary may move it."""
+
+
+def summarise(file: h5py.File) -> dict[str, Any] | None:
+    """The summary's `fit`, or None for a run that was not appraised."""
+    if (fit := file.get("fit")) is None:
+        return None
+    p_values = dict(fit["p_values"].attrs) if "p_values" in fit else {}
+    failed = {name for name, p in p_values.items() if not p >= LEVEL}
+    wells, pushed = _poor_wells(file), _pushed(file)
+    advice = list(_advice(file, failed, wells, pushed))
+    if not p_values:
+        reason = f"The fit could not be checked: {fit.attrs['failure']}."
+    elif failed:
+        findings = "; ".join(_findings(file, failed, wells, pushed))
+        reason = f"The model does not explain the data: {findings}. {advice[0]}"
+    else:
+        findings = "; ".join(_findings(file, failed, wells, pushed))
+        reason = "The data are as the model and its errors would give them"
+        reason += f", though {findings}." if findings else "."
+    errors = _scored(file, "observations/values") - _scored(file, "fit/mean")
+    span = np.ptp(_scored(file, "observations/values"))
+    return {
+        "adequate": not failed if p_values else None,
+        "reason": reason,
+        "advice": advice,
+        "warnings": list(_warnings(file)),
+        "rms": _rms(errors),
+        "scaled_rms": _rms(errors) / span if span else None,
+        "chi_squared": fit.attrs.get("chi_squared"),
+        "left_out": _left_out(file),
+        "wells": wells,
+        "unknowns": list(pushed),
+        "p_values": p_values,
+        "variance_shares": _shares(file),
+        "best_places": _best_places(file),
+    }
+
+
+def _left_out(file: h5py.File) -> dict[str, Any] | None:
+    if "fit/left_out" not in file:
+        return None
+    rank = _scored(file, "fit/left_out/rank")
+    return {
+        "rms": _rms(_scored(file, "observations/values") - _scored(file, "fit/left_out/mean")),
+        "coverage_90": np.mean((rank >= 0.05) & (rank <= 0.95)),
+        "log_score": np.mean(_scored(file, "fit/left_out/log_density")),
+        "count": len(rank),
+        "method": file["fit/left_out"].attrs["method"],
+    }
+
+
+def _poor_wells(file: h5py.File) -> list[str]:
+    """Worst first."""
+    if "fit/left_out" not in file:
+        return []
+    left = file["fit/left_out"]
+    rows = np.lexsort((left["log_density"][:], left["p_value"][:]))
+    rows = rows[file["fit/misfit"][:][rows]]
+    firsts = np.sort(np.unique(file["fit/well"][:][rows], return_index=True)[1])
+    return _names(file, rows[firsts].tolist())
+
+
+def _pushed(file: h5py.File) -> dict[str, float]:
+    shifts = file["fit/shifts"][:] if "fit/shifts" in file else ()
+    pairs = zip(texts(file, "unknowns/names"), shifts, strict=False)
+    return {name: z for name, z in sorted(pairs, key=lambda p: -abs(p[1])) if abs(z) > _PUSHED}
+
+
+def _findings(
+    file: h5py.File, failed: set[str], wells: list[str], pushed: dict[str, float]
+) -> Iterator[str]:
+    if "misfit" in failed:
+        found, count = file["fit"].attrs["chi_squared"], len(file["fit/mean"])
+        yield f"the misfit is χ² = {found:.4g} where about {count} is expected"
+    elif "scatter" in failed:
+        yield "the readings scatter more than their errors allow"
+    elif "prior" in failed:
+        yield "they can be met only with values that the prior all but rules out"
+    if "drift" in failed:
+        yield "the errors drift together in time"
+    if wells:
+        yield f"{_listed(wells)} cannot be predicted from the rest"
+    elif failed == {"well"}:
+        yield "one reading disagrees with the rest"
+    for name, z in list(pushed.items())[:3]:
+        yield f"{name} is pushed {abs(z):.1f} standard deviations from the middle of its prior"
+
+
+def _advice(
+    file: h5py.File, failed: set[str], wells: list[str], pushed: dict[str, float]
+) -> Iterator[str]:
+    """What to do, likeliest cure first. There is some for every test that fails."""
+    is_site, free = "mesh" in file, texts(file, "unknowns/names")
+    answer = METHODS[file["posterior"].attrs["method"]]
+    if failed and not file[answer.group].attrs.get("reliable"):
+        yield "The samples are not shown to be reliable, and may be at fault: mend that first."
+    if pushed:
+        yield f"Check the units of {_listed(list(pushed))}, and widen the prior if they are right."
+    if 0 < len(wells) <= max(1, (file["fit/well"][:].max() + 1) // 10) or failed == {"well"}:
+        which = _listed(wells) if wells else "the readings"
+        cure = ", and set observations.tails = 4 if outliers must stay" if is_site else ""
+        yield f"Check {which} for a wrong value{' or position' * is_site}{cure}."
+    if "drift" in failed:
+        yield (
+            "Look for what the model lacks, such as leakage, a boundary or heterogeneity, or let"
+            " a model_error persist: set observations.correlation_time or correlation_decades."
+        )
+    if failed & {"misfit", "scatter", "prior"}:
+        if not any(name.endswith(("sigma", "model_error")) for name in free):
+            key = "observations.model_error" if is_site else "sigma"
+            yield f"Check the units and the errors, or let the data tell: make {key} unknown."
+        if known := texts(file, "known/names"):
+            yield f"Give a distribution to what is in doubt among {_listed(known, 8)}."
+        else:
+            yield "Check the model, and widen the prior."
+
+
+def _warnings(file: h5py.File) -> Iterator[str]:
+    if "p_values" in file["fit"] and "failure" in file["fit"].attrs:
+        yield f"Some figures are missing: {file['fit'].attrs['failure']}."
+    if "maps/boundary_effect" in file:
+        felt = np.flatnonzero(file["maps/boundary_effect/mean"][:] > _FELT * file["fit/sigma"][:])
+        if len(felt):
+            times = file["observations/time"][:]
+            first = felt[np.argmin(times[felt])]
+            yield (
+                f"The outer boundary is felt at {_names(file, [first])[0]} from time"
+                f" {times[first]:.3g} on, though the aquifer is treated as unbounded. Enlarge"
+                " the mesh, or state the real boundary."
+            )
+    if "maps/ran_dry" in file:
+        for name, share in zip(scenario_names(file), file["maps/ran_dry/mean"][:], strict=False):
+            if share > 0:
+                when = f" under {name}" if name else ""
+                yield f"The aquifer runs dry in places{when}, in {100 * share:.3g}% of the samples."
+
+
+def _shares(file: h5py.File) -> dict[str, dict[str, float]]:
+    table = file["fit/shares"][:] if "fit/shares" in file else ()
+    return {
+        name: dict(zip(texts(file, "fit/sources"), row.tolist(), strict=True))
+        for name, row in zip(texts(file, "predictions/names"), table, strict=False)
+        if np.isfinite(row).all()
+    }
+
+
+def _best_places(file: h5py.File) -> dict[str, list[dict[str, Any]]]:
+    if (worth := file.get("maps/worth")) is None:
+        return {}
+    points, names = file["mesh/points"][:], texts(file, "predictions/names")
+    return {
+        name: [{"at": points[n].tolist(), "reduction": float(row[n])} for n in best if row[n] > 0]
+        for name, row, best in zip(names, worth["reduction"][:], worth["best"][:], strict=True)
+    }
+
+
+def _names(file: h5py.File, rows: Sequence[int]) -> list[str]:
+    names = texts(file, "observations/names")
+    return [(names and names[row]) or f"datum {row + 1}" for row in rows]
+
+
+def _listed(names: Sequence[str], most: int = 5) -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _scored(file: h5py.File, path: str) -> Array:
+    values: Array = file[path][:][file["fit/scored"][:]]
+    return values
+
+
+def _rms(errors: Array) -> float:
+    return float(np.hypot.reduce(errors, initial=0) / np.sqrt(len(errors)))

@@ -1,0 +1,129 @@
+"""Storing /fit and /maps: what takes the model and the finished posterior to work out."""
+
+from contextlib import suppress
+
+import h5py
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.errors import SolveError, WorkerDied
+from rml_darcy.results.ensembles import Ensemble, best_answer
+from rml_darcy.results.residuals import kinds
+from rml_darcy.running.driver.run import Run
+from rml_darcy.sampling.appraisal import adequacy, leave_out, maps
+from rml_darcy.sampling.appraisal.samples import Samples, choose, error_scales, thin
+from rml_darcy.sampling.appraisal.shares import variance_shares
+from rml_darcy.sampling.problem import Map
+
+_LINEARISED, _WEIGHED = 32, 128
+"""Samples for leaving out: without, and with, unknowns that only their weights can carry."""
+_REGRESSED = 2_000
+_MAPPED, _CORRELATED = 256, 1_000
+"""Samples for the maps: without, and with, predictions to correlate the heads with."""
+_VALUES = 4_000_000
+_JACOBIAN_VALUES = 100_000_000
+
+
+def appraise(run: Run, file: h5py.File) -> None:
+    """Call it once /posterior is linked. A failure here costs no sample, and is stored in words."""
+    answer, fit, map = best_answer(file), file.create_group("fit"), run.pool.map
+    assert answer is not None
+    run.console.say("Checking the fit.")
+    try:
+        _store_fit(run, answer, fit, map)
+        _store_shares(run, answer, fit)
+        if "mesh" in file:
+            _store_maps(answer, file, map)
+    except (SolveError, WorkerDied, np.linalg.LinAlgError) as error:
+        fit.attrs["failure"] = str(error)
+
+
+def _store_fit(run: Run, answer: Ensemble, fit: h5py.Group, map: Map) -> None:
+    problem, settings, file = run.job.problem, run.job.settings, fit.file
+    well, size = _wells(file), len(problem.data)
+    may_run = not settings.budget and size * len(problem.prior.mean) <= _JACOBIAN_VALUES
+    samples = _samples(answer, _WEIGHED if leave_out.held(problem) or not may_run else _LINEARISED)
+
+    read = np.isin(kinds(file), ["head", "drawdown"])
+    fit["scored"], fit["well"] = read | ~read.any(), well
+    fit["mean"] = answer.moments("predicted").mean
+    fit["sigma"] = np.sqrt(samples.weights @ error_scales(problem, samples.x) ** 2)
+    (tested,) = map(adequacy.assess, [(samples, well, _successive(file, well), may_run)])
+    fit["shifts"], fit.attrs["chi_squared"] = tested.shifts, tested.chi_squared
+    fit.create_group("p_values").attrs.update(tested.p_values)
+
+    left, method = None, "linearised"
+    if may_run:
+        with suppress(SolveError):  # the ensemble serves then, and `method` says so
+            left = leave_out.leave_out(problem, samples, well, settings.seed, map)
+    if left is None:
+        many = _samples(answer, _REGRESSED)
+        enough = len(np.unique(many.x, axis=0)) > 2 * many.x.shape[1]
+        jacobian, method = (
+            (leave_out.regression(many), "regressed") if enough else (None, "weighed")
+        )
+        left = leave_out.leave_out_by_ensemble(problem, samples, well, settings.seed, jacobian)
+    group = fit.create_group("left_out")
+    group.update(vars(left))
+    group.attrs["method"] = method
+    fit["misfit"] = left.p_value < 0.01 / (well.max() + 1)
+
+
+def _store_shares(run: Run, answer: Ensemble, fit: h5py.Group) -> None:
+    problem = run.job.problem
+    if not (unknowns := problem.model.unknowns) or "predictions" not in answer.stored:
+        return
+    z, has_field = _x(answer)[:, -len(unknowns) :], problem.prior.dimension > len(unknowns)
+    shares = [
+        variance_shares(z, values, answer.weights, has_field=has_field)
+        for values in answer.stored["predictions"][:].T
+    ]
+    sources = [unknown.name for unknown in unknowns] + ["field"] * has_field
+    fit["shares"] = np.array(shares)[:, : len(sources)]
+    fit["sources"] = np.array(sources, dtype=h5py.string_dtype())
+
+
+def _store_maps(answer: Ensemble, file: h5py.File, map: Map) -> None:
+    predicts = "predictions" in answer.stored
+    rows, weights = thin(answer.weights, _CORRELATED if predicts else _MAPPED)
+    predictions = answer.stored["predictions"][:][rows] if predicts else np.empty((len(rows), 0))
+    if not (found := maps.posterior_maps(_x(answer), rows, weights, predictions, map)):
+        raise SolveError("the flow could not be solved for the maps")
+    group = file.require_group("maps")
+    group.update(found.statistics)
+    if predicts:
+        sigma = float(np.median(file["fit/sigma"][:][file["fit/scored"][:]]))
+        worth, points = found.worth(sigma), file["mesh/points"][:]
+        group["worth/reduction"] = worth
+        group["worth/best"] = [maps.best_places(row, points) for row in worth]
+        group["worth"].attrs["sigma"] = sigma
+
+
+def _x(answer: Ensemble) -> h5py.Dataset:
+    return answer.stored["coordinates" if "coordinates" in answer.stored else "m"]
+
+
+def _samples(answer: Ensemble, count: int) -> Samples:
+    x, predicted = _x(answer), answer.stored["predicted"]
+    count = min(count, max(16, _VALUES // (x.shape[1] + predicted.shape[1])))
+    return choose(x, predicted, answer.weights, count)
+
+
+def _wells(file: h5py.File) -> Indices:
+    """Numbered from 0. Data that name no well each stand alone."""
+    given = file["observations"]
+    if "well" not in given:
+        return np.arange(len(given["values"]))
+    return np.unique(given["well"][:], return_inverse=True)[1]
+
+
+def _successive(file: h5py.File, well: Indices) -> Indices:
+    """(pairs, 2): each reading of a series, and the next in time."""
+    given = file["observations"]
+    if "time" not in given:
+        return np.empty((0, 2), int)
+    time: Array = given["time"][:]
+    series = np.stack([well, given["test"][:], np.unique(kinds(file), return_inverse=True)[1]])
+    order = np.lexsort((time, *series))
+    follows = ~np.diff(series[:, order]).any(axis=0) & (np.diff(time[order]) > 0)
+    return np.column_stack([order[:-1], order[1:]])[follows]

@@ -1,0 +1,125 @@
+"""Posterior statistics of `Model.maps`, and what one more head reading would be worth."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.sampling import diagnostics
+from rml_darcy.sampling.appraisal import LEVELS
+from rml_darcy.sampling.diagnostics import RowSource
+from rml_darcy.sampling.problem import Map, PosedProblem
+
+_NODAL = ("head", "drawdown", "dry")
+"""Too large to keep sample by sample, so these have no quantiles."""
+_PER_TASK, _TASK_VALUES = 32, 1_000_000
+_PLACES = 3
+_APART = 0.15
+"""Of the best places, as a share of the site's diagonal."""
+
+
+@dataclass(frozen=True)
+class Maps:
+    statistics: dict[str, Array]
+    """By path: NAME/mean, NAME/std and NAME/quantiles."""
+    correlations: Array
+    """(N_p, nodes): the squared correlation of each prediction with the usual head."""
+
+    def worth(self, sigma: float) -> Array:
+        """The share of each prediction's variance that a reading with this error would remove."""
+        variance = self.statistics["head/std"][0] ** 2
+        return self.correlations * variance / (variance + sigma**2)
+
+
+class _Sums:
+    """Weighted moments of a stream of stacks, about its first row, so that no digits cancel."""
+
+    def __init__(self, origin: Array) -> None:
+        self.origin, self.weight = origin, 0.0
+        self.first, self.second = np.zeros((2, *origin.shape))
+
+    def add(self, stack: Array, weights: Array) -> None:
+        self.weight += weights.sum()
+        self.first += np.tensordot(weights, stack - self.origin, 1)
+        self.second += np.tensordot(weights, (stack - self.origin) ** 2, 1)
+
+    @property
+    def shift(self) -> Array:
+        return self.first / self.weight
+
+    @property
+    def std(self) -> Array:
+        return np.sqrt(np.maximum(self.second / self.weight - self.shift**2, 0))
+
+
+def posterior_maps(
+    x: RowSource, rows: Indices, weights: Array, predictions: Array, map: Map
+) -> Maps | None:
+    """Over these rows of x, with their predictions (k, N_p). None if no sample gives a head."""
+    height = int(np.clip(8 * (_TASK_VALUES // (8 * x.shape[1])), 8, _PER_TASK))
+    parts = [slice(first, first + height) for first in range(0, len(rows), height)]
+    sums: dict[str, _Sums] = {}
+    kept: dict[str, list[Array]] = defaultdict(list)
+    solved, crossed = np.zeros(len(rows), bool), np.zeros(())
+    scores = _scores(predictions, weights)
+    for part, found in zip(parts, map(_solve, ((x[rows[p]],) for p in parts)), strict=True):
+        solved[part] = good = np.isfinite(found["head"]).all(axis=(1, 2))
+        if not good.any():
+            continue
+        for name, stack in found.items():
+            sums.setdefault(name, _Sums(stack[good][0])).add(stack[good], weights[part][good])
+            if name not in _NODAL:
+                kept[name].append(stack[good])
+        rise = found["head"][good, 0] - sums["head"].origin[0]
+        crossed = crossed + (weights[part, None] * scores[part])[good].T @ rise
+    if not sums:
+        return None
+
+    statistics, weights, head = {}, weights[solved], sums["head"]
+    for name, total in sums.items():
+        statistics |= {f"{name}/mean": total.origin + total.shift, f"{name}/std": total.std}
+    for name, stacks in kept.items():
+        table = diagnostics.quantiles(
+            np.concatenate(stacks).reshape(len(weights), -1), weights, LEVELS
+        )
+        statistics[f"{name}/quantiles"] = table.reshape(len(LEVELS), *stacks[0].shape[1:])
+    covariance = (crossed - np.outer(weights @ scores[solved], head.shift[0])) / head.weight
+    squares = (covariance / head.std[0].clip(min=1e-150)) ** 2
+    by_chance = min(weights @ weights / head.weight**2, 1 - 1e-9)
+    return Maps(statistics, ((squares - by_chance) / (1 - by_chance)).clip(0, 1))
+
+
+def best_places(worth: Array, points: Array) -> Indices:
+    """The nodes of most worth that lie well apart, best first, for one prediction."""
+    radius = _APART * np.linalg.norm(np.ptp(points, axis=0))
+    places, left = [], np.array(worth)
+    for _ in range(_PLACES):
+        places.append(int(np.argmax(left)))
+        left[np.linalg.norm(points - points[places[-1]], axis=1) < radius] = -np.inf
+    return np.array(places)
+
+
+def _scores(predictions: Array, weights: Array) -> Array:
+    """In standard deviations from the mean; 0 where one failed or does not vary."""
+    known = np.isfinite(predictions)
+    shares = weights[:, None] * known / (weights @ known).clip(min=1e-300)
+    mean = np.sum(shares * np.where(known, predictions, 0), axis=0)
+    centred = np.where(known, predictions - mean, 0)
+    std = np.sqrt(np.sum(shares * centred**2, axis=0))
+    return centred / np.where(diagnostics.varies(mean, std), std, np.inf)
+
+
+def _solve(problem: PosedProblem, x: Array) -> dict[str, Array]:
+    """The model's maps, with what must be taken sample by sample."""
+    problem.model.tally(forward=len(x))
+    with np.errstate(all="ignore"):
+        found = {name: np.asarray(stack, float) for name, stack in problem.model.maps(x).items()}
+    head = found["head"]
+    if head.shape[1] > 1:
+        found.setdefault("drawdown", head[:, :1] - head)
+    if "boundary_effect" in found:
+        found["boundary_effect"] = np.abs(found["boundary_effect"])
+    if "dry" in found:
+        found["ran_dry"] = 1.0 * (found["dry"].any(axis=2) | (found["shortfall"] > 1e-3))
+    return found
