@@ -4,22 +4,15 @@ Each line is simplified to the size of the mesh, and then joined to the lines be
 comes near them. Otherwise a gap of a centimetre would be filled with cells of a centimetre.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.inputs.gis.extra import Geometry, shapely
+from rml_darcy.inputs.gis.polylines import Reach, joined, simplified, through
 from rml_darcy.inputs.meshes.sizing import ON_LINES, TOLERANCE, Sizing
 from rml_darcy.inputs.meshes.triangulation import Drawing
-
-Reach = Callable[[Array], Array]
-"""How far a line may move at each of some points."""
-
-_UNSEEN = 0.05
-"""A bend of this share of the reach is left out even where it spans many cells."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +33,8 @@ def draw(given: Linework, sizing: Sizing, inside: Array) -> tuple[Drawing, dict[
     network, owners = list(shapely.get_rings(shapely.get_parts(site))), []
     rings = len(network)
     for key, shapes in given.shapes.items():
-        for line, reach in _lines(shapes, surroundings, sizing):
-            points = _joined(_simplified(line, sizing, reach), np.array(network), reach, sizing)
+        for line, reach in _lines(shapes, surroundings, sizing, _width(site)):
+            points = joined(simplified(line, sizing, reach), np.array(network), reach, sizing)
             if len(np.unique(points, axis=0)) > 1:
                 network.append(shapely.linestrings(points))
                 owners.append(key)
@@ -50,7 +43,7 @@ def draw(given: Linework, sizing: Sizing, inside: Array) -> tuple[Drawing, dict[
     tree, lines = shapely.STRtree(shapely.points(corners)), []
     for line in network:
         near = corners[np.sort(tree.query(line, "dwithin", 2 * grid))]
-        lines.append(shapely.linestrings(_through(shapely.get_coordinates(line), near, 2 * grid)))
+        lines.append(shapely.linestrings(through(shapely.get_coordinates(line), near, 2 * grid)))
     segments = _segments(shapely.union_all(lines, grid_size=grid))
 
     is_outline = lies_on(segments, shapely.multilinestrings(lines[:rings]), 3 * grid)
@@ -86,7 +79,9 @@ def _simplified_outline(outline: Geometry, sizing: Sizing, inside: Array) -> Geo
         simple = []
         for rings in polygons:
             lines = [
-                _simplified(shapely.get_coordinates(r), sizing, _reach(r, sizing, share), inside)
+                simplified(
+                    shapely.get_coordinates(r), sizing, _reach(r, sizing, share=share), inside
+                )
                 for r in rings
             ]
             simple.append(shapely.Polygon(lines[0], lines[1:]))
@@ -95,7 +90,9 @@ def _simplified_outline(outline: Geometry, sizing: Sizing, inside: Array) -> Geo
     return shapely.set_precision(exact, 0)
 
 
-def _lines(shapes: Geometry, surroundings: Geometry, sizing: Sizing) -> list[tuple[Array, Reach]]:
+def _lines(
+    shapes: Geometry, surroundings: Geometry, sizing: Sizing, width: float
+) -> list[tuple[Array, Reach]]:
     """The stretches near the site, in an order that does not depend on the file's. Specks go."""
     whole = shapely.union_all(shapes, grid_size=sizing.precision)
     if shapely.get_dimensions(whole) == 2:
@@ -105,7 +102,7 @@ def _lines(shapes: Geometry, surroundings: Geometry, sizing: Sizing) -> list[tup
     else:
         lines = shapely.get_parts(shapely.line_merge(whole))
     found = [
-        (shapely.normalize(stretch), _reach(line, sizing))
+        (shapely.normalize(stretch), _reach(line, sizing, width))
         for line in shapely.set_precision(lines, 0)
         for stretch in shapely.get_parts(shapely.intersection(line, surroundings))
         if stretch.length
@@ -114,77 +111,13 @@ def _lines(shapes: Geometry, surroundings: Geometry, sizing: Sizing) -> list[tup
     return [(sizing.rounded(shapely.get_coordinates(line)), reach) for line, reach in found]
 
 
-def _reach(line: Geometry, sizing: Sizing, share: float = 1.0) -> Reach:
+def _reach(line: Geometry, sizing: Sizing, width: float = np.inf, share: float = 1.0) -> Reach:
     """A pond or a narrow channel keeps its shape, however large the cells around it."""
-    width = np.inf
     if line.is_ring:
-        width = 2 * shapely.Polygon(line.coords).area / line.length
+        width = min(width, _width(shapely.Polygon(line.coords)))
     return lambda points: share * TOLERANCE * np.minimum(sizing.at(points), width)
 
 
-def _simplified(line: Array, sizing: Sizing, reach: Reach, inside: Array | None = None) -> Array:
-    """Douglas and Peucker's method, which here cuts only the bends that are finer than the mesh."""
-    allowed, sizes = reach(line), sizing.at(line)
-
-    def cut(first: int, last: int) -> int | None:
-        """Where a chord must be split, if it cannot stand."""
-        if last - first < 2:
-            return None
-        start, end, between = line[first], line[last], slice(first + 1, last)
-        gaps = _gaps(line[between], start, end)
-        if (gaps > allowed[between]).any():
-            return first + 1 + int(gaps.argmax())
-        is_long = np.linalg.norm(end - start) > ON_LINES * sizes[between].min()
-        shows = is_long and (gaps > _UNSEEN * allowed[between]).any()
-        if shows or (inside is not None and (_gaps(inside, start, end) < gaps.max()).any()):
-            # Of many small teeth, as on a line traced from a raster, one near the middle.
-            middling = np.sin(np.linspace(0, np.pi, last - first + 1)[1:-1])
-            return first + 1 + int(np.argmax(gaps * (1 + middling)))
-        return None
-
-    kept, chords = [0], [(0, len(line) - 1)]
-    while chords:
-        first, last = chords.pop()
-        if middle := cut(first, last):
-            chords += [(middle, last), (first, middle)]
-            continue
-        while len(kept) > 1 and not cut(kept[-2], last):
-            kept.pop()
-        kept.append(last)
-    return line[kept]
-
-
-def _gaps(points: Array, start: Array, end: Array) -> Array:
-    """The distances from a segment."""
-    step = end - start
-    shares = np.clip((points - start) @ step / (step @ step or 1), 0, 1)
-    return np.linalg.norm(points - start - shares[:, None] * step, axis=1)
-
-
-def _joined(line: Array, network: Geometry, reach: Reach, sizing: Sizing) -> Array:
-    """The line, moved onto the network where it is within reach, and onto its corners if it can."""
-    path = shapely.linestrings(line)
-    nearby = network[shapely.dwithin(network, path, 3 * TOLERANCE * sizing.size)]
-    if not len(nearby):
-        return line
-    others = shapely.multilinestrings(nearby)
-    crossings = shapely.get_coordinates(shapely.intersection(path, others))
-    line = _through(line, crossings, sizing.precision)
-    feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(line), others))[1::2]
-    corners, allowed = np.unique(shapely.get_coordinates(others), axis=0), reach(line)
-    nearest = corners[cKDTree(corners).query(feet)[1]]
-    before = nearest[0]
-    for k in np.flatnonzero(np.linalg.norm(feet - line, axis=1) <= allowed):
-        close = (p for p in (nearest[k], before) if np.linalg.norm(p - feet[k]) <= 2 * allowed[k])
-        line[k] = before = next(close, sizing.rounded(feet[k]))
-    return _through(line, corners, 1.5 * reach(corners))
-
-
-def _through(line: Array, points: Array, reach: float | Array) -> Array:
-    """The line, led through those of the points that it passes within reach."""
-    path, places = shapely.linestrings(line), shapely.points(points)
-    near = shapely.distance(path, places) <= reach
-    own = np.cumsum([0, *np.linalg.norm(np.diff(line, axis=0), axis=1)])
-    along = shapely.line_locate_point(path, places[near])
-    new = cKDTree(own[:, None]).query(along[:, None])[0] > 1e-12 * own[-1]
-    return np.vstack([line, points[near][new]])[np.argsort([*own, *along[new]], kind="stable")]
+def _width(polygon: Geometry) -> float:
+    """Of a strip. For a disc, its radius."""
+    return 2 * polygon.area / polygon.length

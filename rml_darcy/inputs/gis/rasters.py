@@ -61,7 +61,7 @@ def read_raster(path: Path, crs: str | None, where: Array, method: str = "linear
         high = np.minimum(place.max(axis=0) + 1 + _MARGIN, grid.shape).astype(int)
         values = grid.read(slice(low[0], high[0]), slice(low[1], high[1]))
 
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         coded = np.isin(values.round(2), _CODES) | (np.abs(values) >= 1e29)
     warnings = [
         f"{path}: {code:g} is taken to mean no data, though the file does not say so"

@@ -18,6 +18,7 @@ from rml_darcy.inputs.meshes.simplices import first_of_each, split
 
 _SPLIT = {"quad": "quadrilaterals", "wedge": "prisms", "hexahedron": "hexahedra"}
 _SPLIT |= {"pyramid": "pyramids"}
+_FARTHEST = 1e30
 _DRAPED = (
     ". It is a surface that is not flat, and so was read in plan. "
     "For 3-D flow, mesh the volume, and in Gmsh give it a physical group"
@@ -124,8 +125,8 @@ def _of_dimension(raw: RawMesh, dimension: int) -> list[Block]:
 
 def _in_plane(points: Array, used: Indices, dimension: int) -> tuple[Array, bool]:
     """Files give three coordinates even for a flat mesh. The constant one is dropped, or else z."""
-    if not (np.abs(points[used]) < limits.LARGEST_NUMBER).all():
-        raise Malformed("has a node whose coordinates are not finite numbers")
+    if not (np.abs(points[used]) < _FARTHEST).all():
+        raise Malformed("has a node whose coordinates are not finite numbers, or are beyond reason")
     if not dimension <= points.shape[1] <= 3:
         raise Malformed(f"has {dimension}-D cells, but nodes with {points.shape[1]} coordinates")
     if points.shape[1] == dimension:

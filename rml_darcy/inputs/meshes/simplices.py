@@ -38,7 +38,8 @@ def split(block: Block, points: Array) -> tuple[Indices, Indices]:
 
 def volumes(points: Array, cells: Indices) -> Array:
     """Signed, and times d!."""
-    return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
+    with np.errstate(over="ignore"):  # LAPACK's pivots may be denormal
+        return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
 
 
 def first_of_each(rows: Array | Indices) -> Indices:
