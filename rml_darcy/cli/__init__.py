@@ -9,7 +9,6 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from importlib.util import find_spec
 
 from rml_darcy.cli.arguments import parser
 from rml_darcy.core.errors import InputError, RunError
@@ -26,22 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a name from a user's file must not crash a run
             stream.reconfigure(errors="backslashreplace")
 
-    if environment.mpi_size() < 2:
-        return _perform(arguments)
-    if find_spec("mpi4py") is None:
+    try:
+        if not environment.has_other_ranks():
+            return _perform(arguments)
+    except InputError as error:
         if environment.mpi_rank() == 0:
-            _complain("mpirun needs mpi4py: pip install mpi4py, or leave mpirun out")
+            _complain(str(error))
         return BAD_INPUT
-    from mpi4py import MPI
-
-    if MPI.COMM_WORLD.size < 2:
-        print(
-            f"warning: the environment speaks of {environment.mpi_size()} MPI ranks, but mpi4py"
-            " finds only this one, so it runs alone. To share the work, use the mpirun of the"
-            " MPI that mpi4py was built with.",
-            file=sys.stderr,
-        )
-        return _perform(arguments)
     from rml_darcy.running.executors import mpi
 
     return mpi.lead(partial(_perform, arguments))

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from rml_darcy.results.result import Result
 from rml_darcy.running import posing, runner
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import Options, execute
+from rml_darcy.running.executors import environment
 from rml_darcy.running.runner import Source
 from rml_darcy.sampling.methods import RML
 from rml_darcy.sampling.settings import Settings
@@ -78,6 +80,7 @@ def sample(
 
     The model runs in other processes, to which it is copied: lambdas and closures work, and
     what they change there is not seen here. One that cannot be pickled runs in this process.
+    Under mpirun, the ranks share the runs of a model without derivatives: each must make this call.
 
     Args:
         problem: The model, prior and data.
@@ -96,6 +99,15 @@ def sample(
         raise InputError(f"sample takes an rml_darcy.Problem, not {kind}. For a config, use run.")
     chosen = _settings(settings)
     options = Options(workers, scheduler, overwrite, verbose)
+    call = partial(_sample, problem, chosen, options, out)
+    if problem._has_derivatives or scheduler is not None or not environment.has_other_ranks():
+        return call()
+    from rml_darcy.running.executors import mpi
+
+    return mpi.share(call, (problem._data.tobytes(), problem._prior.mean.tobytes(), chosen, out))
+
+
+def _sample(problem: Problem, chosen: Settings, options: Options, out: Source | None) -> Result:
     with ExitStack() as stack:
         if out is None:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rml-darcy-")))
@@ -107,7 +119,7 @@ def sample(
             job, slow = stack.enter_context(
                 posing.without_derivatives(problem, chosen, options, folder, out is not None)
             )
-        Console(verbose).say(terminal.describe(execute(job, folder, options, slow)))
+        Console(options.verbose).say(terminal.describe(execute(job, folder, options, slow)))
         return Result(folder, kept=out is not None)
 
 

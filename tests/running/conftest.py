@@ -1,5 +1,6 @@
 """Real runs in real processes."""
 
+import os
 import subprocess
 import sys
 import time
@@ -11,6 +12,13 @@ import psutil
 import pytest
 
 PATIENCE = 120
+ON_THIS_HOST = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+}
 
 
 class Commands:
@@ -24,6 +32,9 @@ class Commands:
         process = subprocess.Popen([*map(str, command)], cwd=self.folder, **pipes | options)
         self.started.append(process)
         return process
+
+    def mpirun(self, ranks, *command):
+        return self.spawn("mpirun", "-n", ranks, *command, env=os.environ | ON_THIS_HOST)
 
     def start(self, *arguments, launcher=(), **options):
         return self.spawn(*launcher, sys.executable, "-m", "rml_darcy", *arguments, **options)

@@ -71,15 +71,9 @@ def test_mpirun_with_the_default_engine(commands, tmp_path, assert_same):
     """The engine is hippylib where FEniCS imports, and that import is collective."""
     pytest.importorskip("mpi4py")
     case = ["run", "case1", "--no-report", "--set", "mesh.cells=[4,4]", "--samples", 12]
-    settings = {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
-        "OMPI_MCA_btl": "self,vader",
-        "OMPI_MCA_oob_tcp_if_include": "lo",
-    }
-    launcher = ["mpirun", "-n", 3]
-    shared = commands.run(*case, "--out", "mpi", launcher=launcher, env=os.environ | settings)
+    shared = commands.finish(
+        commands.mpirun(3, sys.executable, "-m", "rml_darcy", *case, "--out", "mpi")
+    )
     commands.run(*case, "--out", "alone", "--workers", 1)
     assert shared.stdout.count("Posterior") == 1
     assert_same(tmp_path / "mpi", tmp_path / "alone")

@@ -46,8 +46,8 @@ def open_pool(
         from rml_darcy.running.executors.dask import dask_pool
 
         return dask_pool(payload, scheduler, say)
-    # Only the command line imports this module, and then the other ranks are serving.
-    if mpi := sys.modules.get("rml_darcy.running.executors.mpi"):
+    # Importing this module would start MPI.
+    if (mpi := sys.modules.get("rml_darcy.running.executors.mpi")) and mpi.is_leading:
         pool: AbstractContextManager[Pool] = mpi.mpi_pool(payload)
         return pool
     if workers is not None and workers > cores():

@@ -1,6 +1,10 @@
 """What the environment says of the launcher, and what a worker's must say."""
 
 import os
+import sys
+from importlib.util import find_spec
+
+from rml_darcy.core.errors import InputError
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -31,6 +35,24 @@ def mpi_size() -> int:
 
 def mpi_rank() -> int:
     return int(os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ.get("PMI_RANK") or 0)
+
+
+def has_other_ranks() -> bool:
+    """Whether this process is one of several that can share a job. It may start MPI."""
+    if mpi_size() < 2:
+        return False
+    if find_spec("mpi4py") is None:
+        raise InputError("mpirun needs mpi4py: pip install mpi4py, or leave mpirun out")
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size < 2:
+        print(
+            f"warning: the environment speaks of {mpi_size()} MPI ranks, but mpi4py finds only"
+            " this one, so it runs alone. To share the work, use the mpirun of the MPI that"
+            " mpi4py was built with.",
+            file=sys.stderr,
+        )
+    return bool(MPI.COMM_WORLD.size > 1)
 
 
 def for_worker() -> dict[str, str]:

@@ -55,7 +55,7 @@ def perform(problem: object, task: bytes) -> bytes:
         function, arguments = pickle.loads(task)
         return cloudpickle.dumps((function(problem, *arguments), None, ""))
     except Exception as error:
-        return cloudpickle.dumps((None, _portable(error), traceback.format_exc()))
+        return cloudpickle.dumps((None, portable(error), traceback.format_exc()))
 
 
 def serve() -> None:
@@ -111,7 +111,7 @@ def _unpack(payload: bytes) -> Any:
     return pickle.loads(problem)
 
 
-def _portable(error: Exception) -> Exception:
+def portable(error: Exception) -> Exception:
     """The error itself if it survives pickling, which those with their own __init__ may not."""
     try:
         pickle.loads(cloudpickle.dumps(error))
