@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rml_darcy.results.ensembles import stored_config, texts
+from rml_darcy.results.ensembles import texts
 from rml_darcy.results.summary import Summary
 
 
@@ -28,16 +28,14 @@ class Forecast:
 
 def forecasts(file: h5py.File, summary: Summary) -> list[Forecast]:
     count = len(tables := summary["predictions"])
-    stated = stored_config(file).get("predictions", {})
+    kinds = texts(file, "predictions/kinds") or [""] * count
     descriptions = texts(file, "predictions/descriptions") or [""] * count
     times = file["predictions/times"][:] if "predictions/times" in file else np.full(count, np.nan)
 
     members: dict[str, list[Forecast]] = {}
     for number, (key, table) in enumerate(tables.items()):
-        name = key if key in stated or np.isnan(times[number]) else key.rpartition("@")[0] or key
-        asked = (each.partition("_")[0] for each in stated.get(name, ()))
-        kind = next((each for each in asked if each in ("head", "drawdown", "flow")), "")
-        forecast = Forecast(name, key, number, kind, descriptions[number], table)
+        name = key if np.isnan(times[number]) else key.rpartition("@")[0] or key
+        forecast = Forecast(name, key, number, kinds[number], descriptions[number], table)
         members.setdefault(name, []).append(forecast)
 
     found = []

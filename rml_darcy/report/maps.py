@@ -18,6 +18,8 @@ from rml_darcy.sampling.diagnostics import quantiles
 
 FIELD_COLOURS = "viridis"
 SPREAD_COLOURS = "magma"
+WELLS = ("wells", "scenarios/wells")
+"""The groups that hold the usual pumping wells, and those that scenarios add."""
 _ROUND = [1, 2, 5, 10]
 _MOST_MARKED = 400
 """More marks than this would hide the field."""
@@ -91,17 +93,19 @@ def chart(file: h5py.File) -> Chart | None:
         return datasets(file[path]) if path in file and mesh.dimension == 2 else {}
 
     conditions = stored_config(file).get("flow", {}).get("boundary", {})
-    marks = [places(f"{group}/points") for group in ("observations", "wells", "predictions")]
+    observed, asked = places("observations/points"), places("predictions/points")
+    pumped = np.vstack([places(f"{group}/points") for group in WELLS])
+    marks = np.vstack([observed, pumped, asked])
     return Chart(
         views(mesh),
-        np.unique(marks[0], axis=0),
-        marks[1],
-        marks[2],
+        np.unique(observed, axis=0),
+        pumped,
+        asked,
         lines={name: mesh.points[nodes] for name, nodes in parts("mesh/boundaries").items()},
         fluxes=[name for name, condition in conditions.items() if "flux" in condition],
         areas={name: mesh.points[mesh.cells[n]] for name, n in parts("mesh/areas").items()},
         zones={name: mesh.points[mesh.cells[n]] for name, n in parts("mesh/zones").items()},
-        window=_window(np.vstack(marks)[:, :2], mesh.extent[:2]) if len(marks[1]) else None,
+        window=_window(marks[:, :2], mesh.extent[:2]) if len(pumped) else None,
     )
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.report.maps import Chart, draw_wells
+from rml_darcy.report.maps import WELLS, Chart, draw_wells
 from rml_darcy.report.sheets import HALO, contour_map, even_levels, log_levels, name_points, sheet
 from rml_darcy.report.style import PALETTE, Named, plain
 from rml_darcy.report.terms import Terms
@@ -48,12 +48,15 @@ def site_map(file: h5py.File, where: Chart) -> Figure:
             keys.append(plan.add_collection(line))
 
     bold, faint = {"weight": "bold"}, {"color": "0.25"}
-    pumps = zip(texts(file, "wells/names"), where.pumped[:, across], strict=False)
-    named = [(name, at, bold) for name, at in pumps if name][:_MOST_NAMED]
+    names = [name for group in WELLS for name in texts(file, f"{group}/names")]
+    pumps = dict(zip(names, where.pumped[:, across], strict=False))
+    if len(pumps) > _MOST_NAMED:  # in a crowd, those that a scenario adds are the point
+        pumps = {name: pumps[name] for name in texts(file, "scenarios/wells/names")}
+    named = [(name, at, bold) for name, at in pumps.items() if name]
     gauges = dict(zip(texts(file, "observations/names"), _places(file, across), strict=False))
     if len(gauges) <= _MOST_NAMED:
         named += [(name, at, faint) for name, at in gauges.items() if name and np.isfinite(at[0])]
-    if "predictions/points" in file and len(asked := where.asked[:, across]):
+    if len(asked := where.asked[:, across]):
         plan.plot(*asked.T, "*", ms=11, mfc=PALETTE[1], mec="black", mew=0.5, label="prediction")
     name_points(plan, named)
     marks = [h for h in plan.get_legend_handles_labels()[0] if h not in keys]

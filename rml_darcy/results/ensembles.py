@@ -153,7 +153,8 @@ def stored_config(file: h5py.File) -> dict[str, Any]:
 
 def scenario_names(file: h5py.File) -> list[str]:
     """The first is empty: it stands for the usual pumping."""
-    return ["", *stored_config(file).get("flow", {}).get("scenarios", ())]
+    stated = stored_config(file).get("flow", {}).get("scenarios", ())
+    return ["", *(texts(file, "scenarios/names") or stated)]
 
 
 def datasets(group: h5py.Group) -> dict[str, Any]:
