@@ -1,16 +1,18 @@
 """`rml-darcy check`: what was understood, and every fault, without sampling."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rml_darcy.cli.check.account import describe_sampling, describe_site
+from rml_darcy.cli.check.doubts import doubt_data, doubt_values
 from rml_darcy.cli.check.picture import draw_site
+from rml_darcy.cli.check.words import counted
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.inputs.prepare.darcy import darcy_job
-from rml_darcy.inputs.prepare.survey import survey
+from rml_darcy.inputs.prepare.survey import Survey, survey
 from rml_darcy.sampling import rml
 
 
@@ -20,17 +22,33 @@ def check(source: str | Path, overrides: Sequence[str] = (), out: Path | None = 
     if config.toy:
         print(f"Toy problem: {config.toy}")
         job = prepare(config)
+        warnings = _warn(job.warnings)
     else:
         found = survey(config)
         print("\n".join(describe_site(config, found)))
-        picture = out or Path(f"{Path(source).stem}-check.png")
-        try:
-            print(f"Picture: {draw_site(found.site, found.observations, Path(picture))}")
-        except WriteError as error:  # no fault of the config's
-            print(f"warning: no picture: {error}. --out names another place", file=sys.stderr)
+        warnings = _warn(_draw(found, Path(out or f"{Path(source).stem}-check.png")))
+        # These come first, since they may be why the problem cannot be posed.
+        warnings += _warn([*found.inputs.warnings, *doubt_values(found)])
         job = darcy_job(config, found)
+        warnings += _warn(text for text in job.warnings if text not in found.inputs.warnings)
+        warnings += _warn(doubt_data(found, job))
     print(describe_sampling(job))
-    for warning in job.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
     rml.check(job.problem, job.settings)
-    print("No faults found.")
+    print(
+        f"No faults found, but {counted(warnings, 'warning')}." if warnings else "No faults found."
+    )
+
+
+def _draw(found: Survey, path: Path) -> list[str]:
+    try:
+        print(f"Picture: {draw_site(found.site, found.observations, path)}")
+    except WriteError as error:  # no fault of the config's
+        return [f"no picture: {error}. --out names another place"]
+    return []
+
+
+def _warn(texts: Iterable[str]) -> int:
+    sys.stdout.flush()
+    warnings = [f"warning: {text}\n" for text in texts]
+    sys.stderr.writelines(warnings)
+    return len(warnings)

@@ -4,34 +4,41 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rml_darcy.cli.check.words import counted, level, point, quantity, span
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.site import Field, HeadAt, OperatorPrior, Well
+from rml_darcy.darcy.quantities import Steps, typical, uncertain_in
+from rml_darcy.darcy.site import FieldPrior, Forecast, OperatorPrior, Well
 from rml_darcy.darcy.transforms import Facies
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import among, group_labels
+from rml_darcy.inputs.prepare.predictions import in_words
 from rml_darcy.inputs.prepare.survey import Survey
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.models.job import Job
 
+_KINDS = {"head": "heads", "drawdown": "drawdowns", "flow": "flows", "log_k": "log κ"}
+_MOST_WELLS = 12
+
 
 def describe_site(config: Config, found: Survey) -> Iterator[str]:
-    scenarios = ["usual pumping", *config.flow.scenarios]
+    site, scenarios = found.site, ["usual pumping", *config.flow.scenarios]
     yield from _mesh(found)
     yield from _flow(found, scenarios)
-    yield from _prior(found)
+    yield f"Prior of m: {_prior(site.prior, site.mesh.points)}"
+    for name, zone in site.zones.items():
+        cells = site.mesh.cells[zone.cells]
+        prior = _prior(zone.prior, site.mesh.points[np.unique(cells)])
+        yield f"  zone {name}: {prior} on {_simplices(cells, site.mesh)}"
     yield from _observations(config, found, scenarios)
+    unknowns = [*(part.unknown for part in uncertain_in(site)), *found.errors.unknowns]
+    yield f"Unknown beside m: {', '.join(dict.fromkeys(u.name for u in unknowns)) or 'nothing'}"
     for key, table in found.inputs.tables.items():
         yield from _table(key, table)
-    if found.site.predictions:
-        yield "Predictions:"
-    for name, wish in found.site.predictions.items():
-        what = (
-            f"head at {_point(wish.at)}"
-            if isinstance(wish, HeadAt)
-            else f"inflow through {wish.boundary}"
-        )
-        yield f"  {name}: {what}, under {scenarios[wish.scenario]}"
+    for key, (path, raster) in found.inputs.rasters.items():
+        yield f"Raster for {key}: {path}"
+        yield from (f"  {note}" for note in raster.notes)
+    yield from _predictions(config, found)
 
 
 def describe_sampling(job: Job) -> str:
@@ -46,96 +53,138 @@ def _mesh(found: Survey) -> Iterator[str]:
     mesh = found.site.mesh
     shape = "triangles" if mesh.dimension == 2 else "tetrahedra"
     yield f"Mesh: {len(mesh.points):,} nodes, {len(mesh.cells):,} {shape}"
-    spans = (
-        f"{axis} {_span(mesh.points[:, k], 10)}" for k, axis in enumerate("xyz"[: mesh.dimension])
-    )
+    spans = (f"{axis} {span(ends, 10)}" for axis, ends in zip("xyz", mesh.extent, strict=False))
     yield f"  extent: {', '.join(spans)} {found.inputs.unit or ''}".rstrip()
     yield f"  named boundaries: {', '.join(group_labels(found.source))}"
     yield from (f"  {note}" for note in found.source.notes)
 
 
 def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
-    mesh, flow = found.site.mesh, found.site.flow
+    mesh, flow, inputs = found.site.mesh, found.site.flow, found.inputs
     kappa = "log κ = m"
     if isinstance(flow.transform, Facies):
-        kappa = f"log κ in facies {_point(flow.transform.levels)}"
-    yield f"Flow: {kappa}, P{flow.degree} heads, recharge {_values(flow.recharge, mesh.points)}"
+        kappa = f"log κ in facies {point(flow.transform.levels)}"
+    yield f"Flow: {kappa}, P{flow.degree} heads, recharge {quantity(flow.recharge, mesh.points)}"
+    state = ["transient" if inputs.transient else "steady"]
+    state += ["confined" if flow.bottom is None else "unconfined"]
+    for key in ("bottom", "storage", "specific_yield"):
+        if (given := getattr(flow, key)) is not None:
+            state.append(f"{key} {quantity(given, mesh.points)}")
+    state += [f"time in {inputs.time_unit}"] * bool(inputs.time_unit)
+    yield f"  {', '.join(state)}" + f" from {inputs.start}" * bool(inputs.start)
+
+    closed = mesh.boundary
     for name, condition in flow.boundaries.items():
         nodes = mesh.points[np.unique(condition.simplices)]
         given = {k: v for k, v in vars(condition).items() if k != "simplices" and v is not None}
-        parts = (f"{k} {_values(v, nodes)}" for k, v in given.items())
-        yield f"  {name}: {', '.join(parts)} on {_facets(condition.simplices, mesh)}"
-    named = np.vstack([condition.simplices for condition in flow.boundaries.values()])
-    if len(closed := mesh.boundary[~among(mesh.boundary, named)]):
-        yield f"  the rest of the outline: no flow on {_facets(closed, mesh)}"
-    for name, wells in zip(scenarios, flow.scenarios, strict=True):
+        parts = (f"{k} {quantity(v, nodes)}" for k, v in given.items())
+        yield f"  {name}: {', '.join(parts)} on {_simplices(condition.simplices, mesh)}"
+        if condition.simplices.shape[1] == mesh.dimension:
+            closed = closed[~among(closed, condition.simplices)]
+    if len(closed):
+        yield f"  the rest of the outline: no flow on {_simplices(closed, mesh)}"
+    for place, (name, wells) in enumerate(zip(scenarios, flow.scenarios, strict=True)):
         if wells or len(scenarios) > 1:
             yield f"  {name}: {_wells(wells)}"
+        usual = flow.scenarios[0] if place else ()
+        own = [w for k, w in enumerate(wells) if k >= len(usual) or w.rate is not usual[k].rate]
+        yield from (f"    {_well(well)}" for well in own if len(own) <= _MOST_WELLS)
 
 
-def _prior(found: Survey) -> Iterator[str]:
-    prior = found.site.prior
+def _prior(prior: FieldPrior, points: Array) -> str:
+    mean = f"mean {quantity(prior.mean, points)}"
     if isinstance(prior, OperatorPrior):
-        spread = f"gamma {prior.gamma:g}, alpha {prior.alpha:g}"
-    elif len(set(prior.ranges)) == 1:
-        spread = f"std {prior.std:g}, range {prior.ranges[0]:g}"
-    else:
-        spread = f"std {prior.std:g}, ranges {_point(prior.ranges)}"
-        spread += f", the first at {prior.direction:g}° from x"
-    yield f"Prior of m: mean {_values(prior.mean, found.site.mesh.points)}, {spread}"
+        return f"{mean}, gamma {prior.gamma:g}, alpha {prior.alpha:g}"
+    if prior.std == 0:
+        return f"{mean}, uniform"
+    ranges = [quantity(length, points[:1]) for length in prior.ranges]
+    text = f"{mean}, std {quantity(prior.std, points[:1])}"
+    if len(set(ranges)) == 1:
+        return f"{text}, range {ranges[0]}"
+    return f"{text}, ranges ({', '.join(ranges)}), the first at {prior.direction:g}° from x"
 
 
 def _observations(config: Config, found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
-    data = found.observations
+    data, gauges, errors = found.observations, found.site.gauges, found.errors
+    text = f"Observations: {len(data.values):,}"
     if found.truth is not None:
         field = found.truth if isinstance(found.truth, str) else "from a table"
-        yield (
-            f"Observations: {len(data.values):,} synthetic heads with sigma {_span(data.sigma)} "
-            f"(true field: {field}, seed {config.truth.seed})"
-        )
-        return
-    yield f"Observations: {len(data.values):,}"
+        text += f" synthetic heads (true field: {field}, seed {config.truth.seed})"
+    yield text
     for place, scenario in enumerate(scenarios):
-        for kind, of_kind in (("heads", data.gauges.is_head), ("log κ", ~data.gauges.is_head)):
-            if (rows := of_kind & (data.gauges.scenario == place)).any():
-                yield (
-                    f"  {kind}: {rows.sum():,} of {_span(data.values[rows])}, "
-                    f"sigma {_span(data.sigma[rows])}" + f", under {scenario}" * bool(place)
-                )
+        for kind, noun in _KINDS.items():
+            if not (rows := (gauges.kind == kind) & (gauges.scenario == place)).any():
+                continue
+            text = f"  {noun}: {rows.sum():,}"
+            text += f" of {span(data.values[rows])}" * (found.truth is None)
+            if kind == "flow" and gauges.boundary is not None:
+                text += f" into the aquifer through {', '.join(np.unique(gauges.boundary[rows]))}"
+            elif (wells := len(np.unique(data.well[rows]))) < rows.sum():
+                text += f" in {counted(wells, 'well')}"
+            if gauges.time is not None and not np.isnan(gauges.time[rows]).all():
+                text += f", at times {span(gauges.time[rows])}"
+            stated = ~np.isnan(data.sigma[rows])
+            sigmas = [span(data.sigma[rows])] if stated.any() else []
+            sigmas += [] if stated.all() else [level(errors.sigma)]
+            yield f"{text}, sigma {' or '.join(sigmas)}" + f", under {scenario}" * bool(place)
+    if errors.model_error != 0:
+        yield f"  model error: {level(errors.model_error)}"
+    if errors.persistence:
+        yield f"  it persists over {errors.persistence.name} = {level(errors.persistence.scale)}"
+    if errors.tails:
+        yield f"  errors: Student's t with {errors.tails:g} degrees of freedom"
 
 
 def _table(key: str, table: Table) -> Iterator[str]:
     yield f"Table for {key}: {table.path}"
     yield f"  read as: {table.description}"
-    yield f"  columns: {', '.join(f'{role} = {c.heading!r}' for role, c in table.columns.items())}"
+    used = (f"{role} = {c.heading!r}" for role, c in table.columns.items() if c.index >= 0)
+    yield f"  columns: {', '.join(used)}"
     if table.ignored:
-        yield f"  ignored columns: {', '.join(repr(c.heading) for c in table.ignored)}"
-    yield f"  rows: {len(table.lines):,} used, {table.skipped:,} skipped"
+        yield f"  ignored columns: {', '.join(repr(column.heading) for column in table.ignored)}"
+    yield from (f"  {note}" for note in table.notes)
+    yield f"  rows: {len(table):,} used, {table.skipped:,} skipped"
 
 
-def _facets(facets: Indices, mesh: Mesh) -> str:
-    edges = mesh.points[facets[:, 1:]] - mesh.points[facets[:, :1]]
-    if mesh.dimension == 2:
-        return f"{len(facets):,} edges, {np.linalg.norm(edges, axis=2).sum():.6g} long"
-    area = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1).sum() / 2
-    return f"{len(facets):,} faces, of area {area:.6g}"
+def _predictions(config: Config, found: Survey) -> Iterator[str]:
+    """A series, whose members are named NAME@TIME, takes one line."""
+    series: dict[str, list[Forecast]] = {}
+    for label, wish in found.site.predictions.items():
+        name = label if label in config.predictions else label.rpartition("@")[0]
+        series.setdefault(name, []).append(wish)
+    yield from ["Predictions:"] * bool(series)
+    for name, (first, *later) in series.items():
+        text = in_words(first, list(config.flow.scenarios), config.flow.time_unit)
+        if later:
+            text += f", and at {counted(len(later), 'later time')} up to {later[-1].time:g}"
+        yield f"  {name}: {text}"
+
+
+def _simplices(simplices: Indices, mesh: Mesh) -> str:
+    edges = mesh.points[simplices[:, 1:]] - mesh.points[simplices[:, :1]]
+    order = edges.shape[1]
+    size = np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2)))).sum() / (1, 2, 6)[order - 1]
+    if order == 1:
+        return f"{counted(len(simplices), 'edge')}, {size:.6g} long"
+    noun = "cell" if order == mesh.dimension else "face"
+    return f"{counted(len(simplices), noun)}, of {('area', 'volume')[order - 2]} {size:.6g}"
 
 
 def _wells(wells: Sequence[Well]) -> str:
-    extracted = sum(-well.rate for well in wells if well.rate < 0)
-    injected = sum(well.rate for well in wells if well.rate > 0)
-    count = f"{len(wells)} well{'s' * (len(wells) != 1)}"
-    return f"{count}, extracting {extracted:g} and injecting {injected:g}"
+    extracted = injected = 0.0
+    for well in wells:
+        steps = well.rate.values if isinstance(well.rate, Steps) else (well.rate,)
+        rates = [typical(step, np.array([well.at]))[0] for step in steps]
+        extracted, injected = extracted - min(0, *rates), injected + max(0, *rates)
+    about = "about " * any(uncertain_in(list(wells)))
+    about = "up to " if any(isinstance(well.rate, Steps) for well in wells) else about
+    return (
+        f"{counted(len(wells), 'well')}, extracting {about}{extracted:g} and injecting {injected:g}"
+    )
 
 
-def _values(field: Field, points: Array) -> str:
-    return _span(field(points)) if callable(field) else f"{field:g}"
-
-
-def _span(values: Array, digits: int = 6) -> str:
-    low, high = f"{values.min():.{digits}g}", f"{values.max():.{digits}g}"
-    return low if low == high else f"{low} to {high}"
-
-
-def _point(point: Sequence[float]) -> str:
-    return f"({', '.join(f'{x:.10g}' for x in point)})"
+def _well(well: Well) -> str:
+    at = np.array([well.at])
+    text = f"{well.name or 'well'} at {point(well.at)}: rate {quantity(well.rate, at)}"
+    text += f", radius {well.radius:g}" * bool(well.radius)
+    return text + f", skin {quantity(well.skin, at)}" * (well.skin != 0)

@@ -1,18 +1,18 @@
 """A map of the mesh with its boundaries and wells, in which a misplaced one is plain to see."""
 
-from itertools import combinations
+from itertools import combinations, cycle
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.site import Exchange, FixedHead, Flux, HeadAt, Site
+from rml_darcy.darcy.site import Exchange, FixedHead, FlowThrough, Flux, Site
 from rml_darcy.inputs.observations import Observations
 from rml_darcy.report.style import plain, styled
 
@@ -25,11 +25,19 @@ _MOST_LABELS = 40
 def draw_site(site: Site, observations: Observations, path: Path) -> Path:
     """In plan and, for a 3-D site, also from the front. A folder gets a file check.png."""
     path = path if path.suffix and not path.is_dir() else path / "check.png"
-    views = [[0, 1]] if site.mesh.dimension == 2 else [[0, 1], [0, 2]]
+    views: list[tuple[list[int], Array | None]] = [([0, 1], None)]
+    views += [([0, 2], None)] * (site.mesh.dimension == 3)
+    close = _close_up(site)
+    views += [([0, 1], close)] * (close is not None)
     figure = Figure(figsize=(8, 5 * len(views)), layout="constrained")
-    for axes, view in zip(figure.subplots(len(views), squeeze=False)[:, 0], views, strict=True):
+    panels = figure.subplots(len(views), squeeze=False)[:, 0]
+    for axes, (view, limits) in zip(panels, views, strict=True):
         _draw_mesh(axes, site, view)
-        _draw_points(axes, site, observations, view)
+        _draw_points(axes, site, view)
+        if close is None or limits is not None:
+            _draw_names(axes, site, observations, view)
+        if limits is not None:
+            axes.set(xlim=limits[0], ylim=limits[1], title="Round the wells")
         axes.set(xlabel="x", ylabel="xyz"[view[1]], aspect="equal" if view[1] == 1 else "auto")
         axes.ticklabel_format(useOffset=False, style="plain")
         axes.locator_params(nbins=6)
@@ -44,6 +52,16 @@ def draw_site(site: Site, observations: Observations, path: Path) -> Path:
     return path
 
 
+def _close_up(site: Site) -> Array | None:
+    """A square round the wells, where they are too close together to tell apart on the map."""
+    points = np.vstack([layer[1] for layer in _layers(site)])[:, :2]
+    width = np.ptp(points, axis=0).max() if len(points) else 0
+    if not 0 < width < np.ptp(site.mesh.extent[:2], axis=1).max() / 8:
+        return None
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    return centre[:, None] + width * np.array([-0.7, 0.7])
+
+
 def _draw_mesh(axes: Axes, site: Site, view: list[int]) -> None:
     mesh = site.mesh
     flat = mesh.dimension == 2
@@ -52,41 +70,68 @@ def _draw_mesh(axes: Axes, site: Site, view: list[int]) -> None:
     if flat:
         outline = _edges(mesh, mesh.boundary, view)
         axes.add_collection(LineCollection(outline, colors="0.3", linewidths=1, label="no flow"))
-    for place, (name, condition) in enumerate(site.flow.boundaries.items()):
-        lines = LineCollection(
-            _edges(mesh, condition.simplices, view),
-            colors=_COLOURS[place % len(_COLOURS)],
-            linewidths=3 if flat else 0.8,
-            label=f"{plain(name)}: {_CONDITIONS[type(condition)]}",
-        )
-        axes.add_collection(lines)
+    parts = {
+        f"{plain(name)}: {_CONDITIONS[type(condition)]}": condition.simplices
+        for name, condition in site.flow.boundaries.items()
+    }
+    parts |= {f"{plain(name)}: zone": mesh.cells[zone.cells] for name, zone in site.zones.items()}
+    for (label, simplices), colour in zip(parts.items(), cycle(_COLOURS)):
+        if flat and simplices.shape[1] == 3:
+            # Leakage lies over all else, and must not hide it.
+            shade = 0.1 if len(simplices) == len(mesh.cells) else 0.4
+            area = PolyCollection(
+                mesh.points[simplices], facecolors=colour, alpha=shade, label=label
+            )
+            axes.add_collection(area)
+        else:
+            lines, width = _edges(mesh, simplices, view), 3 if flat else 0.8
+            axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, label=label))
     axes.autoscale()
 
 
-def _draw_points(axes: Axes, site: Site, observations: Observations, view: list[int]) -> None:
+def _layers(site: Site) -> list[tuple[str, Array, str, int, str]]:
+    """For each kind of point: its label, its places, and its marker, size and colour."""
     gauges = site.gauges
-    wells = {well.at for scenario in site.flow.scenarios for well in scenario}
-    wishes = [wish.at for wish in site.predictions.values() if isinstance(wish, HeadAt)]
+    wells = [well.at for scenario in site.flow.scenarios for well in scenario]
+    wishes = [wish.at for wish in site.predictions.values() if not isinstance(wish, FlowThrough)]
     layers = [
-        ("measured head", gauges.points[gauges.is_head], "o", 16, "black"),
-        ("measured log κ", gauges.points[~gauges.is_head], "s", 60, "none"),
-        ("pumping well", np.array(list(wells)), "v", 70, "#d55e00"),
-        ("predicted head", np.array(wishes), "*", 130, "white"),
+        ("pumping well", wells, "v", 70, "#d55e00"),
+        ("measured head", gauges.points[gauges.kind == "head"], "o", 16, "black"),
+        ("measured drawdown", gauges.points[gauges.kind == "drawdown"], "D", 16, "#56b4e9"),
+        ("measured log κ", gauges.points[gauges.kind == "log_k"], "s", 60, "none"),
+        ("prediction", wishes, "*", 130, "white"),
     ]
-    for label, points, marker, size, colour in layers:
+    return [
+        (
+            label,
+            np.unique(np.reshape(points, (-1, site.mesh.dimension)), axis=0),
+            marker,
+            size,
+            fill,
+        )
+        for label, points, marker, size, fill in layers
+    ]
+
+
+def _draw_points(axes: Axes, site: Site, view: list[int]) -> None:
+    for label, points, marker, size, colour in _layers(site):
         if len(points):
             x, y = points[:, view].T
             axes.scatter(
                 x, y, size, colour, marker=marker, edgecolors="black", label=label, zorder=3
             )
 
-    labels = {
-        tuple(p): name for p, name in zip(gauges.points, observations.names, strict=True) if name
-    }
-    if len(labels) <= _MOST_LABELS:
-        for point, name in labels.items():
-            x, y = np.array(point)[view]
-            axes.annotate(plain(name), (x, y), (4, 4), textcoords="offset points", fontsize=7)
+
+def _draw_names(axes: Axes, site: Site, observations: Observations, view: list[int]) -> None:
+    measured = zip(map(tuple, site.gauges.points), observations.names, strict=True)
+    pumped = [(well.at, well.name) for scenario in site.flow.scenarios for well in scenario]
+    drawn: dict[tuple[float, ...], str] = {}
+    for named in (measured, pumped):
+        labels = {at: name for at, name in named if name and np.isfinite(at).all()}
+        drawn |= labels if len(labels) <= _MOST_LABELS else {}
+    for at, name in drawn.items():
+        x, y = np.array(at)[view]
+        axes.annotate(plain(name), (x, y), (4, 4), textcoords="offset points", fontsize=7)
 
 
 def _edges(mesh: Mesh, simplices: Indices, view: list[int]) -> Array:

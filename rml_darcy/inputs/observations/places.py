@@ -138,7 +138,7 @@ def _looked_up(
     return points
 
 
-def _places_in(lookup: Table, axes: int) -> dict[str | None, Sequence[float]]:
+def _places_in(lookup: Table, axes: int) -> dict[str, Sequence[float]]:
     read_plan(lookup)
     if axes == 3:
         read_z(lookup)

@@ -112,7 +112,8 @@ def _open(
     wells = [] if lookup is None else list(set(lookup.names()))
     wells += [well.name for well in pumping if well.name] * conventions.transient
     placing = [(*need, "distance", "boundary") for need in PLAN]
-    needs, optional = [(*VALUES, "series")], [*_OPTIONAL, *place_roles(axes)]
+    needs: list[tuple[str, ...]] = [(*VALUES, "series")]
+    optional = [*_OPTIONAL, *place_roles(axes)]
     if lookup is not None or section.at or conventions.transient:
         optional += [role for need in placing for role in need]
         needs += [("time", "date", "kind")] * conventions.transient

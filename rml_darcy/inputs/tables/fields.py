@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.tables.columns import Column, describe_unit
 from rml_darcy.inputs.tables.layout import Wanted
@@ -61,7 +61,7 @@ def read_field(
     recur = not placed or len(np.unique(points_of(table), axis=0)) < len(table)
     if recur and (has_elapsed_times(table) or has_dates(table)):
         if conventions.transient:
-            read_steps(table, np.zeros(len(table)))
+            read_steps(table, np.zeros(len(table), dtype=int))
         elif not placed or _clashes(table).any():
             raise table.error(f"its values change with time, {NO_STORAGE}")
     if not placed and "time" not in table.data:
@@ -113,13 +113,13 @@ def unit_factors(table: Table, column: Column, dimensions: list[Dimension]) -> A
     for text, own in sorted(units.items()):
         fits = own.unit and own.unit.dimension in dimensions and not own.is_depth
         table.refuse((texts == text) & bool(text and not fits), "{!r:.40} is no unit of it", texts)
-        if fits and len(units) > 1 and (lacks := table.conventions.lacks(own.unit)):
+        if fits and own.unit and len(units) > 1 and (lacks := table.conventions.lacks(own.unit)):
             raise table.error(f"the rows have different units. Set {' and '.join(lacks)}")
         factors[text] = table.factor(own if fits else column, dimensions)
     return np.array([factors[text] for text in table.take("unit")])
 
 
-def read_steps(table: Table, series: Array) -> None:
+def read_steps(table: Table, series: Indices) -> None:
     """Sort the rows by the time from which each holds, which goes in `data["time"]`."""
     table.data["series"] = series
     read_times(table)

@@ -95,7 +95,7 @@ def read_dates(table: Table, timeless: Mask | bool = False) -> None:
     table.refuse(np.isnan(seconds) & ~timeless, text, texts)
     # Clocks change in spring and autumn. All are brought to the start's, or else the first row's.
     if len(zones := zone[~np.isnan(zone)]):
-        offset = table.conventions.start and table.conventions.start.utcoffset()
+        offset = table.conventions.start.utcoffset() if table.conventions.start else None
         seconds -= np.nan_to_num(zone - (zones[0] if offset is None else offset.total_seconds()))
     table.data["date"] = np.where(timeless, np.nan, seconds)
 

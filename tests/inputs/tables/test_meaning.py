@@ -1,0 +1,223 @@
+"""What a table says of its own meaning. The heads are always 51.5 and 48.25 m."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rml_darcy.core.errors import InputError
+from rml_darcy.darcy.mesh import box
+from rml_darcy.inputs.tables.columns import describe
+from rml_darcy.inputs.tables.units import Conventions, parse_unit
+
+SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+HEADS = [51.5, 48.25]
+
+
+def table(header, first, second, *more, units=None):
+    rows = [f"well|x|y|{header}", *[f"||| {units}"] * bool(units)]
+    return "\n".join([*rows, f"A|10|20|{first}", f"B|30|40|{second}", *more]) + "\n"
+
+
+FORMS = [
+    table("Ground level|Water level", "60|8.5", "50|1.75", units="m AOD|m bgl"),
+    table("Land surface elevation (m)|Depth to water (ft bgs)", "59.12|25", "52.06|12.5"),
+    table("TOC (m AHD)|Ground level|SWL (mBTOC)", "61|60|9.5", "51|50|2.75"),
+    table("Casing elevation|GL|Water level (m below top of casing)", "61|60|9.5", "51|50|2.75"),
+    table("ground_elev_m|dtw_cm", "60|850", "50|175"),
+    table("gse|Water level [m b.g.l.]", "60|8.5", "50|1.75"),
+    table("Ground level|Water level (m above ground)", "50|1.5", "50|-1.75"),
+    table("Water level (m)|Water level elevation (m)", "8.5|51.5", "1.75|48.25"),
+    table("Water level (m bgl)|Water level (mAOD)", "8.5|51.5", "1.75|48.25"),
+    table("Depth to water|Groundwater elevation", "8.5|51.5", "1.75|48.25"),
+    table("Level (cm NAP)", "5150", "4825"),
+    table("head_ft_navd88", 51.5 / 0.3048, 48.25 / 0.3048),
+    table("Head (US survey feet above NGVD 29)", 51.5 * 3937 / 1200, 48.25 * 3937 / 1200),
+    table("Head", 51.5 / 0.3048, 48.25 / 0.3048, units="(ft)"),
+    table("value|unit", "5150|cm", "48.25|m AOD"),
+    table("Ground level|value|units", "60|8.5|m bgl", "50|48.25|m asl"),
+    table("value|unit", "51.5|m", "48.25|m", "B|30|40|11|degC"),
+    table("head|unit", "51.5|Chalk", "48.25|Gravel"),
+    table("parameter|result", "Water level|51.5", "Head|48.25", "B|30|40|Nitrate|<0.1"),
+    table("type|value", "level|51.5", "level|48.25", "B|30|40|turbidity|7"),
+    table(
+        "ground|Characteristic name|value",
+        "59.12|Depth to water level, ft below land surface|25",
+        "50|Groundwater level above NAVD 1988, meters|48.25",
+    ),
+    table("head|sd", "51.5|NA", "48.25|-", *(f"C|5|5|{w}|" for w in ["dry", "n/a", "#N/A", "–"])),
+    table("head", "51.5", "48.25", "C|5|5|-9999", "D|6|6|9999.9", "E|7|7|-3.4028235e38"),
+    "# Notes on the water level\n" * 400
+    + table("lev_dt|sl_lev_va", "2020-03-01|51.5", "2020-03-02|48.25").replace(
+        "\n", "\n15s|16n|16n|10d|12s\n", 1
+    ),
+]
+
+
+@pytest.mark.parametrize("form", FORMS, ids=lambda form: form.split("well|x|y|")[1][:30])
+def test_each_form_gives_the_heads(read, form):
+    assert read(form, unit="m")[0].values == pytest.approx(HEADS)
+
+
+@SEEDED
+@given(
+    form=st.sampled_from(FORMS),
+    delimiter=st.sampled_from(",;\t"),
+    encoding=st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+)
+def test_each_form_reads_in_any_dialect(read, form, delimiter, encoding, case):
+    rows = [line.split("|") for line in case(form).splitlines()]
+    text = "\r\n".join(delimiter.join(f'"{c}"' if "," in c else c for c in row) for row in rows)
+    assert read(text.encode(encoding), unit="m")[0].values == pytest.approx(HEADS)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "cause"),
+    [
+        (table("Water level (m bgl)", 8, 2), {}, "no column gives the elevation of the ground"),
+        (table("Dip", 8, 2), {"columns": {"value": "Dip"}}, "is a depth"),
+        (table("ground|DTW (ft BTOC)", "60|8", "50|2"), {}, "elevation of the casing"),
+        (table("ground|toc|dtw", "60|61|8", "50|51|2"), {}, "from the ground or from the casing"),
+        (table("Elevation|Depth to water", "60|8", "50|2"), {}, 'ground = "..."'),
+        (table("SWL", 8, 2), {}, "may be a depth or an elevation"),
+        (table("value|unit", "5|m", "5|ft"), {}, "Set mesh.unit"),
+        (table("parameter|value", "P1|5", "P2|5"), {}, "observations.where"),
+        (table("kind|value", "head|5", "haed|5"), {}, "line 3: the kind is 'haed'"),
+        (table("head", 5, "flooded"), {}, "list it in observations.missing"),
+        (table("head", "dry", "NA"), {}, "no row with a value"),
+        (table("time|head", "1|5", "1|5", "A|10|20|2|6"), {}, "flow.storage is not set"),
+        ("site,Long,Lat,head\nA,5.1,52.2,3\n", {}, "mesh.crs"),
+        ("a,lon,lat,head\nA,5.1,52.2,3\n", {"columns": {"x": "lon", "y": "lat"}}, "in degrees"),
+        ("x (°),y (°),head\n5.1,52.2,3\n", {}, "in degrees"),
+        ("# the level is below\na\tb\tlev_va\n5s\t5s\t9n\n1\t2\t3\n", {}, "'a', 'b', 'lev_va'"),
+        ("ncols 2\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n1 2\n", {}, "is a raster"),
+    ],
+    ids=lambda value: str(value)[9:35],
+)
+def test_what_is_ambiguous_is_refused_with_its_cause(read, content, keys, cause):
+    with pytest.raises(InputError) as caught:
+        read(content, **keys)
+    assert cause in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (table("ground|SWL", "60|8.5", "50|1.75"), {"units": {"value": "m bgl"}}),
+        (table("Depth", 51.5, 48.25), {"units": {"value": "m above datum"}}),
+        (table("ground|toc|dtw", "60|61|9.5", "50|51|2.75"), {"units": {"value": "below casing"}}),
+        (table("GOK|Abstich", "60|8.5", "50|1.75"), {"columns": {"ground": "GOK", "depth": 5}}),
+        (table("head", 51.5, 48.25, "C|5|5|flooded", "D|6|6|0"), {"missing": ["Flooded", 0]}),
+        (table("flag|head", "ok|51.5", "ok|48.25", "C|5|5|bad|7"), {"where": {"flag": "OK"}}),
+        (table("head", 51.5, 48.25, "C|5|5|7"), {"without": {"well": ["C", "D"]}}),
+        (table("head", 51, 48.25, "A|10|20|52"), {"repeats": "mean"}),
+        (
+            table("date|head", "2019-06-14|51.5", "2019-06-15|48.25", "A|10|20|2019-07-15|9"),
+            {"repeats": date(2019, 6, 15)},
+        ),
+        (table("head", 51.5, 48.25, "C|500|5|7"), {"outside": "skip"}),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_key_settles_the_reading(read, content, keys):
+    mesh = box((2, 2), [[0, 50], [0, 50]])
+    assert read(content, mesh, unit="m", **keys)[0].values == pytest.approx(HEADS)
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (table("head", 5, 6, "C|1|1|dry", "D|2|2|NA"), "lines 4, 5: skipped"),
+        (table("parameter|value", "level|5", "pH|7"), "line 3: skipped, because parameter is 'pH'"),
+        (table("head", 5, 6, "B|30|40|6.1"), "B has repeats"),
+        (table("head|Quality", "5|good", "6|poor"), "'Quality' (the quality of a reading)"),
+        (table("head|Date", "5|2020-01-01", "6|2021-01-01"), "'Date' (a time)"),
+        (table("Ground level|Water level", "60|8", "50|2"), "may be a depth"),
+    ],
+)
+def test_what_may_mislead_draws_a_warning(read, content, warning):
+    (given,) = read(content)[1].warnings
+    assert warning in given
+
+
+def test_a_code_among_its_like_is_a_reading(read):
+    assert read(table("head", 999, 1012.5, "C|5|5|640"))[0].values.tolist() == [999, 1012.5, 640]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("elevation|screen_top|screen_bottom|head", "60|46|40|1", "50|33|31|1"),
+        table("elevation|Screen from|Screen to|head", "60|14|20|1", "50|17|19|1"),
+        table("ground|Screen depth (m bgl)|head", "60|17|1", "50|18|1"),
+        table("z|screen_top|screen_bottom|head", "43|9|8|1", "32|9|8|1"),
+    ],
+)
+def test_z_is_the_middle_of_the_screen(read, content):
+    data, _ = read(content, box((1, 1, 1), [[0, 70]] * 3))
+    assert data.gauges.points[:, 2].tolist() == [43, 32]
+
+
+def test_an_elevation_beside_half_a_screen_is_not_z(read):
+    with pytest.raises(InputError, match="screen_bottom"):
+        read(table("elevation|screen_top|head", "60|46|1", "50|33|1"), box((1, 1, 1)))
+
+
+@pytest.mark.parametrize(
+    ("header", "keys"), [("Longitude,Latitude", {}), ("x,y", {"crs": "EPSG:4326"})]
+)
+def test_degrees_are_projected(read, header, keys):
+    pytest.importorskip("pyproj")
+    data, _ = read(f"{header},head\n3,0,5\n3,1,5\n", site_crs="EPSG:32631", **keys)
+    # UTM's central meridian, and a degree of the WGS 84 meridian at the equator times 0.9996.
+    np.testing.assert_allclose(data.gauges.points, [[5e5, 0], [5e5, 110574.39 * 0.9996]], atol=0.1)
+
+
+def test_flows_name_their_boundary_and_keep_their_own_unit(read):
+    content = (
+        "x,y,kind,boundary,value,sigma,unit\n1,1,head,,10,,ft\n"
+        ",,flow,creek,-10,1,L/s\n,,baseflow,lake,-999,50,\n"
+    )
+    data, _ = read(content, boundaries=["creek", "lake"], unit="m", time_unit="d")
+    assert data.values == pytest.approx([3.048, -864, -999])
+    assert data.sigma == pytest.approx([0.5, 86.4, 50])
+    assert data.gauges.boundary.tolist() == ["", "creek", "lake"]
+    with pytest.raises(InputError, match="Did you mean creak"):
+        read(content, boundaries=["creak", "lake"])
+    with pytest.raises(InputError, match="a flow needs a sigma of its own"):
+        read("kind,boundary,value\nflow,creek,-5\n", boundaries=["creek"])
+
+
+@pytest.mark.parametrize(
+    ("spellings", "in_metres_and_days"),
+    [
+        ("mm/yr; mm/a; mm per year; mm y-1", 1 / 365250),
+        ("L/s; l s-1; litres per second; lps", 86.4),
+        ("m³/h; m3/hr; m^3 h^-1; cubic metres per hour", 24),
+        ("gpm; US gal/min", 5.45099),
+        ("cfs; ft3/s", 2446.58),
+        ("Ml/d", 1000),
+        ("MGD", 3785.41),
+        ("in/yr", 0.0254 / 365.25),
+        ("min; minutes", 1 / 1440),
+    ],
+)
+def test_units_have_their_sizes(spellings, in_metres_and_days):
+    for spelling in spellings.split(";"):
+        factor = Conventions("m", time_unit="d").factor(parse_unit(spelling))
+        assert factor == pytest.approx(in_metres_and_days, rel=1e-5)
+
+
+@pytest.mark.parametrize("heading", ["head_min", "level_a", "flow_in", "well_d", "coord_y"])
+def test_a_suffix_is_not_always_a_unit(heading):
+    assert describe(heading).unit is None
+
+
+def test_the_heads_of_pleasant_lake_read_unchanged(read, shared_data):
+    content = (shared_data / "pleasant_lake/wgnhs_head_targets.csv").read_bytes()
+    data, _ = read(content, unit="m")
+    assert len(data.values) == 154
+    assert (data.names[0], data.values[0]) == ("TZ550", 316.33362158)
