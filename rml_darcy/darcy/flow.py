@@ -1,8 +1,6 @@
 """What ties the head down, whatever the state equation."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh
@@ -12,10 +10,8 @@ from rml_darcy.darcy.site import Exchange, FixedHead, Flow, Flux
 
 def check_unique_head(mesh: Mesh, flow: Flow) -> None:
     """Raises `InputError` unless something ties down the head in every connected part."""
-    links = np.repeat(mesh.cells[:, 0], mesh.dimension), mesh.cells[:, 1:].ravel()
-    graph = sparse.coo_matrix((np.ones(len(links[0])), links), shape=(len(mesh.points),) * 2)
-    count, part = connected_components(graph, directed=False)
-    tied = np.zeros(count, dtype=bool)
+    part = mesh.parts()
+    tied = np.zeros(part.max() + 1, dtype=bool)
     for condition in flow.boundaries.values():
         nodes = condition.simplices.ravel()
         if isinstance(condition, Exchange):
@@ -24,7 +20,7 @@ def check_unique_head(mesh: Mesh, flow: Flow) -> None:
             tied[part[nodes]] = True
     if not tied.all():
         inside = ", ".join(f"{x:g}" for x in mesh.points[np.argmin(tied[part])])
-        where = f" in the separate part of the mesh around ({inside})" if count > 1 else ""
+        where = f" in the separate part of the mesh around ({inside})" if part.any() else ""
         raise InputError(
             f"flow.boundary: the head is not unique{where}, because fluxes alone fix it only up to"
             " a constant. Give one boundary a head, or a stage and a positive conductance."

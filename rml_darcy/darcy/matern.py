@@ -25,6 +25,14 @@ PROBES = 2_048
 
 
 @dataclass(frozen=True)
+class WhiteNoise:
+    """What drives one field: it loads the mesh's nodes with Rξ."""
+
+    mesh: Mesh
+    root: SparseRows
+
+
+@dataclass(frozen=True)
 class Root:
     """S = D A⁻¹ R, where R Rᵀ = M and D is diagonal, on vectors or bundles. Nothing is dense."""
 

@@ -6,6 +6,8 @@ from itertools import combinations, permutations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from rml_darcy.core.arrays import Array, Indices
@@ -30,6 +32,8 @@ class Mesh:
     """Named sets of facets, each (facets, d) node numbers. They may lie inside the domain."""
     divisions: tuple[int, ...] | None = None
     """The cells along each axis, if `box` made the mesh."""
+    slack: float = ROUNDING
+    """How far outside a point may lie, as a share of the diameter. It counts as on the outline."""
 
     @property
     def dimension(self) -> int:
@@ -48,6 +52,12 @@ class Mesh:
         facets = facets[np.lexsort(facets.T)]
         repeats = np.all(facets[1:] == facets[:-1], axis=1)
         return facets[~(np.append(repeats, False) | np.append(False, repeats))]
+
+    def parts(self) -> Indices:
+        """For each node, the number of the connected part that it lies in."""
+        links = np.repeat(self.cells[:, 0], self.dimension), self.cells[:, 1:].ravel()
+        graph = sparse.coo_matrix((np.ones(len(links[0])), links), shape=(len(self.points),) * 2)
+        return connected_components(graph, directed=False)[1]
 
     def numbers(self, cells: Indices) -> Indices:
         """The numbers of cells that are given by their nodes, in any order."""
@@ -68,7 +78,7 @@ class Mesh:
         """Each point's cell (−1 if outside) and its barycentric coordinates there, (n, d + 1)."""
         points = np.asarray(points, dtype=float).reshape(-1, self.dimension)
         corners = self.points[self.cells]
-        slack = ROUNDING * np.linalg.norm(np.ptp(self.points, axis=0))
+        slack = self.slack * np.linalg.norm(np.ptp(self.points, axis=0))
         found = np.full(len(points), -1)
         weights = np.zeros((len(points), self.dimension + 1))
         if not len(points):

@@ -5,16 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.darcy.coarse import approximations
+from rml_darcy.darcy.coarse.levels import approximations
 from rml_darcy.darcy.equation import state_equation
 from rml_darcy.darcy.flow import check_unique_head
-from rml_darcy.darcy.matern import matern
 from rml_darcy.darcy.parameters.layout import Layout
-from rml_darcy.darcy.parameters.map import Parameters
-from rml_darcy.darcy.parameters.model import MappedModel
+from rml_darcy.darcy.parameters.model import with_prior
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser
-from rml_darcy.sampling.gaussian import MatrixPrior, Noise, Prior
+from rml_darcy.sampling.gaussian import Noise
 from rml_darcy.sampling.minimise.newton import Minimiser
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.spectrum import Eigensolver
@@ -35,15 +33,8 @@ def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> Posed
     check_unique_head(site.mesh, site.flow)
     site = replace(site, mesh=replace(site.mesh, cells=np.sort(site.mesh.cells, axis=1)))
     layout = Layout(site)
-    model = state_equation(site, engine.discretise(site.mesh, site.flow.degree), layout)
-    prior: Prior
-    if layout.is_plain:
-        prior = matern(site.mesh, layout.regions[0].prior)
-    else:
-        model = MappedModel(model, Parameters(layout))
-        prior = MatrixPrior(
-            np.zeros(model.parameters.dimension), np.ones(model.parameters.dimension)
-        )
+    space = engine.discretise(site.mesh, site.flow.degree)
+    model, prior = with_prior(state_equation(site, space, layout), layout)
     problem = PosedProblem(
         model=model,
         prior=prior,

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from cases import job
 
+from rml_darcy.darcy.mesh import Mesh, box
+from rml_darcy.darcy.quantities import Uncertain
+from rml_darcy.darcy.site import Exchange, FixedHead, RangePrior, Zone
 from rml_darcy.sampling import rml
+from rml_darcy.sampling.distributions import Lognormal, Unknown
 
 
 @pytest.fixture(scope="module")
@@ -36,3 +40,41 @@ def test_a_strip_whose_linear_level_has_no_free_head_does_without_it():
     strip = job(1, 1, "mesh.cells=[220,1]", "flow.boundary.top={head=1}")
     assert len(strip.problem.approximations) == 1
     assert rml.draw(strip.problem, strip.settings, [0]).converged.all()
+
+
+def uncertain(name, distribution):
+    return Uncertain(Unknown(name, distribution))
+
+
+@pytest.mark.parametrize("unknowns", [False, True])
+def test_any_plane_mesh_has_a_coarse_level(portable, unknowns):
+    square = box((40, 40))
+    cells = square.cells[(square.points[square.cells].mean(axis=1) < 0.6).any(axis=1)]  # an L
+    nodes, cells = np.unique(cells, return_inverse=True)
+    mesh = Mesh(square.points[nodes], cells.reshape(-1, 3))
+    x, y = mesh.points[mesh.cells].mean(axis=1).T
+    river = np.flatnonzero(np.isclose(mesh.points[:, 0], 0.275))
+    sides = {
+        "sea": FixedHead(mesh.boundary[(mesh.points[mesh.boundary, 1] == 0).all(axis=1)], 0.0),
+        "river": Exchange(np.column_stack([river[:-1], river[1:]]), 0.3, 2.0),
+        "pond": Exchange(mesh.cells[np.hypot(x - 0.8, y - 0.4) < 0.05], 0.0, 50.0),
+    }
+    stated = {"prior": RangePrior(0.6, (0.6, 0.6)), "recharge": 3.0}
+    if unknowns:
+        ranges = (uncertain("range", Lognormal(0.6, 1.3)),) * 2
+        stated = {
+            "prior": RangePrior(uncertain("std", Lognormal(0.6, 1.3)), ranges),
+            "recharge": replace(uncertain("recharge", Lognormal(3, 1.5)), range=0.8),
+            "zones": {"north": Zone(np.flatnonzero(y > 0.7), RangePrior(0.3, ranges, mean=1.0))},
+        }
+    rng = np.random.default_rng(0)
+    problem = portable(mesh, sides, rng.random((20, 2)) * [1, 0.6], **stated)
+    level = problem.approximations[0]
+    whitened = rng.standard_normal((16, problem.prior.dimension))
+    coarse = level.restrict(whitened)
+    assert coarse.shape[1] < whitened.shape[1] / 7
+    np.testing.assert_allclose(level.restrict(level.lift(coarse)), coarse, atol=1e-10)
+    np.testing.assert_allclose(level.lift(coarse) @ whitened.T, coarse @ coarse.T, atol=1e-9)
+    exact = problem.predict(problem.coordinates(whitened))
+    error = level.problem.predict(level.problem.coordinates(coarse)) - exact
+    assert np.sqrt(np.mean(error**2)) < 0.2 * np.sqrt(exact.var(axis=0).mean())

@@ -1,5 +1,7 @@
 """Taylor tests on a problem that has every term and every kind of datum, known or unknown."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -122,3 +124,18 @@ def test_overflow_is_a_failed_solve(posed):
     problem = posed(mesh, {"top": FixedHead(mesh.groups["top"], 0.0)}, [(0.5, 0.5)], recharge=1.0)
     with np.errstate(all="ignore"), pytest.raises(SolveError, match="overflow"):
         problem.model.linearise(np.full(9, 800.0))
+
+
+@pytest.mark.parametrize("here", ["all unknown"], indirect=True)
+def test_a_conditional_model_has_the_same_derivatives_but_none_in_std_and_range(here):
+    problem = here.cost.problem
+    model, scales = problem.model, list(problem.model.scales)
+    assert [model.unknowns[k].name for k in scales] == ["std", "range"]
+    held = replace(here.cost, problem=replace(problem, model=model.conditional()))
+    held.at(here.whitened + 0.5)  # its factor is kept, and must not be taken for the next one's
+    there, v = held.at(here.whitened), directions(here, 3)
+    free = np.ones(len(here.whitened))
+    free[scales] = 0
+    np.testing.assert_allclose(there.jacobian, here.jacobian * free, atol=1e-9)
+    expected = here.misfit_hessian(v * free) * free
+    np.testing.assert_allclose(there.misfit_hessian(v), expected, atol=1e-6 * abs(expected).max())

@@ -24,6 +24,10 @@ class SparseRows:
         starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)
         return cls(starts, columns, rows.data.astype(float), rows.shape[1])
 
+    def matrix(self) -> sparse.csr_matrix:
+        shape = len(self.starts) - 1, self.width
+        return sparse.csr_matrix((self.values, self.columns, self.starts), shape=shape)
+
     def times(self, x: Array, onto: Array | None = None) -> Array:
         """The product, which is added to `onto` in place if that is given."""
         out = zeros(len(self.starts) - 1, x) if onto is None else onto

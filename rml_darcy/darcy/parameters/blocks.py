@@ -1,6 +1,6 @@
-"""The two kinds of block in p: an unknown's values, and a region's m. All take vectors or bundles.
+"""The blocks of the map x ↦ p, each of which makes some entries of p. All take vectors or bundles.
 
-A block's `fill` writes its entries of p, and returns its derivative there as a `Slope`.
+A block's `fill` writes its entries, and returns its derivatives there as a `Slope`.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,8 @@ from rml_darcy.darcy.parameters.fields import FixedField, Stretchable, Stretched
 from rml_darcy.darcy.parameters.layout import Affine
 from rml_darcy.darcy.quantities import Uncertain
 
+_STEP = 1e-4
+
 
 @dataclass(frozen=True)
 class Slope:
@@ -22,6 +24,8 @@ class Slope:
     """(δx, δp) fills the block's entries of δp, given those of the blocks before it."""
     pull: Callable[[Array, Array], None]
     """(gradient in p, gradient in x) passes the block's entries on to x and to earlier blocks."""
+    bend: Callable[[Array, Array], None] | None = None
+    """(gradient g in p, out) adds g p″/p′² to a diagonal, for entries that each follow one z."""
 
 
 @dataclass(frozen=True)
@@ -32,24 +36,35 @@ class UnknownBlock:
     entries: slice
     coordinates: slice
     root: Root | None
+    held: bool = False
+    """Whether derivatives take it as known."""
 
-    def fill(self, x: Array, p: Array) -> Slope:
-        root, distribution = self.root, self.stated.unknown.distribution
+    def fill(self, x: Array, p: Array) -> Slope | None:
+        root = self.root
         z = root.times(x[self.coordinates]) if root else x[self.coordinates]
-        value, slope = distribution.value(z), np.asarray(distribution.slope(z), float)
-        if self.stated.inverted:
-            value, slope = 1 / value, -slope / value**2
-        p[self.entries] = value
+        p[self.entries], slope = self._value_and_slope(z)
+        if self.held:
+            return None
 
         def push(dx: Array, dp: Array) -> None:
-            dz = root.times(dx[self.coordinates]) if root else dx[self.coordinates]
-            dp[self.entries] = scaled(slope, dz)
+            dz = dx[self.coordinates]
+            dp[self.entries] = scaled(slope, root.times(dz)) if root else slope * dz
 
         def pull(in_p: Array, in_x: Array) -> None:
-            in_z = scaled(slope, in_p[self.entries])
-            in_x[self.coordinates] = root.transposed_times(in_z) if root else in_z
+            own = in_p[self.entries]
+            in_z = root.transposed_times(scaled(slope, own)) if root else slope * own
+            in_x[self.coordinates] = in_z
 
-        return Slope(push, pull)
+        def bend(in_p: Array, out: Array) -> None:
+            rise = self._value_and_slope(z + _STEP)[1] - self._value_and_slope(z - _STEP)[1]
+            out[self.entries] = in_p[self.entries] * rise / (2 * _STEP * slope**2)
+
+        return Slope(push, pull, bend)
+
+    def _value_and_slope(self, z: Array) -> tuple[Array, Array]:
+        distribution = self.stated.unknown.distribution
+        value, slope = distribution.value(z), np.asarray(distribution.slope(z), float)
+        return (1 / value, -slope / value**2) if self.stated.inverted else (value, slope)
 
 
 @dataclass(frozen=True)
@@ -83,30 +98,38 @@ class FieldBlock:
     std: Affine
     stretch: Affine | None
     """The range over its prior median, where that is unknown."""
+    held: bool = False
+    """Whether derivatives take the std and the range as known."""
 
     def fill(self, x: Array, p: Array) -> Slope:
         field: FixedField | StretchedField
         stretch = self.stretch(p) if self.stretch else np.ones(1)
         if isinstance(self.field, Root):
             field = FixedField(self.field, x[self.coordinates])
+        elif self.held:
+            field = FixedField(self.field.root(np.log(stretch[0])), x[self.coordinates])
         else:
             field = StretchedField(self.field, x[self.coordinates], np.log(stretch[0]))
         std, w = self.std(p), self._picked(field.value)
         p[self.entries] += std * w
+        of_std = self.std.matrix if self.std.varies and not self.held else None
+        of_stretch = self.stretch.matrix if self.stretch and not self.held else None
 
         def push(dx: Array, dp: Array) -> None:
-            along = self.stretch.matrix.times(dp)[0] / stretch[0] if self.stretch else None
+            along = of_stretch.times(dp)[0] / stretch[0] if of_stretch else None
             dw = self._picked(field.push(dx[self.coordinates], along))
-            dp[self.entries] += scaled(std, dw) + scaled(w, self.std.matrix.times(dp))
+            dp[self.entries] += scaled(std, dw)
+            if of_std:
+                dp[self.entries] += scaled(w, of_std.times(dp))
 
         def pull(in_p: Array, in_x: Array) -> None:
             in_w = scaled(std, in_p[self.entries])
             in_w = self.nodes.transposed_times(in_w) if self.nodes else in_w
             in_x[self.coordinates], along = field.pull(in_w)
-            if self.std.varies:
-                self.std.matrix.transposed_times(scaled(w, in_p[self.entries]), in_p)
-            if self.stretch:
-                self.stretch.matrix.transposed_times(np.array([along / stretch[0]]), in_p)
+            if of_std:
+                of_std.transposed_times(scaled(w, in_p[self.entries]), in_p)
+            if of_stretch:
+                of_stretch.transposed_times(np.array([along / stretch[0]]), in_p)
 
         return Slope(push, pull)
 

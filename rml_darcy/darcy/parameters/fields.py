@@ -28,7 +28,8 @@ class Stretchable:
         self.pattern, self.mass_root = operator.pattern, operator.mass_root
         self.stiffness, self.edge = SparseRows.of(operator.stiffness), SparseRows.of(operator.edge)
         terms = operator.stiffness, operator.edge, operator.alpha * operator.mass
-        self.terms = SparseRows.of(sparse.vstack([self._stored(term) for term in terms]))
+        self._latest: tuple[Array, Root] | None = None
+        self._terms = SparseRows.of(sparse.vstack([self._stored(term) for term in terms]))
 
         self._middle, self._half = (limits[0] + limits[1]) / 2, (limits[1] - limits[0]) / 2
         error = _EXACT_ERROR if self.mass_root.width <= PROBES else _PROBED_ERROR
@@ -47,6 +48,18 @@ class Stretchable:
         slots = self.pattern.slots(lower.row, lower.col, matrix.shape[0])
         shape = 1, len(cholesky.storage(self.pattern, lower.data))
         return sparse.csr_matrix((lower.data, (0 * slots, slots)), shape=shape)
+
+    def factorised(self, stretch: Array) -> cholesky.Factor:
+        powers = np.array([stretch**2, stretch, np.ones_like(stretch)])
+        return cholesky.factorise(self.pattern, self._terms.transposed_times(powers))
+
+    def root(self, log_stretch: Array) -> Root:
+        """S at one τ or a bundle. A whole minimisation asks for the same, so the last is kept."""
+        latest = self._latest
+        if latest is None or not np.array_equal(latest[0], log_stretch):
+            operator, scale = self.factorised(np.exp(log_stretch)), self.scale(log_stretch)[0]
+            latest = self._latest = log_stretch, Root(operator, self.mass_root, scale)
+        return latest[1]
 
     def scale(self, log_stretch: Array) -> tuple[Array, Array]:
         """D and ∂ log D/∂τ. Beyond the table log D goes on straight, as it does in the limit."""
@@ -82,9 +95,7 @@ class StretchedField:
 
     def __init__(self, field: Stretchable, noise: Array, log_stretch: Array) -> None:
         self._field, self._stretch = field, np.exp(log_stretch)
-        powers = np.array([self._stretch**2, self._stretch, np.ones_like(self._stretch)])
-        matrix = field.terms.transposed_times(powers)
-        self._operator = cholesky.factorise(field.pattern, matrix)
+        self._operator = field.factorised(self._stretch)
         self._scale, self._scale_slope = field.scale(log_stretch)
         self._unscaled = self._operator.solve(field.mass_root.times(noise))
         self.value = self._scale * self._unscaled

@@ -1,6 +1,6 @@
 """The map x ↦ p, with its derivatives. It is non-centred: x is N(0, I) under the prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +9,12 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.linalg.lanes import zeros
 from rml_darcy.darcy.linalg.rows import SparseRows
-from rml_darcy.darcy.matern import Operator, Root, median_ranges, papers_root
+from rml_darcy.darcy.matern import Operator, Root, WhiteNoise, median_ranges, papers_root
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.parameters.blocks import Block, FieldBlock, MeanBlock, Slope, UnknownBlock
 from rml_darcy.darcy.parameters.fields import Stretchable
 from rml_darcy.darcy.parameters.layout import Affine, Layout, Region, varies
-from rml_darcy.darcy.quantities import Uncertain
+from rml_darcy.darcy.quantities import Uncertain, uncertain_in
 from rml_darcy.darcy.site import OperatorPrior, RangePrior
 
 _TABULATED = 6.0
@@ -27,6 +27,8 @@ class Parameters:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.dimension, mesh = layout, 0, layout.mesh
+        self.noises: list[WhiteNoise] = []
+        """In the order of x."""
         later: list[Block] = []
         for region in layout.regions:
             mean = layout.affine(region.prior.mean, mesh.points[region.nodes])
@@ -38,10 +40,21 @@ class Parameters:
         # A site with nothing unknown is still solved, for a coordinate that changes nothing.
         self.dimension = max(self.dimension, 1)
 
-    def at(self, x: Array) -> "Point":
-        """For a vector or a bundle."""
+        priors = [r.prior for r in layout.regions if isinstance(r.prior, RangePrior)]
+        scales = {u.unknown.name for u in uncertain_in([(p.std, p.ranges) for p in priors])}
+        self.scales = tuple(
+            number - len(layout.scalars)
+            for number, stated in enumerate(layout.scalars)
+            if stated.unknown.name in scales
+        )
+        """The coordinates of any unknown std and range, counted from the end of x."""
+        self._holding = [_held(block, scales) for block in self.blocks]
+
+    def at(self, x: Array, hold: bool = False) -> "Point":
+        """For a vector or a bundle. With `hold`, derivatives take the `scales` as known."""
         p = zeros(self.layout.size, x)
-        return Point(p, [block.fill(x, p) for block in self.blocks], self.dimension)
+        slopes = [block.fill(x, p) for block in (self._holding if hold else self.blocks)]
+        return Point(p, [slope for slope in slopes if slope], self.dimension)
 
     def _append(self, count: int) -> slice:
         self.dimension += count
@@ -50,6 +63,8 @@ class Parameters:
     def _unknown_block(self, stated: Uncertain) -> UnknownBlock:
         entries = self.layout.places[stated.unknown.name]
         root = Operator.of(self.layout.mesh, stated.range, 0.0).root() if stated.range else None
+        if root:
+            self.noises.append(WhiteNoise(self.layout.mesh, root.mass_root))
         return UnknownBlock(stated, entries, self._append(entries.stop - entries.start), root)
 
     def _field_block(self, region: Region) -> FieldBlock:
@@ -62,6 +77,7 @@ class Parameters:
             field, stretch = papers_root(mesh, prior), None
         else:
             field, stretch = self._matern(mesh, prior)
+        self.noises.append(WhiteNoise(mesh, field.mass_root))
         std = prior.std if isinstance(prior, RangePrior) else 1.0
         return FieldBlock(
             region.entries,
@@ -81,6 +97,12 @@ class Parameters:
         limits = np.log(max(low / median, _LEAST_STRETCH)), np.log(high / median)
         constant, matrix = self.layout.terms(Uncertain(unknown.unknown), mesh.points[:1])
         return Stretchable(operator, limits), Affine.of(constant, matrix / median)
+
+
+def _held(block: Block, names: set[str]) -> Block:
+    if isinstance(block, UnknownBlock):
+        return replace(block, held=block.stated.unknown.name in names)
+    return replace(block, held=True) if isinstance(block, FieldBlock) else block
 
 
 def _shared_unknown(prior: RangePrior) -> Uncertain | None:
@@ -112,7 +134,18 @@ class Point:
         return change
 
     def pull(self, gradient: Array) -> Array:
+        return self._pulled(gradient)[1]
+
+    def curvature(self, gradient: Array) -> Array:
+        """The b with Σᵢ gᵢ ∇²pᵢ = Pᵀ diag(b) P, where P = ∂p/∂x and no scale is free."""
+        in_p, diagonal = self._pulled(gradient)[0], np.zeros(len(gradient))
+        for slope in self.slopes:
+            if slope.bend:
+                slope.bend(in_p, diagonal)
+        return diagonal
+
+    def _pulled(self, gradient: Array) -> tuple[Array, Array]:
         in_p, in_x = np.array(gradient, order="C"), zeros(self.dimension, gradient)
         for slope in reversed(self.slopes):
             slope.pull(in_p, in_x)
-        return in_x
+        return in_p, in_x

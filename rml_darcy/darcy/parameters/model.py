@@ -8,19 +8,39 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
 from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, each_row
+from rml_darcy.darcy.matern import matern
+from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.parameters.map import Parameters
-from rml_darcy.sampling.gaussian import Noise
+from rml_darcy.sampling.gaussian import MatrixPrior, Noise, Prior
 from rml_darcy.sampling.model import Model, Score
 
 _STEP = 1e-7
-"""In prior deviations, for the map's second derivatives, which are differences of its first."""
+"""In prior deviations, for second derivatives in a std or a range, which are differenced."""
+
+
+def with_prior(equation: Model, layout: Layout) -> tuple[Model, Prior]:
+    """What the samplers take. Where m is all that is unknown, x is m, and nothing is in between."""
+    if layout.is_plain:
+        return equation, matern(layout.mesh, layout.regions[0].prior)
+    parameters = Parameters(layout)
+    standard = MatrixPrior(np.zeros(parameters.dimension), np.ones(parameters.dimension))
+    return MappedModel(equation, parameters), standard
 
 
 class MappedModel(Model):
-    def __init__(self, equation: Model, parameters: Parameters) -> None:
+    def __init__(self, equation: Model, parameters: Parameters, hold: bool = False) -> None:
         self.equation, self.parameters, self.size = equation, parameters, equation.size
         self.unknowns = tuple(stated.unknown for stated in parameters.layout.scalars)
         self.field_names = tuple(stated.unknown.name for stated in parameters.layout.fields)
+        self.series = getattr(equation, "series", None)
+        self.scales, self.hold = parameters.scales, hold
+
+    def conditional(self) -> "MappedModel":
+        """The same model, but `linearise` takes any unknown std and range as known.
+
+        Minimised over, a std runs to about 2.5 prior deviations, where the posterior has no mass.
+        """
+        return MappedModel(self.equation, self.parameters, hold=True)
 
     def linearise(self, x: Array) -> "_Linearisation":
         with np.errstate(all="ignore"):
@@ -59,8 +79,8 @@ def _score_from(score: Score, first: int, predicted: Array, place: slice) -> Arr
 
 class _Linearisation:
     def __init__(self, model: MappedModel, x: Array) -> None:
-        self._parameters, self._x = model.parameters, x
-        self._point = model.parameters.at(x)
+        self._parameters, self._x, self._hold = model.parameters, x, model.hold
+        self._point = model.parameters.at(x, model.hold)
         if not np.isfinite(self._point.values).all():
             raise SolveError("an unknown is too far outside its prior to be computed")
         self._flow = model.equation.linearise(self._point.values)
@@ -77,18 +97,28 @@ class _Linearisation:
 
     def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
         in_p = np.ascontiguousarray(self._flow.pull(residual[None])[0])
-        in_x, of_flow = self._point.pull(in_p), self._flow.hessian(residual, noise)
+        of_flow = self._flow.hessian(residual, noise)
+        if self._hold or not self._parameters.scales:
+            curvature = self._point.curvature(in_p)
+
+            def exact(directions: Array) -> Array:
+                changes = self._to_p(directions)
+                return self._to_x(of_flow(changes) + curvature * changes)
+
+            return exact
+
+        in_x = self._point.pull(in_p)
 
         def bending(v: Array) -> Array:
             """Σᵢ gᵢ ∇²pᵢ v, where g is the gradient in p."""
             step = _STEP / max(np.abs(v).max(), 1e-100)
             return (self._parameters.at(self._x + step * v).pull(in_p) - in_x) / step
 
-        def action(directions: Array) -> Array:
+        def differenced(directions: Array) -> Array:
             bent = np.reshape([bending(v) for v in directions], directions.shape)
             return self._to_x(of_flow(self._to_p(directions))) + bent
 
-        return action
+        return differenced
 
     def _to_p(self, directions: Array) -> Array:
         return each_row(self._point.push, directions, len(self._point.values))

@@ -15,7 +15,7 @@ from rml_darcy.darcy.flow import datum
 from rml_darcy.darcy.linalg.cholesky import factorise
 from rml_darcy.darcy.linalg.rows import SparseRows, scaled
 from rml_darcy.darcy.parameters.layout import Layout
-from rml_darcy.darcy.site import Flow, Flux
+from rml_darcy.darcy.site import Flux, Site
 from rml_darcy.darcy.space import Space
 from rml_darcy.darcy.steady.stresses import Setting, Stress, Terms, affine, of_condition, of_wells
 
@@ -26,10 +26,11 @@ class Aquifer:
     It has the site's scenarios, and then one in which no well runs.
     """
 
-    def __init__(self, space: Space, flow: Flow, layout: Layout) -> None:
+    def __init__(self, site: Site, space: Space, layout: Layout) -> None:
+        flow = site.flow
         rule = quadrature.rule if flow.degree == 2 else quadrature.centroid
         place, weights = rule(space.mesh.dimension)
-        self.transform, self.datum = flow.transform, datum(space.mesh, flow)
+        self.transform, self.datum = flow.transform, datum(site.mesh, flow)
         self.to_points = SparseRows.of(layout.m_in_cells(place))
 
         setting = Setting(space, layout, self.datum)

@@ -19,7 +19,7 @@ from rml_darcy.sampling.model import Model, Score
 class SteadyModel(Model):
     def __init__(self, site: Site, space: Space, layout: Layout) -> None:
         self.size = len(site.gauges.kind)
-        self.aquifer = Aquifer(space, site.flow, layout)
+        self.aquifer = Aquifer(site, space, layout)
         self._gauges = of_gauges(site, space, layout, self.aquifer)
         self._predictions = of_predictions(site, space, layout, self.aquifer)
         self._at_nodes = SparseRows.of(space.at_nodes())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.site import DrawdownAt, FlowThrough, Gauges, HeadAt, Site
@@ -28,7 +28,7 @@ class Readings:
     offset: Array
     shares: dict[int, Share]
     """By scenario."""
-    core_rows: Array
+    core_rows: Indices
     """The readings that are log κ, as measured on a core."""
     cores: SparseRows
     """p ↦ m at the cores."""
@@ -58,7 +58,7 @@ def _readings(
     of_head, flows = np.isin(kind, ["head", "drawdown"]), np.flatnonzero(kind == "flow")
     probe = sparse.csr_matrix(unit[:, of_head] @ space.probe(gauges.points[of_head]))
     probe.resize(len(kind), aquifer.size)
-    names = [] if gauges.boundary is None else gauges.boundary[flows]
+    names = np.empty(0) if gauges.boundary is None else gauges.boundary[flows]
     stresses = np.array([list(site.flow.boundaries).index(name) for name in names], dtype=int)
     reactions = unit[:, flows] @ aquifer.inflows[stresses]
 

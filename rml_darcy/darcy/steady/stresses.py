@@ -7,7 +7,7 @@ source takes its water from a dof, and the inflow of every stress is the reactio
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ from rml_darcy.darcy.quantities import History, Steps
 from rml_darcy.darcy.site import Condition, Exchange, FixedHead, Flux, Well
 from rml_darcy.darcy.space import Space
 
-Terms = sparse.csr_matrix
+Terms: TypeAlias = sparse.csr_matrix
 """An affine function of p: its matrix, with the constant as one more column."""
 
 

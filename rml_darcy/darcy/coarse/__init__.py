@@ -1,0 +1,1 @@
+"""Cheap approximations of a Darcy problem, for warm starts and for most of refinement."""
