@@ -60,7 +60,9 @@ def unknown_figure(file: h5py.File, answer: Ensemble) -> Figure:
         ends = np.log(np.abs([low, high])) if log else np.array([low, high])
         z = np.linspace(-3, 3, 61)
         x = ends.mean() + z * np.ptp(ends) / (2 * ndtri(0.95))
-        panel.fill_between(np.exp(x) if log else x, np.exp(-(z**2) / 2), fc="0.85", label="prior")
+        prior = np.exp(x) if log else x, np.exp(-(z**2) / 2)
+        panel.fill_between(*prior, fc="0.88", label="prior")
+        panel.plot(*prior, color="0.45", lw=0.7, zorder=3)
         _draw_posterior(panel, sign * values[:, number], answer.weights, log)
         if "truth/unknowns" in file:
             panel.axvline(sign * file["truth/unknowns"][number], c="black", lw=1, label="truth")

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.report.style import line, panels, plain
@@ -144,10 +144,14 @@ def legend_above(figure: Figure, axes: Iterable[Any]) -> None:
 def log_axis(axes: Any) -> None:
     """Over a narrow range, matplotlib's own labels are too few or run into each other."""
     axes.set_xscale("log")
-    if (decades := np.ptp(np.log10(axes.get_xlim()))) < 2:
+    decades = np.ptp(np.log10(axes.get_xlim()))
+    if decades < 2:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades > 1 else MaxNLocator(4))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.xaxis.set_major_locator(LogLocator(numticks=6))
+    # Minor ticks and typeset powers take longer than the rest of a small panel.
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _misfit_scale(file: h5py.File) -> tuple[Array | float, str, float]:

@@ -7,10 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.report.plots import MOST_PANELS, legend_above
+from rml_darcy.report.plots import MOST_PANELS, legend_above, log_axis
 from rml_darcy.report.style import PALETTE, Named, panels, plain
 from rml_darcy.report.terms import Terms
 from rml_darcy.results.residuals import Residuals, kinds
@@ -127,9 +126,10 @@ def _draw_test(axes: Any, series: Series, terms: Terms, log: bool) -> None:
     ):
         first = t <= series.end - series.start
         axes.plot(t[first], log_derivative(t[first], values[first]), color=PALETTE[3], **look)
-    axes.set(xscale="log", xlabel=terms.label("time", "time since pumping began"))
+    axes.set_xlabel(terms.label("time", "time since pumping began"))
+    log_axis(axes)
     axes.set_ylabel(terms.label("drawdown", "rise" if sign < 0 else ""))
     if log and (top := max(observed.max(), np.nanmax(band, initial=0))) > 0:
         axes.set(yscale="log", ylim=(max(observed.min() / 10, top / 1000), 1.5 * top))
-    elif np.ptp(np.log10(axes.get_xlim())) > 1.5:
-        axes.xaxis.set_minor_locator(NullLocator())  # each tick is dear, and there are many panels
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")

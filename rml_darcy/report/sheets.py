@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -21,7 +21,7 @@ HALO = [withStroke(linewidth=2, foreground="white")]
 _WATER = "#1f5fa8"
 _LEFT, _BOTTOM, _TOP = 0.3, 0.3, 0.32
 """Inches round each map."""
-_MOST_LEVELS = 11
+_MOST_LEVELS = 13
 _ROUND_NUMBERS = (
     [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8],
     [1, 1.5, 2, 3, 5, 7],
@@ -54,14 +54,20 @@ def sheet(where: Chart, width: float = 3.6, key: float = 0.9) -> tuple[Figure, l
 
 
 def contour_map(
-    where: Chart, values: Array, levels: Array, colours: str, label: str, *, lines: bool = False
+    where: Chart,
+    values: Array,
+    levels: Array,
+    colours: str | Colormap,
+    label: str,
+    *,
+    lines: bool = False,
 ) -> Figure:
     """Bands of colour between the `levels` of a field (nodes,); with `lines`, labelled contours."""
     figure, axes = sheet(where)
     low, high = where.span(values, 0)
     beyond = int(low < levels[0]) + 2 * int(high > levels[-1])
     extend = ("neither", "min", "max", "both")[beyond]
-    palette = colormaps[colours]
+    palette = colormaps.get_cmap(colours)
     scale = BoundaryNorm(levels, palette.N, extend=extend)
     for panel, view in zip(axes, where.views, strict=True):
         triangles, seen = _finite(view, values)
@@ -75,6 +81,11 @@ def contour_map(
     key = colour_key(figure, bands, label)
     key.set_ticks(levels, labels=[_tick(level) for level in levels])
     return figure
+
+
+def pale(colours: str) -> Colormap:
+    """Without its darkest colours, on which contours would not show."""
+    return ListedColormap(colormaps[colours](np.linspace(0.03, 0.72, 256)))
 
 
 def colour_key(figure: Figure, picture: Any, label: str) -> Any:
@@ -132,7 +143,8 @@ def log_levels(low: float, high: float) -> Array:
         levels = levels[levels.searchsorted(low, "right") - 1 : levels.searchsorted(high) + 1]
         if len(levels) <= _MOST_LEVELS:
             break
-    return levels[:: -(-len(levels) // _MOST_LEVELS)]
+    step = -(-len(levels) // _MOST_LEVELS)
+    return levels if step == 1 else levels[0] * 10.0 ** np.arange(0, len(levels) - 1 + step, step)
 
 
 def _finite(view: View, values: Array) -> tuple[Triangulation, Array]:

@@ -5,13 +5,22 @@ from itertools import cycle
 
 import h5py
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.report.maps import WELLS, Chart, draw_wells
-from rml_darcy.report.sheets import HALO, contour_map, even_levels, log_levels, name_points, sheet
+from rml_darcy.report.sheets import (
+    HALO,
+    contour_map,
+    even_levels,
+    log_levels,
+    name_points,
+    pale,
+    sheet,
+)
 from rml_darcy.report.style import PALETTE, Named, plain
 from rml_darcy.report.terms import Terms
 from rml_darcy.results.ensembles import Ensemble, log_conductivity, texts
@@ -70,7 +79,10 @@ def head_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named]:
     mean, std = (file["maps/head"][key][0] for key in ("mean", "std"))
     if np.ptp(mean) > 0:
         levels = even_levels(*where.span(mean))
-        yield "head", contour_map(where, mean, levels, "GnBu", terms.label("head"), lines=True)
+        yield (
+            "head",
+            contour_map(where, mean, levels, pale("GnBu"), terms.label("head"), lines=True),
+        )
         yield "head-std", _spread(where, std, terms.label("head", "standard deviation"))
 
 
@@ -83,9 +95,10 @@ def drawdown_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named
     for scenario in np.flatnonzero(means.any(axis=1))[:MOST_MAPS]:
         low, high = where.span(mean := means[scenario])
         if low > -high / 50:  # a cone is steep at the well and wide at its foot
-            levels, colours = log_levels(max(low, high / 100), high), "YlOrBr"
+            foot = np.clip(where.span(mean, 0.1)[0], high / 100, high)
+            levels, colours = log_levels(foot, high), pale("YlOrBr")
         else:
-            levels, colours = even_levels(-max(-low, high), max(-low, high)), "RdBu_r"
+            levels, colours = even_levels(-max(-low, high), max(-low, high)), colormaps["coolwarm"]
         yield f"drawdown-{scenario}", contour_map(where, mean, levels, colours, label, lines=True)
         spread = _spread(where, stds[scenario], terms.label("drawdown", "standard deviation"))
         yield f"drawdown-{scenario}-std", spread
@@ -119,7 +132,8 @@ def worth_maps(file: h5py.File, where: Chart, shown: list[int]) -> Iterator[Name
     for number in shown[:MOST_MAPS]:
         if not np.nan_to_num(percent := 100 * worth["reduction"][number]).any():
             continue
-        levels = even_levels(0, where.span(percent, 0)[1])
+        most = np.nanmax(percent)
+        levels = log_levels(most / 30, most)
         figure = contour_map(where, percent, levels, "YlGn", "variance removed (%)")
         look = {"ha": "center", "va": "center", "weight": "bold", "path_effects": HALO}
         ring = {"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.8}

@@ -96,7 +96,8 @@ def _quantiles(figures: dict[str, Any]) -> list[str]:
         value = figures["quantiles"][level]
         if error := figures.get("quantile_standard_errors", {}).get(level):
             decimals = -math.floor(math.log10(error))
-            shown.append(f"{round(value, decimals):.8g} +/- {round(error, decimals):g}")
+            style = f".{max(decimals, 0)}f" if decimals < 8 else ".6g"
+            shown.append(" +/- ".join(format(round(x, decimals), style) for x in (value, error)))
         else:
             shown.append(number(value, ".6g"))
     return shown

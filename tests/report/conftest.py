@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,28 @@ def site(tmp_path_factory):
     """The results folder of a small site with awkward names, facies and predictions."""
     config = Path(__file__).parent / "site" / "config.toml"
     return rml_darcy.run(config, tmp_path_factory.mktemp("site"), workers=1, report=False).folder
+
+
+@pytest.fixture(scope="session")
+def uncertain(tmp_path_factory):
+    """That site with unknowns, an unknown field and a scenario, and a well that reads 9 m high."""
+    project = shutil.copytree(Path(__file__).parent / "site", tmp_path_factory.mktemp("u") / "site")
+    heads = project / "heads.csv"
+    heads.write_bytes(heads.read_bytes().replace(b"850.2", b"859.2"))
+    changes = {
+        "mesh.unit": "m",
+        "flow.time_unit": "d",
+        "flow.transform": "lognormal",
+        "flow.recharge": {"median": 3e-4, "factor": 1.3, "range": 2000},
+        "flow.boundary.left.head": {"mean": 852, "std": 0.2},
+        "flow.boundary.right.conductance": {"median": 2, "factor": 2},
+        "flow.scenarios": {"a <b>": {"extra_wells": [{"at": [501000, 4201000], "rate": -400}]}},
+        "prior.mean": 5.75,
+        "prior.std": 0.2,
+        "sampling.methods": ["rml"],
+    }
+    config, out = project / "config.toml", project / "out"
+    return rml_darcy.run(config, out, overrides=changes, workers=1, report=False).folder
 
 
 @pytest.fixture(scope="session")

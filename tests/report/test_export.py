@@ -148,6 +148,36 @@ def test_csv_holds_exact_numbers_and_harmless_names(site):
     assert float(tables["predictions"]["mean"][1]) == river["mean"] < 0
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_every_export_has_the_unknowns_and_the_unknown_field(uncertain):
+    _, weights = stored(uncertain)
+    with h5py.File(uncertain / "ensemble.h5") as file:
+        names, values = list(file["unknowns/names"].asstr()), file["posterior/unknowns"][:]
+        recharge, heads = file["posterior/fields"][:, 0], file["maps/head/mean"][:]
+    bed = names.index("flow.boundary.right.conductance")
+    np.testing.assert_array_equal(rml_darcy.load(uncertain).unknowns[names[bed]], values[:, bed])
+
+    tables = {path.stem: table(path) for path in export(uncertain, "csv")}
+    np.testing.assert_allclose(np.float64(tables["unknowns"]["mean"]), weights @ values)
+    assert float(tables["unknowns"]["prior_q95"][bed]) == pytest.approx(2 * 2**1.64485, rel=1e-5)
+    np.testing.assert_array_equal(np.float64(tables["samples"][names[bed]]), values[:, bed])
+    budget = zip(*(tables["budget"][key] for key in ("name", "scenario", "mean")), strict=True)
+    wells = {scenario: float(mean) for name, scenario, mean in budget if name == "wells"}
+    assert wells == pytest.approx({"": -600, "a <b>": -1000})
+
+    paths = export(uncertain, "vtu", rows=[2])
+    assert paths[1].name == "unknowns.csv"
+    fields = meshio.read(paths[0]).point_data
+    np.testing.assert_allclose(fields["flow_recharge_mean"], weights @ recharge)
+    np.testing.assert_array_equal(fields["flow_recharge_sample_2"], recharge[2])
+    np.testing.assert_allclose(fields["drawdown_a__b__mean"], heads[0] - heads[1], atol=1e-9)
+
+    data = pytest.importorskip("arviz").from_netcdf(*export(uncertain, "arviz"))
+    posterior, rows = data["posterior"], data["sample_stats"]["row"].values
+    np.testing.assert_array_equal(posterior["unknowns"].sel(unknown=names[bed]), values[rows, bed])
+    np.testing.assert_array_equal(posterior["flow_recharge"], recharge[rows])
+
+
 def test_a_run_without_a_mesh_exports_its_parameters(toy):
     tables = {path.stem: table(path) for path in export(toy, "csv")}
     np.testing.assert_array_equal(np.float64(tables["samples"]["m_1"]), stored(toy)[0][:, 1])

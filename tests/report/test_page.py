@@ -8,7 +8,9 @@ import shutil
 import subprocess
 
 import h5py
+import numpy as np
 import pytest
+from scipy.special import softmax
 
 from rml_darcy.report.page import beside, write_report
 from rml_darcy.results.summary import seal
@@ -78,8 +80,29 @@ def test_a_site_reads_in_order_and_fits_the_screen(browse, site_report, width):
     assert names <= set(page["names"])
 
 
+def test_the_client_reads_of_a_bad_fit_first_and_of_the_sampler_last(browse, uncertain):
+    page = browse(write_report(uncertain), 360)
+    order = "verdict predictions site fit budget unknowns worth methods sampling config"
+    assert " ".join(page["sections"]) == order
+    assert (
+        page["verdict"].startswith("The model does not fit the data") and "007" in page["verdict"]
+    )
+    assert page["width"] <= 360 and page["planted"] == 0
+    shown = {"Head", "Drawdown under a <b>", "Transmissivity", "Recharge", "Residuals"}
+    assert shown <= page["images"].keys() and all(page["images"].values())
+
+    with h5py.File(uncertain / "ensemble.h5") as file:
+        observed = file["observations/values"][:]
+        weights = softmax(file["posterior/log_weight"][:])
+        rms = np.sqrt(np.mean((weights @ file["posterior/predicted"][:] - observed) ** 2))
+    assert f"\t{rms:.3g}\t{rms / np.ptp(observed):.1%}\t" in page["text"]
+    assert "wells\t−600\tfixed\t−1,000\tfixed" in page["text"]
+    assert "m³/d, and between" in page["text"] and "prior.std: 0.2" in page["text"]
+
+
 def test_a_refined_run_without_a_mesh_shows_every_method_and_its_failures(browse, toy):
     page = browse(write_report(toy), 1280)
+    assert page["sections"][:2] == ["verdict", "methods"]
     assert page["names"][:4] == ["SN", "RML", "WeRML", "Refined"]
     assert "the refined ensemble" in page["verdict"]
     assert "ValueError: <i>dry</i>" in page["text"] and page["planted"] == 0
