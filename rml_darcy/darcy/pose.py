@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.darcy import transient
 from rml_darcy.darcy.coarse.levels import approximations
 from rml_darcy.darcy.equation import state_equation
 from rml_darcy.darcy.flow import check_unique_head
@@ -30,6 +31,7 @@ class Engine:
 
 def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> PosedProblem:
     """Raises `InputError` if the head is not unique, or a point lies outside the mesh."""
+    transient.check(site)
     check_unique_head(site.mesh, site.flow)
     site = replace(site, mesh=replace(site.mesh, cells=np.sort(site.mesh.cells, axis=1)))
     layout = Layout(site)

@@ -1,0 +1,135 @@
+"""The forward model of the physical values p, for every site beyond steady confined flow."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
+from rml_darcy.darcy import differences
+from rml_darcy.darcy.linalg.lanes import WIDTH, bundles
+from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.site import DrawdownAt, Exchange, FlowThrough, Gauges, HeadAt, Site
+from rml_darcy.darcy.space import Space
+from rml_darcy.darcy.transient.aquifer import Aquifer
+from rml_darcy.darcy.transient.basis import detached
+from rml_darcy.darcy.transient.bores import Bores
+from rml_darcy.darcy.transient.maps import Maps, series
+from rml_darcy.darcy.transient.readings import Readings
+from rml_darcy.darcy.transient.sweeps import Trace
+from rml_darcy.darcy.transient.tape import on_rows
+from rml_darcy.sampling.gaussian import Noise
+from rml_darcy.sampling.model import Model, Score
+
+_KINDS = {HeadAt: "head", DrawdownAt: "drawdown", FlowThrough: "flow"}
+
+
+def needed(site: Site) -> bool:
+    flow = site.flow
+    return (
+        any(x is not None for x in (flow.storage, flow.bottom))
+        or any(isinstance(c, Exchange) and c.bed is not None for c in flow.boundaries.values())
+        or any(well.radius > 0 for wells in flow.scenarios for well in wells)
+    )
+
+
+class TransientModel(Model):
+    def __init__(self, site: Site, space: Space, layout: Layout) -> None:
+        self.site, self.layout, self.size = site, layout, len(site.gauges.kind)
+        self.aquifer = Aquifer(site, detached(space, site.flow.degree), layout)
+        self._bores = Bores(self.aquifer)
+        self.data = Readings(self._bores, site.gauges)
+        self._forecasts = _forecasts(site, self._bores) if site.predictions else None
+        self.series = series(site.gauges)
+        self._maps: Maps | None = None
+
+    def trace(self, p: Array, varies: bool = True) -> Trace:
+        with np.errstate(all="ignore"):
+            return Trace(lambda inputs: self.data(*inputs), [p.reshape(len(p), -1)], [varies])
+
+    def linearise(self, p: Array) -> "_Linearisation":
+        return _Linearisation(self, np.array(p, float))
+
+    def evaluate(self, p: Array, score: Score | None = None) -> tuple[Array, Array]:
+        predicted = np.empty((len(p) + WIDTH, self.size))
+        gradients = np.empty((len(p) + WIDTH, p.shape[1]))
+        for place, bundle in bundles(p):
+            trace = self.trace(bundle, score is not None)
+            predicted[place] = trace.value.T
+            if score is not None:
+                with np.errstate(all="ignore"):
+                    gradients[place] = _pull(trace, score(predicted[place], place).T, len(bundle)).T
+        return _failed_as_nan(predicted[: len(p)]), gradients[: len(p)]
+
+    def forecast(self, p: Array) -> Array:
+        if self._forecasts is None:
+            return np.empty((len(p), 0))
+        return _failed_as_nan(self._forecasts.of_stack(p))
+
+    def maps(self, p: Array) -> dict[str, Array]:
+        self._maps = self._maps or Maps(self.site, self._bores)
+        return self._maps(p)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_maps": None}
+
+
+class _Linearisation:
+    def __init__(self, model: TransientModel, p: Array) -> None:
+        self._model, self._p, self._trace = model, p, model.trace(p)
+        self.predicted = self._trace.value[:, 0]
+        if not np.isfinite(self.predicted).all():
+            raise SolveError(
+                "the flow solve failed: the conductivity's contrast is too great"
+                if model.aquifer.is_linear
+                else "no head balances the flow: the aquifer runs dry, or loses all its rivers"
+            )
+        # With few unknowns one sweep gives the whole Jacobian, and that then serves every product.
+        self._is_small = len(p) <= WIDTH
+
+    def push(self, directions: Array) -> Array:
+        return directions @ self._columns if self._is_small else self._push(directions)
+
+    def pull(self, residuals: Array) -> Array:
+        if self._is_small:
+            return residuals @ self._columns.T
+        return on_rows(lambda r: _pull(self._trace, r, len(self._p)), residuals, len(self._p))
+
+    def jacobian(self) -> Array:
+        if self._is_small or len(self._p) < self._model.size:
+            return self._columns.T
+        return self.pull(np.eye(self._model.size))
+
+    def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
+        return differences.hessian(self._model, self._model.layout, self._p, self, residual, noise)
+
+    def _push(self, directions: Array) -> Array:
+        return on_rows(lambda v: self._trace.push([v]), directions, self._model.size)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return self._push(np.eye(len(self._p)))
+
+
+def _forecasts(site: Site, bores: Bores) -> Readings:
+    wanted, nowhere = site.predictions.values(), (np.nan,) * site.mesh.dimension
+    gauges = Gauges(
+        np.array([getattr(one, "at", nowhere) for one in wanted], float),
+        np.array([_KINDS[type(one)] for one in wanted]),
+        np.array([one.scenario for one in wanted]),
+        np.array([getattr(one, "boundary", "") for one in wanted], object),
+        np.array([np.nan if one.time is None else one.time for one in wanted]),
+    )
+    return Readings(bores, gauges, np.array([one.change for one in wanted]))
+
+
+def _pull(trace: Trace, residuals: Array, size: int) -> Array:
+    pulled = trace.pull(residuals)[0]
+    return np.zeros((size, residuals.shape[1])) if pulled is None else pulled
+
+
+def _failed_as_nan(results: Array) -> Array:
+    results[~np.isfinite(results).all(axis=1)] = np.nan
+    return results

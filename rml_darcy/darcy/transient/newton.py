@@ -1,0 +1,92 @@
+"""The head that balances every dof, by Newton's method, with its exact derivative."""
+
+from functools import cache
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.transient.balance import Balance, Forcing
+from rml_darcy.darcy.transient.matrices import Factors
+from rml_darcy.darcy.transient.tape import Traced, derived
+
+_TOLERANCE = 1e-8
+"""On the last correction, as a share of `Aquifer.scale`. What is left is far smaller."""
+_MOST_ITERATIONS = 60
+_MOST_HALVINGS = 12
+
+
+def balanced_head(
+    balance: Balance,
+    known: Balance,
+    scenario: int,
+    time: float,
+    guess: Array | None = None,
+    rate: float = 0.0,
+    history: Traced | None = None,
+) -> Traced:
+    """The u with rate × (volume(u) − history) = net_inflow(u); NaN in a lane that has none.
+
+    `known` is the same balance with no derivatives, for the iterations.
+    """
+    aquifer, matrices = balance.aquifer, balance.aquifer.matrices
+    forcing, plain = balance.forcing(scenario, time), known.forcing(scenario, time)
+    past = None if history is None else Traced(history.value)
+
+    def excess(of: Balance, u: Traced, levels: Forcing, stored: Traced | None) -> Traced:
+        inflow = of.net_inflow(u, levels)
+        return inflow if stored is None else inflow - (of.volume(u) - stored) * rate
+
+    def residual(u: Array) -> Array:
+        return excess(known, Traced(u), plain, past).value
+
+    def factorised(u: Array, frozen: bool = False) -> Factors:
+        return matrices.lu(known.jacobian(u, plain, rate, frozen=frozen))
+
+    free, lanes = aquifer.free[:, None], np.ones_like(known.p.value[:1])
+    u = (
+        np.where(free, aquifer.high if guess is None else guess, known.fixed_heads(plain).value)
+        * lanes
+    )
+    if guess is None:
+        u += factorised(u, frozen=True).solve(residual(u))
+    u = _iterate(u, residual, factorised, _TOLERANCE * aquifer.scale)
+    if not balance.p.varies:
+        return Traced(u)
+
+    # By the implicit function theorem, du = J⁻¹ × the change of the residual at this u.
+    held = balance.fixed_heads(forcing) + u * free
+    factors = cache(lambda: factorised(u))
+    return derived(
+        u,
+        [excess(balance, held, forcing, history), held],
+        lambda change, lift: factors().solve(change) + (0 if lift is None else lift),
+        lambda cotangent: [factors().solve_transposed(cotangent), cotangent],
+    )
+
+
+def _iterate(u: Array, residual, factorised, tolerance: float) -> Array:
+    """Each lane goes its own way, and is left alone once it has converged or failed.
+
+    A step is halved until the next correction, by the same factors, is the smaller: Deuflhard's
+    test, which needs no common unit for the residuals of large and small cells.
+    """
+    left, going = residual(u), np.isfinite(u).all(axis=0)
+    for _ in range(_MOST_ITERATIONS):
+        factors = factorised(u)
+        step = np.where(going, factors.solve(left), 0)
+        size, length = np.linalg.norm(step, axis=0), np.ones(len(going))
+        for _ in range(_MOST_HALVINGS):
+            trial = u + length * step
+            left = residual(trial)
+            correction = factors.solve(left)
+            done = going & (length == 1) & (np.abs(correction).max(axis=0) <= tolerance)
+            better = np.linalg.norm(correction, axis=0) <= (1 - length / 4) * size
+            worse = going & ~done & ~better & np.isfinite(size)
+            if not worse.any():
+                break
+            length = np.where(worse, length / 2, length)
+        u = np.where(done, trial + correction, trial)
+        going &= ~done & np.isfinite(size)
+        if not going.any():
+            break
+    return np.where(going, np.nan, u)

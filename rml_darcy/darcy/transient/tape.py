@@ -1,0 +1,179 @@
+"""Exact first derivatives of a calculation that is written once, forwards.
+
+Every value is (n, 1) for one sample or (n, WIDTH) for a bundle, so the two broadcast. A tangent
+or cotangent may be a bundle where the value is single: that gives WIDTH derivatives at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.linalg.lanes import each_row
+from rml_darcy.darcy.linalg.rows import SparseRows
+
+Push = Callable[..., Array]
+"""The parents' tangents ↦ the result's. A parent that does not vary has None."""
+Pull = Callable[[Array], Sequence[Array | None]]
+"""The result's cotangent ↦ the parents'. It may give None for one that does not vary."""
+
+_serial = count()
+
+
+class Traced:
+    """A value, and how it follows from those that vary."""
+
+    __slots__ = ("parents", "pull", "push", "serial", "value", "varies")
+    __array_ufunc__ = None  # so that `array * traced` comes here
+    push: Push
+    pull: Pull
+
+    def __init__(self, value: Array, varies: bool = False) -> None:
+        self.value, self.varies, self.serial = value, varies, next(_serial)
+        self.parents: Sequence[Traced] = ()
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __add__(self, other: Operand) -> Traced:
+        other = _traced(other)
+        return pointwise(self.value + other.value, (self, None), (other, None))
+
+    def __sub__(self, other: Operand) -> Traced:
+        other = _traced(other)
+        return pointwise(self.value - other.value, (self, None), (other, -1.0))
+
+    def __mul__(self, other: Operand) -> Traced:
+        other = _traced(other)
+        return pointwise(self.value * other.value, (self, other.value), (other, self.value))
+
+    def __truediv__(self, other: Operand) -> Traced:
+        return self * _traced(other) ** -1.0
+
+    def __pow__(self, power: Array | float) -> Traced:
+        return pointwise(self.value**power, (self, power * self.value ** (power - 1)))
+
+    def __neg__(self) -> Traced:
+        return self * -1.0
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __getitem__(self, rows: slice) -> Traced:
+        def pull(cotangent: Array) -> list[Array]:
+            whole = np.zeros((len(self), cotangent.shape[1]))
+            whole[rows] = cotangent
+            return [whole]
+
+        return derived(self.value[rows], [self], lambda tangent: tangent[rows], pull)
+
+
+Operand = Traced | Array | float
+
+
+def constant(values: Any) -> Traced:
+    """A number or a vector, the same in every lane."""
+    return Traced(np.asarray(values, float).reshape(-1, 1))
+
+
+def derived(value: Array, parents: Sequence[Traced], push: Push, pull: Pull) -> Traced:
+    """The result of an operation. Where nothing varies, nothing is kept."""
+    result = Traced(value, any(parent.varies for parent in parents))
+    if result.varies:
+        result.parents, result.push, result.pull = parents, push, pull
+    return result
+
+
+def pointwise(value: Array, *slopes: tuple[Traced, Array | float | None]) -> Traced:
+    """A function entry by entry, given each argument with its slope (None is 1)."""
+    varying = [(parent, slope) for parent, slope in slopes if parent.varies]
+    if not varying:
+        return Traced(value)
+
+    def push(*tangents: Array) -> Array:
+        terms = [t if s is None else t * s for t, (_, s) in zip(tangents, varying, strict=True)]
+        change = sum(terms[1:], terms[0])
+        return change if len(change) == len(value) else np.repeat(change, len(value), axis=0)
+
+    def pull(cotangent: Array) -> list[Array]:
+        terms = [(p, cotangent if s is None else cotangent * s) for p, s in varying]
+        return [t if len(t) == len(p) else t.sum(axis=0, keepdims=True) for p, t in terms]
+
+    return derived(value, [parent for parent, _ in varying], push, pull)
+
+
+def linear(
+    forward: Callable[[Array], Array], transposed: Callable[[Array], Array], x: Traced
+) -> Traced:
+    return derived(forward(x.value), [x], forward, lambda cotangent: [transposed(cotangent)])
+
+
+def times(matrix: SparseRows | Array, x: Traced) -> Traced:
+    """A known matrix times x."""
+    if isinstance(matrix, SparseRows):
+        return linear(on_lanes(matrix.times), on_lanes(matrix.transposed_times), x)
+    return linear(matrix.dot, matrix.T.dot, x)
+
+
+def transposed_times(matrix: SparseRows, x: Traced) -> Traced:
+    return linear(on_lanes(matrix.transposed_times), on_lanes(matrix.times), x)
+
+
+def total(x: Traced) -> Traced:
+    """The sum of the entries, (1, lanes)."""
+    return times(np.ones((1, len(x))), x)
+
+
+def added(terms: Sequence[Traced]) -> Traced:
+    return sum(terms[1:], terms[0])
+
+
+def joined(parts: Sequence[Traced]) -> Traced:
+    """The parts end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    ends = np.cumsum([len(part) for part in parts]).tolist()
+    places = [slice(end - len(part), end) for part, end in zip(parts, ends, strict=True)]
+
+    def join(*pieces: Array | None) -> Array:
+        whole = np.zeros((ends[-1], max(p.shape[1] for p in pieces if p is not None)))
+        for place, piece in zip(places, pieces, strict=True):
+            if piece is not None:
+                whole[place] = piece
+        return whole
+
+    value = join(*(part.value for part in parts))
+    return derived(value, parts, join, lambda cotangent: [cotangent[at] for at in places])
+
+
+def on_lanes(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Makes a function of a vector or a bundle take and give our two shapes."""
+
+    def call(x: Array) -> Array:
+        result = function(flat(x))
+        return result.reshape(len(result), x.shape[1])
+
+    return call
+
+
+def on_rows(function: Callable[[Array], Array], rows: Array, size: int) -> Array:
+    """Applies a function of our two shapes to a stack, giving (len(rows), size)."""
+
+    def call(x: Array) -> Array:
+        result = function(x.reshape(len(x), -1))
+        return result[:, 0] if x.ndim == 1 else np.broadcast_to(result, (size, x.shape[1]))
+
+    return each_row(call, rows, size)
+
+
+def flat(x: Array, lanes: int = 1) -> Array:
+    """x as the compiled loops take it, in at least so many lanes."""
+    x = np.repeat(x, lanes, axis=1) if x.shape[1] < lanes else np.ascontiguousarray(x)
+    return x.reshape(-1) if x.shape[1] == 1 else x
+
+
+def _traced(x: Operand) -> Traced:
+    return x if isinstance(x, Traced) else Traced(np.atleast_2d(x))
