@@ -18,4 +18,8 @@ dependencies:
   - matplotlib-base>=3.6
   - h5py>=3.7 # from conda, so that it shares DOLFIN's HDF5
   - numba>=0.59
+  - shapely>=2.1 # these four from conda, so that they share one GDAL and PROJ
+  - pyproj>=3.6
+  - pyogrio>=0.9
+  - rasterio>=1.3
   - pip

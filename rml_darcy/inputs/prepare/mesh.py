@@ -22,7 +22,7 @@ from rml_darcy.inputs.prepare.boundaries import with_shores
 
 _WELL_SIZE = 0.5
 """In metres. With `_GRADING`, it meets Thiem's solution from a metre outwards."""
-_GRADING = 0.8
+_GRADING = 0.55
 _GRADING_IN_TIME = 0.4
 """The front of a cone of drawdown is steeper than a logarithm."""
 _NOWHERE = np.empty((0, 2))

@@ -69,7 +69,7 @@ def test_a_mesh_keeps_its_site_streams_lakes_zones_and_wells(save, seed):
 
     assert check_conformity(mesh) == [] and not source.warnings
     assert lengths(mesh, mesh.cells[:, [[0, 1], [1, 2], [2, 0]]]).max() <= 150.001
-    assert np.mean(angles(mesh).min(axis=1) < 19) < 0.01 and len(mesh.points) < 1200
+    assert np.mean(angles(mesh).min(axis=1) < 19) < 0.01 and len(mesh.points) < 1500
     assert all((mesh.points == well).all(axis=1).any() for well in wells)
     assert areas(mesh).sum() == pytest.approx(site.area, rel=0.01)
     for key, shape in ((LAKE, lake & site), (ZONE, zone)):
@@ -131,7 +131,7 @@ def test_wells_on_the_outline_and_on_one_another_are_nodes():
 
 def test_a_vast_extent_is_graded_to_a_well_with_few_nodes():
     mesh = meshed(extent=[[-1e5, 1e5]] * 2, size=5e4, wells=[[0, 0]]).mesh
-    assert len(mesh.points) < 200 and np.sort(np.hypot(*mesh.points.T))[1] == pytest.approx(0.5)
+    assert len(mesh.points) < 320 and np.sort(np.hypot(*mesh.points.T))[1] == pytest.approx(0.5)
 
 
 def test_an_extent_is_meshed_without_the_gis_extra(save):
