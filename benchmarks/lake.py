@@ -89,7 +89,7 @@ def main(data, out, folds, workers, overrides):
         errors, places, densities = np.hstack(parts)
         covered = np.abs(places - 0.5) <= 0.45
         print(
-            f"{name}: 90% intervals cover {covered.sum()} of {len(covered)} ({covered.mean():.1%}), "
+            f"{name}: 90% intervals cover {covered.sum()} of {len(covered)}, "
             f"log score {densities.mean():.3f}, {np.sqrt(np.mean(errors**2)):.2f} m rms"
         )
 
