@@ -44,7 +44,7 @@ class Elements:
 
         i, j = np.tril_indices(dofs.shape[1])
         self._stiffness = np.einsum("sqdi,sqdj->sijq", gradients, gradients)[:, i, j].ravel()
-        self.pattern = dissect(dofs, corners, free[: space.size])
+        self.pattern = dissect(dofs, corners, free[: space.size], search=mesh.divisions is None)
         self._slots = self.pattern.slots(dofs[:, i].ravel(), dofs[:, j].ravel(), space.size)
 
         keys = layout.corners[:, :, None] * space.size + dofs[:, None]

@@ -1,7 +1,6 @@
 """Matérn priors as the inverse square of an elliptic operator: C_M = D A⁻¹ M A⁻¹ D."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +72,7 @@ class Operator:
     """The terms of A = K + E + αM for a field whose every range is 1. E acts on the boundary."""
 
     pattern: Pattern
+    mass_root: SparseRows
     stiffness: sparse.csr_matrix
     edge: sparse.csr_matrix
     mass: sparse.csr_matrix
@@ -85,11 +85,11 @@ class Operator:
         points, alpha = points / ranges, 8 * (2 - mesh.dimension / 2)
         edge = _ROBIN * np.sqrt(alpha) * mass_matrix(points, mesh.boundary)
         stiffness = _stiffness_matrix(replace(mesh, points=points))
-        return cls(_pattern(mesh), stiffness, edge, mass_matrix(points, mesh.cells), alpha)
-
-    @cached_property
-    def mass_root(self) -> SparseRows:
-        return SparseRows.of(factorise_matrix(self.pattern, self.mass).root())
+        mass, pattern = mass_matrix(points, mesh.cells), _pattern(mesh)
+        # R's order of elimination gives stored coordinates their meaning. A's is free.
+        mass_root = SparseRows.of(factorise_matrix(pattern, mass).root())
+        pattern = pattern if mesh.divisions else _pattern(mesh, search=True)
+        return cls(pattern, mass_root, stiffness, edge, mass, alpha)
 
     def unscaled(self, stretch: float = 1.0) -> Root:
         """A⁻¹ R for ranges `stretch` times as long, up to a constant factor."""
@@ -122,8 +122,10 @@ def papers_root(mesh: Mesh, stated: OperatorPrior) -> Root:
     return Root(factorise_matrix(pattern, operator), mass_root)
 
 
-def _pattern(mesh: Mesh) -> Pattern:
-    return dissect(mesh.cells, mesh.points[mesh.cells], np.ones(len(mesh.points), dtype=bool))
+def _pattern(mesh: Mesh, search: bool = False) -> Pattern:
+    return dissect(
+        mesh.cells, mesh.points[mesh.cells], np.ones(len(mesh.points), dtype=bool), search
+    )
 
 
 def mass_matrix(points: Array, simplices: Indices) -> sparse.csr_matrix:

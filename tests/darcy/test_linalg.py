@@ -10,6 +10,7 @@ from rml_darcy.darcy.linalg.dissection import dissect
 from rml_darcy.darcy.linalg.exponential import exp
 from rml_darcy.darcy.linalg.lanes import WIDTH, each_row
 from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.matern import mass_matrix
 from rml_darcy.darcy.mesh import box
 
 
@@ -83,3 +84,16 @@ def test_the_exponential_is_right_to_rounding():
     ours = numba.njit(lambda x: [exp(value) for value in x])
     x = np.append(np.random.default_rng(0).uniform(-700, 700, 5000), [0, 1e-20, np.nan])
     np.testing.assert_allclose(ours(x), np.exp(x), rtol=1e-15)
+
+
+def test_a_search_of_cuts_thins_the_factor_of_a_graded_mesh():
+    rng = np.random.default_rng(0)
+    patches = [rng.random(2) + 0.02 * rng.standard_normal((200, 2)) for _ in range(6)]
+    points = np.vstack([rng.random((800, 2)), *patches])
+    cells, free = Delaunay(points).simplices, np.ones(len(points), bool)
+    plain, searched = (dissect(cells, points[cells], free, search) for search in (False, True))
+    assert searched.offset[-1] < 0.9 * plain.offset[-1]
+    matrix, load = mass_matrix(points, cells), rng.standard_normal(len(points))
+    np.testing.assert_allclose(
+        matrix @ cholesky.factorise_matrix(searched, matrix).solve(load), load
+    )

@@ -7,6 +7,8 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Indices, Mask
 
 _LEAF_UNKNOWNS = 12
+_DIRECTIONS = np.array([[1, 0, 1, 1], [0, 1, 1, -1]])
+_SHARES = [0.38, 0.44, 0.5, 0.56, 0.62]
 _NARROW, _WIDE, _TALL = 16, 64, 400
 """A panel has at most `_NARROW` columns; or `_WIDE`, which suits BLAS, if it has `_TALL` rows."""
 
@@ -45,13 +47,17 @@ class Pattern(NamedTuple):
         return np.where(row < size, slot, self.offset[-1])
 
 
-def dissect(cell_unknowns: Indices, corners: Array, free: Mask) -> Pattern:
+def dissect(cell_unknowns: Indices, corners: Array, free: Mask, search: bool = False) -> Pattern:
     """The pattern for a matrix that couples the free unknowns of each cell.
 
     `corners` (cells, d + 1, d) places the cells. They are halved again and again; the unknowns
-    that two halves share are eliminated after both.
+    that two halves share are eliminated after both. A box is best cut at the median of an axis.
+    A graded plane mesh gains from a `search` of more cuts, which can avoid its fine patches.
     """
-    depth = max(0, int(np.log2(free.sum() / _LEAF_UNKNOWNS) + 0.5))
+    places, shares, leaf = corners.min(axis=1), [0.5], _LEAF_UNKNOWNS
+    if search and corners.shape[2] == 2:
+        places, shares, leaf = (corners @ _DIRECTIONS).min(axis=1), _SHARES, leaf // 2
+    depth = max(0, int(np.log2(free.sum() / leaf) + 0.5))
     parts = [np.zeros(len(corners), dtype=np.int64)]
     level, part = np.full(len(free), depth), np.zeros(len(free), dtype=np.int64)
     for number in range(depth + 1):
@@ -60,7 +66,7 @@ def dissect(cell_unknowns: Indices, corners: Array, free: Mask) -> Pattern:
             waiting[cell_unknowns], parts[-1][:, None], part[cell_unknowns]
         )
         if number < depth:
-            side = _halve(parts[-1], corners.min(axis=1), cell_unknowns, part, waiting)
+            side = _halve(parts[-1], places, shares, cell_unknowns, part, waiting)
             level[waiting & _shared(cell_unknowns, side)] = number
             parts.append(2 * parts[-1] + side)
 
@@ -96,20 +102,26 @@ def _shared(cell_unknowns: Indices, side: Mask) -> Mask:
 
 
 def _halve(
-    cell_part: Indices, places: Array, cell_unknowns: Indices, part: Indices, waiting: Mask
+    cell_part: Indices,
+    places: Array,
+    shares: list[float],
+    cell_unknowns: Indices,
+    part: Indices,
+    waiting: Mask,
 ) -> Mask:
-    """Cuts each part at its median along the axis that gives the shortest, most even cut."""
+    """Cuts each part along the direction, and at the share, that give the shortest even cut."""
     counts = np.bincount(cell_part)
     starts = np.cumsum(counts) - counts
     sides, costs = [], []
     for place in places.T:
         rising = place[np.lexsort((place, cell_part))]
-        median = rising[starts + counts // 2][cell_part]
-        side = (place >= median) & (place > rising[starts][cell_part])
-        upper = np.bincount(cell_part, side)
-        cut = np.bincount(part[waiting & _shared(cell_unknowns, side)], minlength=len(counts))
-        sides.append(side)
-        costs.append((cut + 1) / (upper * (counts - upper) + 1e-9))
+        for share in shares:
+            limit = rising[starts + (share * counts).astype(int)][cell_part]
+            side = (place >= limit) & (place > rising[starts][cell_part])
+            upper = np.bincount(cell_part, side)
+            cut = np.bincount(part[waiting & _shared(cell_unknowns, side)], minlength=len(counts))
+            sides.append(side)
+            costs.append((cut + 1) / (upper * (counts - upper) + 1e-9))
     return np.array(sides)[np.argmin(costs, axis=0)[cell_part], np.arange(len(cell_part))]
 
 

@@ -182,7 +182,15 @@ def add(array: Array, index: int, value: Any) -> None:
 
 def repeated(vector: Array, like: Array) -> Array:
     """A copy of the vector, or a bundle with it in each lane."""
-    return vector.copy() if like.ndim == 1 else np.repeat(vector, WIDTH).reshape(-1, WIDTH)
+    out = np.empty((len(vector), *like.shape[1:]))
+    _repeat(vector, out)
+    return out
+
+
+@compiled
+def _repeat(vector: Array, out: Array) -> None:
+    for row in range(len(vector)):
+        store(out, row, zero(out) + load(vector, row))
 
 
 def zeros(size: int, like: Array) -> Array:
@@ -191,6 +199,7 @@ def zeros(size: int, like: Array) -> Array:
         return np.zeros(size)
     if size < 3_000:
         return np.zeros((size, WIDTH))
-    memory = np.zeros((size + 1) * WIDTH)
+    memory = np.empty((size + 1) * WIDTH)  # NumPy asks for huge pages here, but not in `zeros`
+    memory.fill(0)
     skip = -memory.ctypes.data // 8 % WIDTH
     return memory[skip : skip + size * WIDTH].reshape(size, WIDTH)
