@@ -153,6 +153,7 @@ def test_a_range_for_each_axis_stretches_by_one_unknown(job_of):
         ("flow.boundary.right.conductance.median=-1", "conductance.median must be above 0"),
         ("observations.sigma={mean=0.1,std=0.1}", "observations.sigma cannot be negative"),
         ("prior={std={mean=1,std=1},range=1}", "prior.std cannot be negative"),
+        ("flow.recharge.range=1e9", "flow.recharge.range is out of all proportion"),
         ("prior.mean.range=1", "prior.mean.range makes a field"),
         ("flow.wells=[{at=[0,0],rate={mean=1,std=1,range=1}}]", "flow.wells[1].rate is one number"),
         ("flow.recharge=[[0,1],[0,2]]", "flow.recharge has more than one step at the time 0"),

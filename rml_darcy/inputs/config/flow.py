@@ -20,7 +20,6 @@ from rml_darcy.inputs.config.values import (
     Stress,
 )
 
-SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "y": 365.25 * 86_400}
 LEAKAGE = "leakage"
 """What a measured or predicted flow calls `flow.leakage`, as if it were a boundary."""
 

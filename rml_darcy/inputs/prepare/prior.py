@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.quantities import Quantity, Uncertain
 from rml_darcy.darcy.site import FieldPrior, OperatorPrior, RangePrior, Zone
 from rml_darcy.inputs.config.prior import PriorSection, Ranges, ZoneSection
@@ -87,7 +86,7 @@ def _ranges(given: Ranges | None, key: str, reader: Reader) -> tuple[float | Unc
     assert given is not None
     centre = given.centre[1] if isinstance(given, Distribution) else given
     lengths = np.array(centre if isinstance(centre, list) else [centre] * reader.mesh.dimension)
-    _check_lengths(lengths, key, reader)
+    reader.check_ranges(lengths, key)
     if not isinstance(given, Distribution):
         reader.known[key] = ", ".join(f"{length:g}" for length in np.ravel(given))
         return tuple(lengths.tolist())
@@ -97,18 +96,3 @@ def _ranges(given: Ranges | None, key: str, reader: Reader) -> tuple[float | Unc
     if np.ptp(lengths) == 0:
         return (first,) * len(lengths)
     return tuple(replace(first, base=ratio) for ratio in (lengths / lengths[0]).tolist())
-
-
-def _check_lengths(lengths: Array, key: str, reader: Reader) -> None:
-    mesh, inputs = reader.mesh, reader.inputs
-    width = np.ptp(mesh.extent, axis=1).max()
-    cell = np.median(np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1))
-    if len(lengths) != mesh.dimension:
-        inputs.faults.append(f"{key} needs one number, or {mesh.dimension} for this mesh")
-    elif not all(1e-8 < length / width < 1e4 for length in lengths):
-        inputs.faults.append(f"{key} is out of all proportion to a mesh {width:g} wide")
-    elif lengths.max() < cell:
-        inputs.warnings.append(
-            f"{key} is {lengths.max():g}, less than a typical cell's {cell:g}, so the mesh "
-            "cannot show it. Are both in one unit?"
-        )

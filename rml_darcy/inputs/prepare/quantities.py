@@ -9,15 +9,17 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 from scipy.special import ndtr
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import Field, History, Quantity, Steps, Uncertain, typical
-from rml_darcy.inputs.config.flow import SECONDS, FlowSection
+from rml_darcy.inputs.config.flow import FlowSection
 from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.config.values import Centre, Distribution, Moment, Property, Stress
 from rml_darcy.inputs.prepare.files import InputFiles
+from rml_darcy.inputs.tables.units import parse_unit
 from rml_darcy.sampling.distributions import Gaussian, Lognormal, Unknown
 
 Given = TypeVar("Given")
@@ -46,8 +48,7 @@ class Reader:
             each = partial(replace(self, known={}).quantity, where=where)
             return Steps(*zip(*self._steps(given, key, each), strict=True))
         if isinstance(given, Distribution):
-            part, centre = given.centre
-            base = self._stress(centre, f"{key}.{part}", where)
+            base = self._stress(*self._centre(given, key), where)
             if not isinstance(base, list):
                 return _uncertain(given, key, base)
             return Steps(*zip(*((t, _uncertain(given, key, x)) for t, x in base), strict=True))
@@ -58,9 +59,9 @@ class Reader:
     def quantity(self, given: Property, key: str, where: Array | None = None) -> Quantity:
         """Something that does not change in time."""
         if isinstance(given, Distribution):
-            part, centre = given.centre
+            centre, centre_key = self._centre(given, key)
             assert not isinstance(centre, list)
-            return _uncertain(given, key, self._field(centre, f"{key}.{part}", where))
+            return _uncertain(given, key, self._field(centre, centre_key, where))
         self.known[key] = _in_words(given)
         return self._field(given, key, where)
 
@@ -76,11 +77,34 @@ class Reader:
     def time(self, moment: Moment, key: str) -> float:
         if not isinstance(moment, date):
             return moment
-        if self.flow.start is None or self.flow.time_unit is None:
+        unit = parse_unit(self.flow.time_unit or "")
+        if self.flow.start is None or unit is None:
             self.inputs.faults.append(f"{key} is a date, so set flow.start and flow.time_unit")
             return math.nan
         elapsed = as_datetime(moment) - as_datetime(self.flow.start)
-        return elapsed.total_seconds() / SECONDS[self.flow.time_unit]
+        return elapsed.total_seconds() / unit.seconds
+
+    def check_ranges(self, lengths: Array, key: str) -> None:
+        """Hold a Matérn field's range along each axis against the size of the mesh."""
+        mesh, inputs = self.mesh, self.inputs
+        width = np.ptp(mesh.extent, axis=1).max()
+        cell = np.median(np.ptp(mesh.points[mesh.cells], axis=1).max(axis=1))
+        if len(lengths) != mesh.dimension:
+            inputs.faults.append(f"{key} needs one number, or {mesh.dimension} for this mesh")
+        elif not all(1e-8 < length / width < 1e4 for length in lengths):
+            inputs.faults.append(f"{key} is out of all proportion to a mesh {width:g} wide")
+        elif lengths.max() < cell:
+            inputs.warnings.append(
+                f"{key} is {lengths.max():g}, less than a typical cell's {cell:g}, so the mesh "
+                "cannot show it. Are both in one unit?"
+            )
+
+    def _centre(self, given: Distribution, key: str) -> tuple[Centre, str]:
+        """With its dotted key."""
+        if given.range is not None:
+            self.check_ranges(np.full(self.mesh.dimension, given.range), f"{key}.range")
+        part, centre = given.centre
+        return centre, f"{key}.{part}"
 
     def _field(self, given: float | FieldTable, key: str, where: Array | None) -> Field:
         return self.inputs.field(given, key, self.mesh, where=where)
