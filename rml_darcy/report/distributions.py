@@ -88,6 +88,7 @@ def budget_figure(file: h5py.File, terms: Terms) -> Figure:
     axes.axvline(0, color="black", lw=0.8)
     axes.set_yticks(range(len(shown)), map(plain, shown))
     axes.set(xlabel=terms.label("flow", "flow into the aquifer"), ylim=(len(shown) - 0.5, -0.5))
+    axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter="{x:,.7g}")
     if count > 1:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

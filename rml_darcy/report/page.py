@@ -53,7 +53,7 @@ def beside(value: float | None, uncertainty: float | None) -> str:
     decimals = 1 - int(np.floor(np.log10(uncertainty)))
     if decimals > 6:
         return number(value, int(np.clip(np.log10(abs(value) / uncertainty + 1) + 2, 2, 12)))
-    return f"{value:,.{max(decimals, 0)}f}".replace("-", "−")
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}".replace("-", "−")
 
 
 def percent(share: float | None, decimals: int = 0) -> str:

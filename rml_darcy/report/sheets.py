@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
@@ -103,11 +105,15 @@ def draw_features(axes: Any, where: Chart, view: View) -> None:
     look = {"zorder": 2, "clip_on": where.window is not None}
     axes.add_collection(LineCollection(view.outline, colors="0.2", lw=0.7, **look))
     for cells in where.areas.values():
-        veil = PolyCollection(cells, fc=_WATER, alpha=0.35, lw=0, antialiased=False, zorder=2)
-        axes.add_collection(veil)
+        axes.add_artist(area(cells, fc=_WATER, alpha=0.35, zorder=2))
     for name, facets in where.lines.items():
         if name not in where.fluxes:
             axes.add_collection(LineCollection(facets, colors=_WATER, lw=1.2, **look))
+
+
+def area(cells: Array, **look: Any) -> PathPatch:
+    """Triangles (n, 3, 2) as one shape, so that no seam shows between them."""
+    return PathPatch(Path.make_compound_path_from_polys(cells), lw=0, **look)
 
 
 def name_points(axes: Any, named: Iterable[tuple[str, Sequence[float], dict[str, Any]]]) -> None:
