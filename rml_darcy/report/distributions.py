@@ -12,6 +12,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.report.forecasts import Forecast
 from rml_darcy.report.plots import MOST_PANELS, legend_above, log_axis
 from rml_darcy.report.series import draw_band, time_label
+from rml_darcy.report.sheets import tick
 from rml_darcy.report.style import PALETTE, panels, plain
 from rml_darcy.report.terms import Terms
 from rml_darcy.results.ensembles import Ensemble, budget_terms, texts
@@ -88,7 +89,7 @@ def budget_figure(file: h5py.File, terms: Terms) -> Figure:
     axes.axvline(0, color="black", lw=0.8)
     axes.set_yticks(range(len(shown)), map(plain, shown))
     axes.set(xlabel=terms.label("flow", "flow into the aquifer"), ylim=(len(shown) - 0.5, -0.5))
-    axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter="{x:,.7g}")
+    axes.xaxis.set(major_locator=MaxNLocator(5), major_formatter=lambda x, _: tick(x))
     if count > 1:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

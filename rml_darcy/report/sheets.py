@@ -1,6 +1,6 @@
 """One map to a figure, with contours and a key. The margins are fixed, which makes it quick."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -76,12 +76,12 @@ def contour_map(
         bands = panel.tricontourf(triangles, seen, levels, cmap=palette, norm=scale, extend=extend)
         if lines and len(crossed := levels[(levels > seen.min()) & (levels < seen.max())]):
             drawn = panel.tricontour(triangles, seen, crossed, colors="0.15", linewidths=0.5)
-            for text in panel.clabel(drawn, fmt=_tick, fontsize=7, inline=False):
+            for text in panel.clabel(drawn, fmt=tick, fontsize=7, inline=False):
                 text.set(path_effects=HALO, clip_on=True)
         draw_features(panel, where, view)
         draw_wells(panel, where, view)
     key = colour_key(figure, bands, label)
-    key.set_ticks(levels, labels=[_tick(level) for level in levels])
+    key.set_ticks(levels, labels=[tick(level) for level in levels])
     return figure
 
 
@@ -113,16 +113,17 @@ def draw_features(axes: Any, where: Chart, view: View) -> None:
 
 def area(cells: Array, **look: Any) -> PathPatch:
     """Triangles (n, 3, 2) as one shape, so that no seam shows between them."""
-    return PathPatch(Path.make_compound_path_from_polys(cells), lw=0, **look)
+    return PathPatch(Path.make_compound_path_from_polys(cells), lw=0, antialiased=False, **look)
 
 
-def name_points(axes: Any, named: Iterable[tuple[str, Sequence[float], dict[str, Any]]]) -> None:
-    """Each (name, place, look) beside its place. A name that would cover an earlier one is left."""
-    taken, to_points = np.empty((0, 4)), 72 / axes.figure.dpi
+def name_points(axes: Any, named: Sequence[tuple[str, Sequence[float], dict[str, Any]]]) -> None:
+    """Each (name, place, look) beside its place. One that would cover another is left out."""
+    to_points = 72 / axes.figure.dpi
+    dots = axes.transData.transform(np.reshape([at for _, at, _ in named], (-1, 2))) * to_points
+    taken = np.hstack([dots - 2, dots + 2])
     right = axes.bbox.x1 * to_points
-    for name, place, look in named:
+    for (name, place, look), (x, y) in zip(named, dots, strict=True):
         text = plain(name, 20)
-        x, y = axes.transData.transform(place) * to_points
         width = 4.8 * len(text)
         for dx, dy in ((4, 3), (-4 - width, 3), (4, -10), (-4 - width, -10)):
             box = np.array([x + dx, y + dy, x + dx + width, y + dy + 8])
@@ -139,7 +140,7 @@ def even_levels(low: float, high: float) -> Array:
     return np.asarray(locator.tick_values(*locator.nonsingular(low, high)))
 
 
-def log_levels(low: float, high: float) -> Array:
+def log_levels(low: float, high: float, most: int = _MOST_LEVELS) -> Array:
     """Round numbers from below `low` > 0 to above `high`, each about the same multiple apart."""
     if high < 2.5 * low:
         return even_levels(low, high)
@@ -147,9 +148,9 @@ def log_levels(low: float, high: float) -> Array:
     for steps in _ROUND_NUMBERS:
         levels = np.outer(decades, steps).ravel()
         levels = levels[levels.searchsorted(low, "right") - 1 : levels.searchsorted(high) + 1]
-        if len(levels) <= _MOST_LEVELS:
+        if len(levels) <= most:
             break
-    step = -(-len(levels) // _MOST_LEVELS)
+    step = -(-len(levels) // most)
     return levels if step == 1 else levels[0] * 10.0 ** np.arange(0, len(levels) - 1 + step, step)
 
 
@@ -163,5 +164,5 @@ def _finite(view: View, values: Array) -> tuple[Triangulation, Array]:
     return Triangulation(whole.x, whole.y, whole.triangles, holes), filled
 
 
-def _tick(level: float) -> str:
+def tick(level: float) -> str:
     return (f"{level:,.7g}" if abs(level) < 1e6 else f"{level:.2g}").replace("-", "−")

@@ -6,14 +6,14 @@ from itertools import cycle
 import h5py
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.report.maps import WELLS, Chart, draw_wells
 from rml_darcy.report.sheets import (
     HALO,
+    area,
     contour_map,
     even_levels,
     log_levels,
@@ -44,13 +44,11 @@ def site_map(file: h5py.File, where: Chart) -> Figure:
     waters, earths = cycle(_WATERS), cycle(_EARTHS)
     plan, across = axes[0], where.views[0].axes
     for (name, cells), colour in zip(where.zones.items(), earths, strict=False):
-        plan.add_collection(PolyCollection(cells, fc=colour, alpha=0.25, lw=0, antialiased=False))
-        keys.append(Patch(fc=colour, alpha=0.25, label=plain(name, 22)))
+        keys.append(plan.add_artist(area(cells, fc=colour, alpha=0.25, label=plain(name, 22))))
     for name, shapes in (where.areas | where.lines).items():
         colour = next(earths if name in where.fluxes else waters)
         if name in where.areas:
-            plan.add_collection(PolyCollection(shapes, fc=colour, ec=colour, lw=0.3))
-            keys.append(Patch(fc=colour, label=plain(name, 22)))
+            keys.append(plan.add_artist(area(shapes, fc=colour, zorder=1.5, label=plain(name, 22))))
         else:
             line = LineCollection(shapes, colors=colour, lw=2.2, capstyle="round", zorder=2)
             line.set(label=plain(name, 22), clip_on=zoomed)
@@ -65,6 +63,9 @@ def site_map(file: h5py.File, where: Chart) -> Figure:
     gauges = dict(zip(texts(file, "observations/names"), _places(file, across), strict=False))
     if len(gauges) <= _MOST_NAMED:
         named += [(name, at, faint) for name, at in gauges.items() if name and np.isfinite(at[0])]
+    if added := file.get("scenarios/wells/points"):
+        look = {"ms": 9, "mfc": PALETTE[3], "mec": "black", "mew": 0.5, "zorder": 4}
+        plan.plot(*added[:][:, across].T, "v", label="well of a scenario", **look)
     if len(asked := where.asked[:, across]):
         plan.plot(*asked.T, "*", ms=11, mfc=PALETTE[1], mec="black", mew=0.5, label="prediction")
     name_points(plan, named)
@@ -96,7 +97,7 @@ def drawdown_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named
         low, high = where.span(mean := means[scenario])
         if low > -high / 50:  # a cone is steep at the well and wide at its foot
             foot = np.clip(where.span(mean, 0.1)[0], high / 100, high)
-            levels, colours = log_levels(foot, high), pale("YlOrBr")
+            levels, colours = log_levels(foot, high, 9), pale("YlOrBr")
         else:
             levels, colours = even_levels(-max(-low, high), max(-low, high)), colormaps["coolwarm"]
         yield f"drawdown-{scenario}", contour_map(where, mean, levels, colours, label, lines=True)
