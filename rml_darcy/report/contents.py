@@ -35,17 +35,10 @@ class Contents:
         prior = ensembles.stored_config(self.file).get("prior", {})
         return "mesh" not in self.file or ("truth/m" in self.file and "std" not in prior)
 
-    @cached_property
+    @property
     def uniform(self) -> bool:
         """Whether κ is one number, so that its maps would be blank."""
-        m = self.answer.stored["m"][self.answer.weights.argmax()]
-        return "mesh" in self.file and bool(np.ptp(m) <= 1e-9 * np.abs(m).max())
-
-    @cached_property
-    def typical_kappa(self) -> list[float]:
-        """The 5%, 50% and 95% quantiles of κ in a uniform aquifer."""
-        logs = ensembles.log_conductivity(self.file)(self.answer.stored["m"][:, :1])
-        return list(np.exp(self.answer.quantiles([0.05, 0.5, 0.95], logs)[:, 0]))
+        return bool(self.summary.get("uniform_kappa"))
 
     @cached_property
     def forecasts(self) -> list[Forecast]:

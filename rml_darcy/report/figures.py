@@ -48,7 +48,8 @@ def figures(run: Contents) -> Iterator[Named]:
 
 def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
     file, terms = run.file, run.terms
-    yield from site.head_maps(file, where, terms)
+    if set(run.kinds) != {"drawdown"}:  # drawdowns alone say nothing of the level
+        yield from site.head_maps(file, where, terms)
     yield from site.drawdown_maps(file, where, terms)
     yield from site.field_maps(where, terms, run.answer)
     yield from site.worth_maps(file, where, [forecast.number for forecast in run.forecasts])

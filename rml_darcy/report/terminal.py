@@ -22,6 +22,7 @@ def describe(summary: Summary) -> str:
         _sampling(summary["posterior"]),
         _predictions(summary["predictions"]),
         _unknowns(summary.get("unknowns", {})),
+        _kappa(summary.get("uniform_kappa")),
         _shares(fit.get("variance_shares", {})),
         _known(summary.get("known", {})),
         "\n".join(filter(None, [_methods(summary["methods"]), _cost(summary.get("evaluations"))])),
@@ -87,6 +88,13 @@ def _unknowns(unknowns: dict[str, Any]) -> str:
         low, _, high = (number(figures["prior"]["quantiles"][x], ".5g") for x in _SHOWN_LEVELS)
         rows.append([name, low, high, *_quantiles(figures)])
     return _shortened(rows)
+
+
+def _kappa(figures: dict[str, Any] | None) -> str:
+    if not figures:
+        return ""
+    low, middle, high = (number(figures["quantiles"][level]) for level in _SHOWN_LEVELS)
+    return f"Transmissivity or conductivity: {middle} (90% interval {low} to {high})."
 
 
 def _quantiles(figures: dict[str, Any]) -> list[str]:

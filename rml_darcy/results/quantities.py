@@ -3,8 +3,9 @@
 from typing import Any
 
 import h5py
+import numpy as np
 
-from rml_darcy.results.ensembles import Ensemble, texts
+from rml_darcy.results.ensembles import Ensemble, log_conductivity, texts
 from rml_darcy.results.estimates import by_level, estimate
 
 
@@ -29,6 +30,18 @@ def unknowns(file: h5py.File, answer: Ensemble | None) -> dict[str, Any]:
         prior["quantiles"] = by_level(stated["prior_quantiles"][number])
         tables[name] = estimate(columns[number], answer.weights, groups) | {"prior": prior}
     return tables
+
+
+def uniform_kappa(file: h5py.File, answer: Ensemble | None) -> dict[str, Any] | None:
+    """κ itself, where it is one number for the whole aquifer."""
+    if answer is None or "mesh" not in file:
+        return None
+    m = answer.stored["m"]
+    if np.ptp(heaviest := m[answer.weights.argmax()]) > 1e-9 * np.abs(heaviest).max():
+        return None
+    with np.errstate(over="ignore"):
+        kappa = np.exp(log_conductivity(file)(m[:, 0]))
+    return estimate(kappa, answer.weights, answer.groups)
 
 
 def known(file: h5py.File) -> dict[str, str]:

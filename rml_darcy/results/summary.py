@@ -61,6 +61,7 @@ def seal(
         "fit": summarise(file),
         "predictions": quantities.predictions(file, answer),
         "unknowns": quantities.unknowns(file, answer),
+        "uniform_kappa": quantities.uniform_kappa(file, answer),
         "known": quantities.known(file),
         "evaluations": _evaluations(file),
         "warnings": json.loads(file.attrs["warnings"]),
