@@ -8,7 +8,7 @@ from rml_darcy.cli.check.words import counted, level, point, quantity, span
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import Steps, typical, uncertain_in
-from rml_darcy.darcy.site import FieldPrior, Forecast, OperatorPrior, Well
+from rml_darcy.darcy.site import FieldPrior, Forecast, OperatorPrior, Site, Well
 from rml_darcy.darcy.transforms import Facies
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import among, group_labels
@@ -49,6 +49,15 @@ def describe_sampling(job: Job) -> str:
     )
 
 
+def closed_facets(site: Site) -> Indices:
+    """The part of the outline that no condition names."""
+    closed = site.mesh.boundary
+    for condition in site.flow.boundaries.values():
+        if condition.simplices.shape[1] == site.mesh.dimension and len(closed):
+            closed = closed[~among(closed, condition.simplices)]
+    return closed
+
+
 def _mesh(found: Survey) -> Iterator[str]:
     mesh = found.site.mesh
     shape = "triangles" if mesh.dimension == 2 else "tetrahedra"
@@ -73,15 +82,12 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
     state += [f"time in {inputs.time_unit}"] * bool(inputs.time_unit)
     yield f"  {', '.join(state)}" + f" from {inputs.start}" * bool(inputs.start)
 
-    closed = mesh.boundary
     for name, condition in flow.boundaries.items():
         nodes = mesh.points[np.unique(condition.simplices)]
         given = {k: v for k, v in vars(condition).items() if k != "simplices" and v is not None}
         parts = (f"{k} {quantity(v, nodes)}" for k, v in given.items())
         yield f"  {name}: {', '.join(parts)} on {_simplices(condition.simplices, mesh)}"
-        if condition.simplices.shape[1] == mesh.dimension:
-            closed = closed[~among(closed, condition.simplices)]
-    if len(closed):
+    if len(closed := closed_facets(found.site)):
         yield f"  the rest of the outline: no flow on {_simplices(closed, mesh)}"
     for place, (name, wells) in enumerate(zip(scenarios, flow.scenarios, strict=True)):
         if wells or len(scenarios) > 1:

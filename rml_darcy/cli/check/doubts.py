@@ -13,7 +13,7 @@ from rml_darcy.darcy.transforms import TRANSFORMS
 from rml_darcy.inputs.prepare.survey import Survey
 from rml_darcy.inputs.tables.units import parse_unit
 from rml_darcy.models.job import Job
-from rml_darcy.sampling.plausibility import prior_warnings
+from rml_darcy.sampling.plausibility import far_from_prior
 
 _LOG_KAPPA = (-35, 18)
 """From a rock salt in m/s to a karst in m²/yr."""
@@ -53,7 +53,7 @@ def doubt_data(found: Survey, job: Job) -> list[str]:
     if len(found.site.mesh.points) > _MOST_NODES:
         print("On a mesh this large, the data are held against the prior only by `run`.")
         return []
-    return prior_warnings(job.problem, job.settings, here)
+    return far_from_prior(job.problem, job.settings, here, found.observations.names)
 
 
 def _prior(key: str, prior: FieldPrior, points: Array) -> Iterator[str]:

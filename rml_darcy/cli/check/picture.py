@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
+from rml_darcy.cli.check.account import closed_facets
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import InputError
@@ -67,8 +68,8 @@ def _draw_mesh(axes: Axes, site: Site, view: list[int]) -> None:
     flat = mesh.dimension == 2
     cells = _edges(mesh, mesh.cells if flat else mesh.boundary, view)
     axes.add_collection(LineCollection(cells, colors="0.85", linewidths=0.4))
-    if flat:
-        outline = _edges(mesh, mesh.boundary, view)
+    if flat and len(closed := closed_facets(site)):
+        outline = _edges(mesh, closed, view)
         axes.add_collection(LineCollection(outline, colors="0.3", linewidths=1, label="no flow"))
     parts = {
         f"{plain(name)}: {_CONDITIONS[type(condition)]}": condition.simplices

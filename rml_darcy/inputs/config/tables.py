@@ -11,6 +11,7 @@ from rml_darcy.inputs.config.section import (
     Fault,
     File,
     Interval,
+    Number,
     Point,
     Positive,
     Section,
@@ -66,6 +67,7 @@ class TableFormat(Section):
     units: dict[str, str] | None = None
     missing: list[Annotated[Any, PlainValidator(_word_or_number)]] | None = None
     dates: Literal["day-first", "month-first"] | None = None
+    ignore: list[str] | None = None
     where: Where | None = None
     without: Where | None = None
 
@@ -99,6 +101,7 @@ class ObservationsSection(TableFormat):
     outside: Literal["skip", "refuse"] | None = None
     places: Annotated[PlacesTable, BeforeValidator(_named_file)] | None = None
     at: Point | None = None
+    ground: Number | None = None
     repeats: Annotated[str, PlainValidator(_repeats)] | None = None
     between: Interval | None = None
     thin: Annotated[int, Field(ge=2)] | None = None

@@ -22,7 +22,7 @@ def read_kinds(table: Table) -> None:
     table.data["kind"] = np.full(len(table), implied, dtype=object)
     table.data["measure"] = np.full(len(table), table.column("value"), dtype=object)
     telling = [
-        role for role in ("kind", "parameter") if role in table and _names_kinds(table, role)
+        role for role in ("parameter", "kind") if role in table and _names_kinds(table, role)
     ]
     for role in telling:
         _read_named(table, role)

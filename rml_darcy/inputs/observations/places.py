@@ -1,7 +1,7 @@
 """Where each reading was taken: by its coordinates, its well's name, or its distance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from rml_darcy.inputs.tables.places import (
     read_z,
 )
 from rml_darcy.inputs.tables.read import read_table
-from rml_darcy.inputs.tables.table import Table, series_of
+from rml_darcy.inputs.tables.table import Table, first_of, series_of
 from rml_darcy.inputs.tables.units import Conventions, Unit
 
 
@@ -42,12 +42,17 @@ def place_roles(axes: int) -> list[str]:
     return ["name", "label", "ground", "casing", *("z", *SCREENS) * (axes == 3)]
 
 
-def read_lookup(section: ObservationsSection, axes: int, conventions: Conventions) -> Table | None:
-    """The second table, in which the wells are looked up by name."""
+def read_lookup(
+    section: ObservationsSection, axes: int, conventions: Conventions, by: Column | None = None
+) -> Table | None:
+    """The second table, in which the wells are looked up by name, or `by` a column of the first."""
     if section.places is None:
         return None
     wanted = Wanted("observations.places", [("name", "label"), *PLAN], place_roles(axes)[2:])
-    return read_table(Path(section.places.file), section.places, wanted, conventions)
+    form = section.places
+    if by is not None:
+        form = form.model_copy(update={"columns": {"name": by.heading} | form.columns})
+    return read_table(Path(form.file), form, wanted, conventions)
 
 
 @dataclass(frozen=True)
@@ -56,15 +61,22 @@ class Places:
 
     table: Table
     lookup: Table | None
+    ground: float | None = None
+    """The level that all depths are measured from, if the config gives one."""
 
     def column(self, role: str) -> Column | None:
         source = self._source(role)
         return None if source is None else source.column(role)
 
-    def level(self, role: str, like: Unit | None) -> Array:
+    def level(self, role: str, depth: Column, like: Unit | None) -> Array:
         """The elevation of the ground or the casing at each reading."""
         source = self._source(role)
         assert source is not None
+        column = source.column(role)
+        if column.name == "altva" and not column.unit:  # the USGS uses one unit throughout
+            source.candidates[role] = [replace(column, unit=depth.unit)]
+        elif not column.unit and depth.unit and source.conventions.factor(depth.unit) != 1:
+            source.warn_once(f"{column.heading!r} has no unit, so it is taken in the config's own")
         levels = read_level(source, role, like)
         if source is self.table:
             return levels
@@ -144,9 +156,8 @@ def _places_in(lookup: Table, axes: int) -> dict[str, Sequence[float]]:
         read_z(lookup)
     lookup.raise_faults()
     names, points = lookup.names(), points_of(lookup)
-    name, place = series_of(names), series_of(names, *points.T)
-    first = np.unique(name, return_index=True)[1]
-    lookup.refuse(place != place[first][name], "an earlier row gives {!r} another place", names)
+    moved = first_of(series_of(names, *points.T)) & ~first_of(series_of(names))
+    lookup.refuse(moved, "an earlier row gives {!r} another place", names)
     return dict(zip(names, points.tolist(), strict=True))
 
 
@@ -181,7 +192,7 @@ def check_inside(table: Table, mesh: Mesh, *, skip: bool) -> None:
         table.keep(~lost)
         return
     rows = np.flatnonzero(lost)
-    rows = rows[np.unique(series_of(*points[rows].T), return_index=True)[1]]
+    rows = rows[first_of(series_of(*points[rows].T))]
     # The extent is worked out for each message, and only the first hundred are shown.
     table.faults += [
         (table.lines[row], outside(points[row], mesh) if count < 200 else "outside the mesh")

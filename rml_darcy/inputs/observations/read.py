@@ -24,6 +24,7 @@ from rml_darcy.inputs.observations.places import (
 )
 from rml_darcy.inputs.observations.series import read_series, settle_repeats, wells_of
 from rml_darcy.inputs.observations.values import fill_sigma, read_values
+from rml_darcy.inputs.tables.columns import named
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.places import PLAN, has_plan, points_of, read_plan
 from rml_darcy.inputs.tables.read import read_table
@@ -116,11 +117,16 @@ def _open(
     optional = [*_OPTIONAL, *place_roles(axes)]
     if lookup is not None or section.at or conventions.transient:
         optional += [role for need in placing for role in need]
-        needs += [("time", "date", "kind")] * conventions.transient
+        needs = [("time", "date", "kind")] * conventions.transient + needs
     else:
         needs = [*placing, *needs]
     wanted = Wanted("observations", needs, optional, wells=wells)
-    return Places(read_table(Path(str(section.file)), section, wanted, conventions), lookup)
+    table = read_table(Path(str(section.file)), section, wanted, conventions)
+    # A list of stations has several names for each. The one that both tables have joins them.
+    for column in [table.column(role) for role in ("name", "label") if role in table][:1]:
+        if lookup is not None and named(lookup.layout.columns, column.heading):
+            lookup = read_lookup(section, axes, conventions, by=column)
+    return Places(table, lookup, section.ground)
 
 
 def _scenarios(table: Table, tests: Sequence[str]) -> Indices:
@@ -168,7 +174,7 @@ def _content(table: Table) -> list[Array]:
     content = [data[role] for role in ("x", "y", "z", "value") if role in data]
     content += [data["sigma"]] * ("sigma" in table)
     texts = [table.cells[role] for role in ("name", "kind", "test") if role in table]
-    told = {"head"} if "parameter" in table.columns else {"head", "log_k", "log10_k"}
+    told = {"head", "log_k", "log10_k"} if "kind" in table.columns else {"head"}
     if "time" in data or "pumped" in table.columns or set(data["kind"]) - told:
         texts += [table.names(), data["kind"], data["boundary"]]
         content += [data[role] for role in ("scenario", "time") if role in data]

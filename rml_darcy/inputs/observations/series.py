@@ -11,7 +11,7 @@ from rml_darcy.inputs.observations.kinds import LEVELS
 from rml_darcy.inputs.observations.places import Pumping
 from rml_darcy.inputs.tables.fields import NO_STORAGE
 from rml_darcy.inputs.tables.places import points_of
-from rml_darcy.inputs.tables.table import Table, rows_of, series_of
+from rml_darcy.inputs.tables.table import Table, first_of, rows_of, series_of
 from rml_darcy.inputs.tables.times import (
     DAY,
     has_dates,
@@ -56,14 +56,15 @@ def settle_repeats(table: Table, section: ObservationsSection) -> None:
         table.warn(table.lines[again], text)
     elif section.repeats == "mean":
         _average(table, series)
+        table.columns |= {role: table.column(role) for role in ("date", "time") if role in table}
     elif section.repeats != "keep":
         _choose_date(table, datetime.fromisoformat(section.repeats))
 
 
 def _average(table: Table, series: Indices) -> None:
     """Repeats share much of their error, so their mean is given no less than one of them."""
-    first = np.unique(series, return_index=True)[1]
-    table.note(f"{len(table):,} readings are averaged to {len(first):,}")
+    first = first_of(series)
+    table.note(f"{len(table):,} readings are averaged to {first.sum():,}")
     means = {}
     for role in ("value", "sigma", "filled"):
         known = ~np.isnan(table.data[role])
@@ -113,6 +114,8 @@ def read_series(table: Table, section: ObservationsSection, pumping: Sequence[Pu
         table.keep(~early)
     if not len(table):
         raise table.error(f"no reading is left: {'; '.join(table.notes[-2:])}")
+    readings = series_of(_series(table), table.data["time"], table.data["value"])
+    table.skip(~first_of(readings), "it repeats an earlier row")
     table.keep(np.lexsort((table.data["time"], _series(table))))
     _thin(table, section.thin or READINGS, pumping)
     ties = series_of(_series(table), table.data["time"])

@@ -11,9 +11,12 @@ from rml_darcy.inputs.tables.columns import Column
 from rml_darcy.inputs.tables.numbers import no_data_codes
 from rml_darcy.inputs.tables.table import Table, rows_of, series_of
 from rml_darcy.inputs.tables.units import DISCHARGE, LENGTH, Unit
-from rml_darcy.inputs.tables.vocabulary import RESTING_LEVEL
-
-_USGS_FEET = ("levva", "sllevva")
+from rml_darcy.inputs.tables.vocabulary import (
+    RESTING_LEVEL,
+    TELLING_TITLE,
+    USGS_DEPTH,
+    USGS_ELEVATION,
+)
 
 
 def read_values(table: Table, places: Places) -> None:
@@ -27,11 +30,8 @@ def read_values(table: Table, places: Places) -> None:
     for rows in rows_of(series_of(data["kind"], data["measure"])) if len(table) else ():
         kind, measure = data["kind"][rows[0]], data["measure"][rows[0]]
         factor = _factor(table, kind, measure, like)
-        if measure.name in _USGS_FEET and measure.unit is None and table.conventions.unit != "ft":
-            table.warn_once(
-                f"the USGS gives {measure.heading!r} in feet, but it is taken in the config's own "
-                f'unit. Set {table.key}.units = {{ value = "ft", ground = "ft" }} to convert it'
-            )
+        if kind in LEVELS and not measure.unit:
+            _doubt_unit(table, measure)
         data["value"][rows] *= factor
         # An error with no unit of its own has that of its value.
         sigma[rows] *= _factor(table, kind, table.column("sigma"), like) if own else factor
@@ -69,6 +69,9 @@ def _factor(table: Table, kind: str, column: Column, like: Unit | None) -> float
 
 def _level(table: Table, places: Places, depth: Column, like: Unit | None) -> Array:
     """The elevation of the ground or the casing, whichever the depths are measured from."""
+    if places.ground is not None:
+        table.note(f"the head is {table.key}.ground less the depth {depth.heading!r}")
+        return np.full(len(table), places.ground)
     said = [role for role in ("ground", "casing") if role in depth.origin]
     roles = [role for role in said or ("ground", "casing") if places.column(role)]
     roles = [role for role in roles if role in table.form.columns] or roles
@@ -82,15 +85,27 @@ def _level(table: Table, places: Places, depth: Column, like: Unit | None) -> Ar
         role = (said or ["ground"])[0]
         raise table.error(
             f"{depth.heading!r} is a depth, and no column gives the elevation of the {role}, from "
-            f'which a head would follow. Name it with {setting} = {{ {role} = "..." }}, or a '
-            f'column of heads with {setting} = {{ value = "..." }}'
+            f'which a head would follow. Name it with {setting} = {{ {role} = "..." }}, or '
+            f"give one level for all rows in {table.key}.ground"
         )
     column = places.column(roles[0])
     assert column is not None
     table.note(f"the head is {column.heading!r} less the depth {depth.heading!r}")
-    if not column.unit and depth.unit and table.conventions.factor(depth.unit) != 1:
-        table.warn_once(f"{column.heading!r} has no unit, so it is taken in the config's own")
-    return places.level(roles[0], like)
+    return places.level(roles[0], depth, like)
+
+
+def _doubt_unit(table: Table, measure: Column) -> None:
+    """For a column that states no unit, where something else speaks of one."""
+    advice = f'If that holds, say so as in {table.key}.units = {{ value = "ft" }}'
+    in_feet = table.conventions.unit == "ft"
+    if re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}", measure.name) and not in_feet:
+        table.warn_once(f"the USGS gives {measure.heading!r} in feet. {advice}")
+    for row in table.layout.above:
+        text = " ".join(map(str, row.cells))
+        word = re.search(TELLING_TITLE, text.casefold())
+        if word and not measure.origin and not (in_feet and word[0] in ("ft", "feet")):
+            table.warn([row.line], f"{text!r:.80} is not applied to {measure.heading!r}. {advice}")
+            return
 
 
 def _doubt_head(table: Table, measure: Column, heads: Array, places: Places) -> None:

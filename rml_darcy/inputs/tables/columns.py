@@ -18,7 +18,7 @@ def _acronyms(acronyms: Sequence[str]) -> str:
 
 
 _AFTER_UNIT = r"(?:\b|(?<=\bm)|(?<=\bft)|(?<=\bcm))"
-_DATUM = rf"{_AFTER_UNIT}({_acronyms(words.DATUMS)}|{words.NUMBERED_DATUMS})\b"
+_DATUM = rf"(?<=.){_AFTER_UNIT}({_acronyms(words.DATUMS)}|{words.NUMBERED_DATUMS})\b"
 _PHRASE = (
     rf"{_AFTER_UNIT}(above|below|rel(ative)? to|t ?o ?v|ü|über|u(?! s\b)|unter|from(?= to[pc])"
     r"|(?<=m )(?=toc)|(?<=ft )(?=toc)|(?<=m)(?=toc))(?:\b|(?=toc))"
@@ -68,7 +68,7 @@ def describe(heading: str) -> Column:
         name, unit = _trailing_unit(name)
     name = letters(name)
     if not origin and ("depth" in name or re.fullmatch(words.DEPTH_TO_WATER, name)):
-        origin = "below ground" if name in ("levva", "72019") else "below"
+        origin = "below ground" if re.fullmatch(words.USGS_DEPTH, name) else "below"
     return Column(heading, name, unit, origin, ", ".join(remarks))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
-from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, find_columns
+from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, find_columns, named
 from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.sheets import Row, Sheet, under
 from rml_darcy.inputs.tables.units import LENGTH
@@ -32,9 +32,12 @@ class Wanted:
     wells: Sequence[str] = ()
     """A column that is headed with one of these names plays the role "series"."""
     stated: Mapping[str, str | int] = field(default_factory=dict)
+    ignored: Sequence[str] = ()
 
     def among(self, columns: Sequence[Column]) -> dict[str, list[Column]]:
         roles = dict.fromkeys(role for group in (*self.needs, self.optional) for role in group)
+        unwanted = [column for heading in self.ignored for column in named(columns, heading)]
+        columns = [replace(c, name="", heading="") if c in unwanted else c for c in columns]
         found = find_columns(columns, [r for r in roles if r != "series"], self.stated, self.own)
         found["series"] = [column for column in columns if self.split(column.heading)]
         return found
@@ -60,6 +63,7 @@ class Layout:
     header: Row
     first_line: int
     """Of the data."""
+    above: list[Row]
     columns: list[Column]
     candidates: dict[str, list[Column]]
     merit: tuple[bool, bool, bool, int, int]
@@ -108,7 +112,8 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
     numbers = sum(bool(readings(cell)) for cells in fitted[:10] for cell in cells)
     fits = bool(header.line) and len(columns) > 1 and 2 * len(fitted) > len(below)
     merit = (len(met) == len(wanted.needs), 2 * sound > len(below), fits, len(met), numbers)
-    return Layout(sheet, header, first_line, columns, found, merit)
+    above = [row for row in rows if row.line < header.line]
+    return Layout(sheet, header, first_line, above, columns, found, merit)
 
 
 def _columns(header: Row) -> list[Column]:
@@ -198,8 +203,8 @@ def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:
         others = [hints[role] for need in unmet for role in need if role in hints]
         faults.append(
             f"{path}, line {layout.header.line}: no column for {', '.join(names)} among "
-            f"{headings}. Name them with {setting} = {{ {example} }}"
-            + f", but {', and '.join(others)}" * bool(others)
+            f"{headings}. Set {setting} = {{ {example} }}"
+            + f". Name {', and '.join(others)}" * bool(others)
             + f". If another table has the wells' places, name it in {wanted.key}.places"
             * any("distance" in need for need in unmet)
         )

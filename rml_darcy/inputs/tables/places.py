@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.core.errors import InputError
 from rml_darcy.inputs import gis
 from rml_darcy.inputs.tables.columns import Column
 from rml_darcy.inputs.tables.numbers import no_data_codes
@@ -80,10 +81,11 @@ def _projected(table: Table, points: Array, source: str | None) -> Array:
     crs, known = table.conventions.crs, np.isfinite(points).all(axis=1)
     if crs is None:
         raise table.error(f"{table.key}.crs needs mesh.crs, to which the rows are projected")
-    if known.any():
+    try:
         given = points[known]
         points[known] = gis.project(given, source, crs) if source else gis.from_degrees(given, crs)
-    table.refuse(known & ~np.isfinite(points).all(axis=1), "the place is not on the mesh's map")
+    except InputError as error:
+        raise table.error(str(error)) from None
     table.note("the places are projected to mesh.crs")
     return points
 

@@ -24,7 +24,7 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|(min|max)(
 
 def read_table(path: Path, form: TableFormat, wanted: Wanted, conventions: Conventions) -> Table:
     """Raises `InputError` if the columns cannot be found. Faults in rows are left in the table."""
-    wanted = replace(wanted, stated=form.columns)
+    wanted = replace(wanted, stated=form.columns, ignored=form.ignore or ())
     layout = find_layout(sheets(path, form, conventions.crs), wanted, path)
     table = Table(path, wanted.key, form, conventions, layout, warnings=[*layout.sheet.warnings])
     met = wanted.met(layout.candidates)

@@ -10,6 +10,8 @@ from typing import Any
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs import limits
+from rml_darcy.inputs.tables.units import letters
+from rml_darcy.inputs.tables.vocabulary import USGS_DEPTH, USGS_ELEVATION
 
 Cell = str | float
 """Only a workbook holds numbers as such."""
@@ -19,7 +21,7 @@ _COMMENT = re.compile(r"\s*(#+(?![Nn]/[Aa])|%|//|!)")
 _RULE = re.compile(r"[-=+|:_\s]*")
 _RDB_FORMATS = re.compile(r'("?\d*[sdn]"?[\t,;| ]+)+"?\d+[sdn]"?[\t,;| ]*', re.I)
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
-_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]],?)?')
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,8 @@ def text_sheets(text: str, encoding: str, path: Path) -> list[Sheet]:
     check_rows(text.count("\n"), path)
     lines = re.sub(r'^"?sep=.*', "", text, count=1).split("\n")
     kind = encoding
-    uncommented = [k for k, line in enumerate(lines) if line and not line.startswith(("#", '"#'))]
-    if any(_RDB_FORMATS.fullmatch(lines[k]) for k in uncommented[1:2]):
-        # The comments may run to thousands of lines, and each site may repeat the header.
-        data = {k for k in uncommented if not _RDB_FORMATS.fullmatch(lines[k])}
-        lines = [line if k in data else "" for k, line in enumerate(lines)]
-        kind += ", USGS RDB"
+    if rdb := _plain_rdb(lines):
+        lines, kind = rdb, f"{encoding}, USGS RDB"
     cut = [
         Sheet(f"{kind}, separated by {word}", partial(_delimited, lines, mark), mark)
         for mark, word in _DELIMITERS.items()
@@ -62,6 +60,20 @@ def text_sheets(text: str, encoding: str, path: Path) -> list[Sheet]:
     ]
     spaced = f"{kind}, separated by spaces"
     return cut + [Sheet(spaced, partial(_spaced, lines, cell), " ") for cell in (_PHRASE, _WORD)]
+
+
+def _plain_rdb(lines: list[str]) -> list[str] | None:
+    """An RDB file without its comments, and with a row of units for its row of formats."""
+    rows = [k for k, line in enumerate(lines) if line and not line.startswith(("#", '"#'))]
+    if len(rows) < 2 or not _RDB_FORMATS.fullmatch(lines[rows[1]]):
+        return None
+    data = {k for k in rows if not _RDB_FORMATS.fullmatch(lines[k])}
+    plain = [line if k in data else "" for k, line in enumerate(lines)]
+    if any("feet" in line for line in lines[: rows[0]]):
+        names = map(letters, lines[rows[0]].split("\t"))
+        levels = (re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}", name) for name in names)
+        plain[rows[1]] = "\t".join("(ft)" if level else "" for level in levels)
+    return plain
 
 
 def under(header: Row, row: Row) -> list[Cell] | None:

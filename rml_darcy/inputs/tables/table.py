@@ -13,7 +13,7 @@ from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
 from rml_darcy.inputs.config.tables import TableFormat
-from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.columns import Column, named
 from rml_darcy.inputs.tables.layout import Layout
 from rml_darcy.inputs.tables.numbers import Notation, is_missing, no_data_codes, readings
 from rml_darcy.inputs.tables.sheets import Cell
@@ -200,13 +200,17 @@ class Table:
                 f"config's own units. Set {keys} to have them converted"
             )
         doubts: dict[str, list[str]] = {}
-        for column in self.ignored:
+        meant = [c for heading in self.form.ignore or () for c in named(self.ignored, heading)]
+        for column in (column for column in self.ignored if column not in meant):
             name = column.name + "depth" * column.is_depth
             for what in [what for what in DOUBTFUL if re.search(DOUBTFUL[what], name)][:1]:
                 doubts.setdefault(what, []).append(repr(column.heading))
         if doubts:
             listed = "; ".join(f"{', '.join(doubts[what])} ({what})" for what in doubts)
-            self.warn_once(f"ignored, though it may change the meaning: {listed}")
+            self.warn_once(
+                f"ignored, though it may change the meaning: {listed}. "
+                f"If it does not, list it in {self.key}.ignore"
+            )
 
     @cached_property
     def _notation(self) -> Notation:
@@ -225,3 +229,8 @@ def rows_of(series: Indices) -> list[Indices]:
     """The rows of each series, in their order."""
     order = np.argsort(series, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
+
+
+def first_of(series: Indices) -> Mask:
+    """Whether each row is the first of its series."""
+    return np.isin(np.arange(len(series)), np.unique(series, return_index=True)[1])

@@ -4,16 +4,18 @@ _WATER = r"((ground)?water|gw)"
 _ELEVATION = r"(elev(ation)?|alt(itude)?|level|height|rl)"
 _SCREEN = r"(screen(ed)?|scr?n?|filter|perf(oration)?s?|openinterval)"
 
+USGS_DEPTH = r"levva|\d*72019(0000\d)?"
+USGS_ELEVATION = r"sllevva|\d*6261[01](0000\d)?"
 WATER_ELEVATION = (
     rf"({_WATER}(level|table|surface)?|g?wl|head|piezometric|potentiometric)(elev(ation)?|altitude)"
     rf"|(elev(ation)?|altitude)of{_WATER}(level|table|surface)?|reduced{_WATER}level"
-    r"|gwe|w[sl]e|rswl|sllevva|6261[01]"
+    rf"|gwe|w[sl]e|rswl|{USGS_ELEVATION}"
 )
 RESTING_LEVEL = rf"swl|(static|standing|rest(ing)?){_WATER}?level"
 """Drillers mean a depth by it, and others an elevation."""
 DEPTH_TO_WATER = (
     rf"depth(to|of)?(static)?({_WATER}(level|table)?|g?wl)|({_WATER}(level|table)?|g?wl)depth"
-    r"|dtg?w|wtd|dip|levva|72019"
+    rf"|dtg?w|wtd|dip|(gse|rpe)(wse|gwe)|profondeur(nappe|eau)|flurabstand|abstich|{USGS_DEPTH}"
 )
 
 # Two columns of one rank for a role are ambiguous. A lower rank counts where no higher one is.
@@ -98,12 +100,15 @@ KINDS = {
 OTHER_QUANTITY = r"(water|air)?temp.*|ph|ec|.*conductance|(electrical)conduct.*|chloride|nitrate.*"
 
 DOUBTFUL = {
-    "a time": r"date|time(?!s)|^year|^levdt$",
+    "a time": r"^(date|time|year)|(?<!up)date|time$|^levdt$",
     "a unit or a datum": r"^uom$|units?(code|name)?$|datum",
     "a depth": r"depth|^(dtg?w|levva|swl)$",
     "the quality of a reading": r"qual|flag|status|q[ac](code|desc)?$|accuracy|^pumped",
 }
 """What an ignored column may hold that would change the meaning of the others."""
+
+TELLING_TITLE = r"\b(feet|ft|cm|kpa|psi|mbar|(m|ft)?b(g[ls]|toc)|below)\b"
+"""What a line above the header may say that would change the meaning of the levels."""
 
 MISSING = r"dry|#?n[./]?a\.?|[-–—−]+"
 """Of the cell as it is written."""

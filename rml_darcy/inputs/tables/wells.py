@@ -17,7 +17,7 @@ from rml_darcy.inputs.tables.places import (
     read_z,
 )
 from rml_darcy.inputs.tables.read import read_table
-from rml_darcy.inputs.tables.table import Table, rows_of, series_of
+from rml_darcy.inputs.tables.table import Table, first_of, rows_of, series_of
 from rml_darcy.inputs.tables.times import has_dates, has_elapsed_times
 from rml_darcy.inputs.tables.units import DISCHARGE, Conventions
 
@@ -57,8 +57,7 @@ def read_wells(
     if timed and conventions.transient:
         read_steps(table, well)
         well = table.data["series"]
-        again = np.ones(len(table), dtype=bool)
-        again[np.unique(series_of(well, table.data["time"]), return_index=True)[1]] = False
+        again = ~first_of(series_of(well, table.data["time"]))
         table.refuse(again, "an earlier row gives this well a rate at this time")
     elif timed and well.max() + 1 < len(table):
         raise table.error(f"its rates change with time, {NO_STORAGE}")

@@ -113,6 +113,8 @@ def test_what_is_ambiguous_is_refused_with_its_cause(read, content, keys, cause)
         (table("head", 51.5, 48.25, "C|5|5|flooded", "D|6|6|0"), {"missing": ["Flooded", 0]}),
         (table("flag|head", "ok|51.5", "ok|48.25", "C|5|5|bad|7"), {"where": {"flag": "OK"}}),
         (table("head", 51.5, 48.25, "C|5|5|7"), {"without": {"well": ["C", "D"]}}),
+        (table("WL(mbgs)", 8.5, 11.75), {"ground": 60.0}),
+        (table("head|level", "51.5|1", "48.25|2"), {"ignore": ["Level"]}),
         (table("head", 51, 48.25, "A|10|20|52"), {"repeats": "mean"}),
         (
             table("date|head", "2019-06-14|51.5", "2019-06-15|48.25", "A|10|20|2019-07-15|9"),
@@ -135,12 +137,20 @@ def test_a_key_settles_the_reading(read, content, keys):
         (table("head", 5, 6, "B|30|40|6.1"), "B has repeats"),
         (table("head|Quality", "5|good", "6|poor"), "'Quality' (the quality of a reading)"),
         (table("head|Date", "5|2020-01-01", "6|2021-01-01"), "'Date' (a time)"),
+        ("LEVEL\nUNIT: ft\n" + table("level", 5, 6), "line 2: 'UNIT: ft' is not applied"),
         (table("Ground level|Water level", "60|8", "50|2"), "may be a depth"),
     ],
 )
 def test_what_may_mislead_draws_a_warning(read, content, warning):
     (given,) = read(content)[1].warnings
     assert warning in given
+
+
+def test_usgs_depths_in_feet_join_their_site_file(read, write):
+    sites = "well_name\tsite_no\tx\ty\talt_va\n9s\t15s\t9s\t9s\t8s\nMill\t007\t1\t2\t 110\n"
+    levels = "# lev_va  in feet\nsite_no\tlev_va\tsl_lev_va\n15s\t12s\t12s\n007\t10\t\n"
+    data, table = read(levels, places=write(sites, "sites.rdb"), unit="m")
+    assert data.values == pytest.approx([30.48]) and not table.warnings
 
 
 def test_a_code_among_its_like_is_a_reading(read):

@@ -44,6 +44,11 @@ def test_a_date_in_any_spelling_gives_back_its_time(read, minutes, spelling):
     assert data.gauges.time * 1440 == pytest.approx(sorted(minutes))
 
 
+def test_a_commented_header_may_have_commas_where_the_rows_have_spaces(read):
+    data, _ = read("# time (h), head (cm)\n6 -14\n12 -20\n", at=[0.0, 0.0], **DAYS)
+    assert (data.gauges.time.tolist(), data.values) == ([0.25, 0.5], pytest.approx([-0.14, -0.2]))
+
+
 def test_a_change_of_the_clocks_loses_no_hour(read):
     content = "x,y,time,head\n0,0,2020-01-01T00:00+01:00,1\n0,0,2020-01-02T01:00+02:00,1\n"
     assert read(content, **DAYS)[0].gauges.time.tolist() == [0, 1]
