@@ -11,6 +11,15 @@ import rml_darcy
 
 HERE = Path(__file__).resolve().parent
 ACROSS, ALONG = 16, 26
+TRUE = {
+    "flow.recharge": 4e-4,
+    "flow.boundary.hills.flux": 0.15,
+    "flow.boundary.river.conductance": 1.5,
+    "prior.mean": 5.7,
+    "prior.std": 0.6,
+    "prior.range": [2400, 1200],
+    "observations.sigma": 0.1,
+}
 
 
 def place(across, along):
@@ -40,7 +49,7 @@ def write_mesh():
 
 
 def write_heads():
-    """Without its observations file, the config measures a field drawn from its own prior."""
+    """Without its observations file, the config measures a field drawn with the true values."""
     along, across = np.meshgrid(np.linspace(0.14, 0.9, 5), [-0.75, -0.3, 0.3, 0.75])
     jitter = np.random.default_rng(0).uniform(-0.06, 0.06, (2, along.size))
     wells = place(across.ravel() + jitter[0], along.ravel() + jitter[1]).round()
@@ -48,7 +57,7 @@ def write_heads():
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "config.toml")
         config.write_text(text.replace('file = "', f'file = "{HERE.as_posix()}/'), "utf-8")
-        changes = {"truth.points": wells.tolist(), "sampling.refine": "never"}
+        changes = TRUE | {"truth.points": wells.tolist(), "sampling.refine": "never"}
         rml_darcy.run(config, Path(folder, "run"), samples=1, overrides=changes, report=False)
         with h5py.File(Path(folder, "run/ensemble.h5")) as file:
             heads = file["observations/values"][:]
