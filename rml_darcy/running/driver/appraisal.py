@@ -41,7 +41,8 @@ def appraise(run: Run, file: h5py.File) -> None:
 def _store_fit(run: Run, answer: Ensemble, fit: h5py.Group, map: Map) -> None:
     problem, settings, file = run.job.problem, run.job.settings, fit.file
     well, size = _wells(file), len(problem.data)
-    may_run = not settings.budget and size * len(problem.prior.mean) <= _JACOBIAN_VALUES
+    is_slow = bool(settings.budget) or problem.model.differenced
+    may_run = not is_slow and size * len(problem.prior.mean) <= _JACOBIAN_VALUES
     samples = _samples(answer, _WEIGHED if leave_out.held(problem) or not may_run else _LINEARISED)
 
     read = np.isin(kinds(file), ["head", "drawdown"])
