@@ -62,6 +62,7 @@ def draw(
         iterations=iterations,
         gradient_norm=gradient_norm,
         reason=np.where(converged, "", reason),
+        evaluations=np.column_stack([iterations + 1] * 2),
     )
 
 

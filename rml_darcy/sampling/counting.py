@@ -50,6 +50,10 @@ class Meter:
     def __init__(self, map: Callable[..., Iterable[Any]]) -> None:
         self._map, self.forward, self.derivatives = map, 0, 0
 
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"forward": self.forward, "derivatives": self.derivatives}
+
     def __call__(
         self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]
     ) -> Iterator[Any]:

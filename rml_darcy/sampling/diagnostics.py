@@ -7,12 +7,16 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.optimize import brentq
 from scipy.special import softmax
 
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.sampling.problem import identity
 
 _CHUNK_VALUES = 250_000
+
+Quantity = Callable[[Array], Array]
+"""A function of the rows, entry by entry."""
 
 
 class RowSource(Protocol):
@@ -43,6 +47,18 @@ def ess(log_weight: Array) -> float:
     return 1 / float(weights @ weights) if weights.any() else 0.0
 
 
+def tempered(log_weight: Array, size: float) -> Array:
+    """The weights to the largest power, up to 1, that leaves about this effective sample size."""
+    size = min(size, np.isfinite(log_weight).sum() / 4)
+
+    def spare(log_power: float) -> float:
+        return ess(np.exp(log_power) * log_weight) - size
+
+    if spare(0) >= 0 or spare(-60) <= 0:
+        return normalise(log_weight)
+    return normalise(np.exp(brentq(spare, -60, 0, xtol=1e-2)) * log_weight)
+
+
 def pareto_k(log_weight: Array) -> float:
     """The shape of the weights' upper tail, as in Pareto-smoothed importance sampling.
 
@@ -69,7 +85,7 @@ def moments(
     rows: RowSource,
     weights: Array,
     groups: Indices | None = None,
-    quantity: Callable[[Array], Array] = identity,
+    quantity: Quantity = identity,
 ) -> Moments:
     """Weighted moments of `quantity(rows)`, read a chunk at a time.
 

@@ -26,6 +26,8 @@ class Rows:
     iterations: Indices
     gradient_norm: Array
     reason: NDArray[np.str_]
+    evaluations: Indices
+    """The forward runs and the derivatives that it took, (rows, 2)."""
 
 
 def concatenate(blocks: Sequence[Rows]) -> Rows:
@@ -36,7 +38,20 @@ def perturb(problem: PosedProblem, seed: int, indices: Sequence[int]) -> tuple[A
     """ξ′ (k, N) and δ (k, N_d) of the given draws."""
     n = problem.prior.dimension
     normals = _normals(seed, Stream.DRAW, indices, n + len(problem.data))
-    return normals[:, :n], problem.data + problem.noise.colour(normals[:, n:])
+    if problem.errors is None:
+        return normals[:, :n], problem.data + problem.noise.colour(normals[:, n:])
+    centres = with_guessed_levels(problem, normals[:, :n])
+    pairs = zip(centres, normals[:, n:], strict=True)
+    return centres, problem.data + np.array([problem.noise_at(x).colour(e) for x, e in pairs])
+
+
+def with_guessed_levels(problem: PosedProblem, whitened: Array) -> Array:
+    """Moves the unknown error levels from their prior to the guess at their posterior."""
+    if problem.errors is None or problem.errors.guess is None:
+        return whitened
+    mean, root = problem.errors.guess
+    levels = mean + problem.error_levels(whitened) @ root.T
+    return np.hstack([whitened[:, : -len(mean)], levels])
 
 
 def first_guesses(centres: Array, settings: Settings, indices: Sequence[int]) -> Array:
@@ -44,6 +59,12 @@ def first_guesses(centres: Array, settings: Settings, indices: Sequence[int]) ->
     if settings.start == "draw":
         return centres
     return _normals(settings.seed, Stream.START, indices, centres.shape[1])
+
+
+def wide_start(problem: PosedProblem, seed: int, index: int) -> Array:
+    """Two prior deviations further out than a draw, to reach modes in the prior's tails."""
+    size = problem.prior.dimension
+    return (1 + 2 / np.sqrt(size)) * _normals(seed, Stream.RESTART, [index], size)[0]
 
 
 def _normals(seed: int, stream: Stream, indices: Sequence[int], size: int) -> Array:

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.core.errors import InputError
-from rml_darcy.sampling.distributions import Distribution, Lognormal, Unknown
+from rml_darcy.sampling.distributions import Distribution, Unknown
 from rml_darcy.sampling.gaussian import Noise
 
 Level = float | Distribution
@@ -68,7 +68,7 @@ class Errors:
         if self.tails and self.persistence:
             raise InputError(f"{self.prefix}tails cannot be combined with {self.persistence.name}")
         for unknown in self.unknowns:
-            if not isinstance(unknown.distribution, Lognormal) or unknown.distribution.median <= 0:
+            if unknown.distribution.value(-3.0) <= 0:
                 raise InputError(
                     f"{unknown.name} cannot be negative: give it as {{ median = …, factor = … }}"
                     " with a positive median"
@@ -142,7 +142,7 @@ class Errors:
         """Each datum's own sigma and its model error (k, N_d), and the persistence (k, 1)."""
         columns = iter(z.T[:, :, None])
         sigma, shared, scale = (
-            x.value(next(columns)) if isinstance(x, Distribution) else np.full((len(z), 1), x)
+            abs(x.value(next(columns))) if isinstance(x, Distribution) else np.full((len(z), 1), x)
             for x in self._stated_levels.values()
         )
         own = np.where(np.isnan(self.stated), sigma, self.stated)

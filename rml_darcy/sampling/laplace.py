@@ -7,6 +7,9 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling import planning
+from rml_darcy.sampling.counting import counting
+from rml_darcy.sampling.draws import with_guessed_levels
 from rml_darcy.sampling.minimise.cost import Cost
 from rml_darcy.sampling.minimise.descent import SOLVER_FAILURES, descend
 from rml_darcy.sampling.problem import PosedProblem
@@ -30,7 +33,7 @@ def fit(problem: PosedProblem, settings: Settings) -> Laplace:
     """Minimises the unperturbed cost from the prior mean. Raises `SolveError` if that fails."""
     origin = np.zeros(problem.prior.dimension)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), counting(planning.allowance(problem, settings)):
             descent = descend(Cost(problem, origin, problem.data, problem.noise), origin, settings)
     except SOLVER_FAILURES as error:
         raise SolveError(f"the MAP point was not found ({error})") from error
@@ -56,5 +59,5 @@ def draw(
     for row, index in enumerate(indices):
         z = generator(settings.seed, Stream.LAPLACE, index).standard_normal(problem.prior.dimension)
         z -= (shrink * (laplace.vectors @ z)) @ laplace.vectors
-        m[row] = laplace.map + problem.prior.colour(z[None])[0]
+        m[row] = laplace.map + problem.prior.colour(with_guessed_levels(problem, z[None]))[0]
     return m, problem.predict(m)

@@ -1,113 +1,98 @@
-"""Whether an ensemble can be taken for the posterior, and if not, what to change.
-
-Errors are root mean squares over the problem's `quantity`, in posterior standard deviations.
-"""
+"""Whether weighted RML is shown to be close to the posterior, and if not, what to change."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array, Indices, Mask
-from rml_darcy.sampling import diagnostics, probes
-from rml_darcy.sampling.diagnostics import RowSource
-from rml_darcy.sampling.problem import Map, PosedProblem
+from rml_darcy.sampling import accuracy, diagnostics, planning, probes
+from rml_darcy.sampling.accuracy import Bound, Columns, Estimates
+from rml_darcy.sampling.findings import Findings
+from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
+from rml_darcy.sampling.resampling import systematic
 from rml_darcy.sampling.settings import Settings
 
-MOST_FAILED = 0.05
+MOST_FAILED, HARDLY_ANY_FAILED = 0.05, 0.002
 FEWEST_EFFECTIVE = 200
 LEAST_EFFICIENCY = 0.5
 MOST_AMBIGUOUS = 0.1
 LEAST_RIVAL = 0.01
-MOST_MEMORY = 0.8
-MOST_SHIFT = 0.015
-MOST_ERROR = 0.075
-MOST_EVIDENCE_ERROR = 0.3
-LEAST_ACCEPTANCE = 0.2
 
 
 @dataclass(frozen=True)
 class Verdict:
     reliable: bool
     reason: str
+    error_bound: float = np.nan
 
 
-class Ensemble(Protocol):
-    """Weighted RML's rows."""
-
-    @property
-    def draw(self) -> Indices: ...
-    @property
-    def log_weight(self) -> Array: ...
-    @property
-    def converged(self) -> Mask: ...
-    @property
-    def whitened(self) -> RowSource: ...
-
-
-def judge(problem: PosedProblem, settings: Settings, rows: Ensemble, map: Map) -> Verdict:
-    """The verdict on weighted RML. The probes, which cost solves, run only if all else is well."""
-    fault = _weights_fault(settings, rows) or _probes_fault(problem, settings, rows, map)
-    if fault:
+def judge(rows: Columns, findings: Findings) -> Verdict:
+    """On weighted RML's stored rows. The checks that cost solves run only if all else is well."""
+    problem, settings = findings.problem, findings.settings
+    if fault := _weights_fault(settings, rows) or _restarts_fault(rows, findings):
         return Verdict(False, fault)
-    return Verdict(
-        True,
-        f"{diagnostics.ess(rows.log_weight):,.0f} effective samples, and exact MCMC moves do not"
-        " shift the ensemble.",
-    )
 
-
-def judge_groups(
-    problem: PosedProblem,
-    m: Array,
-    log_weight: Array,
-    group: Indices,
-    evidence_error: float,
-    acceptance: float,
-) -> tuple[float, Verdict]:
-    """The effective sample size of a refined ensemble, and the verdict on it."""
-    weights = diagnostics.normalise(log_weight)
-    first = diagnostics.moments(m, weights, group, problem.quantity)
-    second = diagnostics.moments(
-        m, weights, group, lambda x: (problem.quantity(x) - first.mean) ** 2
-    )
-    varies = diagnostics.varies(first.mean, first.std)
-    mean_error = _rms(first.standard_error[varies] / first.std[varies])
-    spread_error = _rms(second.standard_error[varies] / (2 * second.mean[varies]))
-    ess = float(np.clip(max(mean_error, 1e-9) ** -2, 1, diagnostics.ess(log_weight)))
-
-    groups = f"{group[-1] + 1} independent groups of particles"
-    errors = (
-        f"the standard errors are {mean_error:.2g} posterior standard deviations for the mean,"
-        f" {spread_error:.1%} for the spread and {evidence_error:.2g} for the log evidence"
-    )
-    if acceptance < LEAST_ACCEPTANCE:
-        fault = (
-            f"Only {acceptance:.0%} of refinement's last moves were accepted. Check that the"
-            " forward model is smooth and its gradient right, or raise sampling.moves."
+    log_weight = rows["log_weight"][:]
+    claimed = accuracy.estimate(problem, rows, diagnostics.normalise(log_weight), rows["draw"][:])
+    samples = f"{diagnostics.ess(log_weight):,.0f} effective samples"
+    bound, evidence = accuracy.bound(problem, claimed), "The weights are exact for this problem"
+    if bound.size > settings.accuracy:
+        reason = (
+            f"{samples} are too few to show an error below {settings.accuracy:g}: {bound.where} may"
+            f" be {bound} off. Raise sampling.samples{_or_refine(settings)}."
         )
-    elif max(mean_error, spread_error) > MOST_ERROR:
-        fault = f"The {groups} disagree: {errors}. Raise sampling.particles, or sampling.moves."
-    elif evidence_error > MOST_EVIDENCE_ERROR:
-        fault = (
-            f"The {groups} agree on the mean and spread but not on the evidence, so they may all"
-            f" have lost a mode: {errors}. Raise sampling.moves, or sampling.particles."
+        return Verdict(False, reason, bound.size)
+    if not _is_unbiased(rows, findings):
+        evidence = "An exact sampler agrees"
+        bound, fault = _compare(rows, claimed, findings)
+        if fault:
+            return Verdict(False, fault + _refine(settings) * (fault != FAILING))
+    if bound.size > settings.accuracy:
+        reason = (
+            f"Beside an exact sampler, {bound.where} may be {bound} off, so an error below"
+            f" {settings.accuracy:g} is not shown.{_refine(settings)}"
         )
-    elif ess < FEWEST_EFFECTIVE:
-        fault = f"Refinement gave {ess:.0f} effective samples. Raise sampling.particles."
-    else:
-        return ess, Verdict(True, f"The {groups} agree: {errors}.")
-    return ess, Verdict(False, fault)
+        return Verdict(False, reason, bound.size)
+    return Verdict(True, f"{samples}. {evidence}: errors are below {bound}.", bound.size)
 
 
-def _weights_fault(settings: Settings, rows: Ensemble) -> str:
-    draws, converged = len(np.unique(rows.draw)), len(np.unique(rows.draw[rows.converged]))
+def judge_refined(refined: Refined) -> Verdict:
+    reason = f"{refined.origin} gave errors below {refined.bound}."
+    return Verdict(not refined.fault, refined.fault or reason, refined.bound.size)
+
+
+def _is_unbiased(rows: Columns, findings: Findings) -> bool:
+    """By its settings, or because the model is linear wherever a draw or a restart went."""
+    converged, settings = rows["converged"][:], findings.settings
+    if converged.mean() < 1 - HARDLY_ANY_FAILED:
+        return False
+    if settings.exact:
+        return True
+    equal = np.ptp(rows["log_weight"][:][converged]) < 1e-5
+    telling = settings.weights != "none" and settings.inflation == 1 and not settings.rank
+    return bool(equal and telling and not len(findings.restarts.others.log_weight))
+
+
+def _compare(rows: Columns, claimed: Estimates, findings: Findings) -> tuple[Bound, str]:
+    problem, settings = findings.problem, findings.settings
+    if (exact := findings.importance_sample) is not None:
+        unchecked = exact.fault and f"No exact sample could confirm it. {exact.fault}"
+        fault = FAILING if exact.fault == FAILING else unchecked
+        return accuracy.bound(problem, exact.estimates, claimed), fault
+    weights = diagnostics.normalise(rows["log_weight"][:])
+    chosen, copies = np.unique(systematic(weights, probes.CHAINS), return_inverse=True)
+    starts = rows["whitened"][chosen][copies]
+    return probes.compare_with_chains(problem, settings, claimed, starts, findings.probing)
+
+
+def _weights_fault(settings: Settings, rows: Columns) -> str:
+    draw, usable, log_weight = (rows[name][:] for name in ("draw", "converged", "log_weight"))
+    draws, converged = len(np.unique(draw)), len(np.unique(draw[usable]))
     if converged < (1 - MOST_FAILED) * draws:
         return (
             f"{draws - converged:,} of {draws:,} draws failed, and the rest may not stand for them."
             f" Raise sampling.max_iterations or sampling.tempering{_or_refine(settings)}."
         )
-    ess, count = diagnostics.ess(rows.log_weight), int(rows.converged.sum())
+    ess, count = diagnostics.ess(log_weight), int(usable.sum())
     if ess < LEAST_EFFICIENCY * converged and not settings.exact:
         return (
             f"The weights are uneven ({ess:,.0f} effective samples of {converged:,}): the problem"
@@ -119,8 +104,8 @@ def _weights_fault(settings: Settings, rows: Ensemble) -> str:
             f" Raise sampling.samples{_or_refine(settings)}."
         )
     # k describes the tail's shape, not its size, so it means nothing while no weight stands out.
-    k, limit = diagnostics.pareto_k(rows.log_weight), min(1 - 1 / np.log10(count), 0.7)
-    if k > limit and diagnostics.normalise(rows.log_weight).max() * count > 10:
+    k, limit = diagnostics.pareto_k(log_weight), min(1 - 1 / np.log10(count), 0.7)
+    if k > limit and diagnostics.normalise(log_weight).max() * count > 10:
         return (
             f"The weights have a heavy tail (Pareto k is {k:.2f}, above {limit:.2f})."
             f" Raise sampling.samples{_or_refine(settings)}."
@@ -128,29 +113,18 @@ def _weights_fault(settings: Settings, rows: Ensemble) -> str:
     return ""
 
 
-def _probes_fault(problem: PosedProblem, settings: Settings, rows: Ensemble, map: Map) -> str:
-    usable = np.flatnonzero(rows.converged)
-    if settings.points == "minimiser":
-        found = probes.other_minimisers(problem, settings, rows.whitened, rows.draw, usable, map)
-        others = found[~np.isnan(found)]
-        rival = (others > np.median(rows.log_weight[usable]) + np.log(LEAST_RIVAL)).any()
-        if rival or len(others) > MOST_AMBIGUOUS * len(found):
-            return (
-                f"From another start, {len(others)} of {len(found)} draws reach another minimiser,"
-                f" so one a draw does not weigh the modes rightly.{_refine(settings)}"
-            )
-    shift = probes.shift(problem, settings, rows.whitened, rows.log_weight, rows.draw, map)
-    if shift.significant and shift.size > MOST_SHIFT:
+def _restarts_fault(rows: Columns, findings: Findings) -> str:
+    settings = findings.settings
+    if planning.is_frugal(findings.problem, settings):
+        return f"No run of the model is spent on checking its bias.{_refine(settings)}"
+    if settings.points != "minimiser":
+        return ""
+    count, others = findings.restarts.count, findings.restarts.others.log_weight
+    typical = np.median(rows["log_weight"][:][rows["converged"][:]])
+    if (others > typical + np.log(LEAST_RIVAL)).any() or len(others) > MOST_AMBIGUOUS * count:
         return (
-            f"A few exact MCMC moves shift the ensemble by {shift.size:.2g} posterior standard"
-            f" deviations, so it is biased.{_refine(settings)}"
-        )
-    linear = settings.weights != "none" and np.std(rows.log_weight[usable]) < 1e-6
-    stuck = shift.acceptance < LEAST_ACCEPTANCE or shift.memory > MOST_MEMORY
-    if stuck and not (settings.exact or linear):
-        return (
-            "Exact MCMC moves hardly mix the ensemble, as between separate modes, so nothing"
-            f" confirms its weights.{_refine(settings)}"
+            f"From another start, {len(others)} of {count} draws reach another minimiser,"
+            f" so one a draw does not weigh the modes rightly.{_refine(settings)}"
         )
     return ""
 
@@ -161,9 +135,3 @@ def _refine(settings: Settings) -> str:
 
 def _or_refine(settings: Settings) -> str:
     return ', or set sampling.refine = "auto"' if settings.refine == "never" else ""
-
-
-def _rms(errors: Array) -> float:
-    """Infinite if the errors are unknown."""
-    known = len(errors) and not np.isnan(errors).any()
-    return float(np.sqrt(np.mean(errors**2))) if known else np.inf

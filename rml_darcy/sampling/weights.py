@@ -3,6 +3,8 @@
 In whitened form, with B = L⁻¹GS and the inflation c: V = cI + BBᵀ and η = Bξ − L⁻¹(g(m) − d).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from rml_darcy.core.arrays import Array
@@ -38,19 +40,37 @@ def log_weight(point: Iterate, settings: Settings, index: int) -> float:
     """The log weight of the minimiser of draw `index`."""
     if settings.weights == "none":
         return 0.0
+    problem = replace(point.cost.problem, noise=point.cost.noise)
+    errors = _for_the_errors(problem, point)
     if settings.weights == "low-rank":
-        return _low_rank(point, settings, generator(settings.seed, Stream.SPECTRUM, index))
+        rng = generator(settings.seed, Stream.SPECTRUM, index)
+        return errors + _low_rank(problem, point, settings, rng)
     hessians = None
     if settings.weights == "exact":
         unit = np.eye(len(point.whitened))
         hessians = (unit + point.misfit_hessian(unit))[None]
     stacks = point.whitened[None], point.predicted[None], point.jacobian[None]
-    return float(log_weights(point.cost.problem, *stacks, hessians, settings.inflation)[0])
+    return errors + float(log_weights(problem, *stacks, hessians, settings.inflation)[0])
 
 
-def _low_rank(point: Iterate, settings: Settings, rng: np.random.Generator) -> float:
+def _for_the_errors(problem: PosedProblem, point: Iterate) -> float:
+    """Undoes the Gaussian that stood in for the errors, and the guess that gave their levels."""
+    if problem.errors is None:
+        return 0.0
+    stacks = point.whitened[None], point.predicted[None]
+    log_ratio = replace(problem, errors=None).misfit(*stacks) - problem.misfit(*stacks)
+    if problem.errors.guess is not None:
+        (z,), (mean, root) = problem.error_levels(stacks[0]), problem.errors.guess
+        standard = np.linalg.solve(root, z - mean)
+        log_ratio += (standard @ standard - z @ z) / 2 + np.linalg.slogdet(root)[1]
+    return float(log_ratio[0])
+
+
+def _low_rank(
+    problem: PosedProblem, point: Iterate, settings: Settings, rng: np.random.Generator
+) -> float:
     """|V| and, by Woodbury's formula, V⁻¹ from the leading eigenpairs of BᵀB."""
-    problem, c = point.cost.problem, settings.inflation
+    c = settings.inflation
     shape = len(problem.data), len(point.whitened)
     spectrum = leading(point.gauss_newton, shape, rng, problem.eigensolver, rank=settings.rank)
     eta = point.push(point.whitened[None]) - problem.noise.whiten(point.predicted - problem.data)

@@ -58,4 +58,4 @@ def test_a_failed_row_leaves_the_others_alone():
 
 def test_a_level_that_can_be_negative_is_refused():
     with pytest.raises(rml_darcy.InputError, match=r"observations\.sigma cannot be negative"):
-        Errors(STATED, Gaussian(1, 0.1))
+        Errors(STATED, Gaussian(1, 0.5))

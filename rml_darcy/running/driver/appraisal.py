@@ -26,7 +26,7 @@ _JACOBIAN_VALUES = 100_000_000
 
 def appraise(run: Run, file: h5py.File) -> None:
     """Call it once /posterior is linked. A failure here costs no sample, and is stored in words."""
-    answer, fit, map = best_answer(file), file.create_group("fit"), run.pool.map
+    answer, fit, map = best_answer(file), file.create_group("fit"), run.map("appraisal")
     assert answer is not None
     run.console.say("Checking the fit.")
     try:

@@ -1,38 +1,39 @@
-"""Refinement's work in the journal: the last population, and the tasks done since."""
+"""Refinement's work in the journal: each wave's last population, and the tasks done since."""
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
 from rml_darcy import __version__
-from rml_darcy.models.job import Job
 from rml_darcy.results.folder import CHECKPOINT
 from rml_darcy.running.driver.replay import Replay
 from rml_darcy.running.driver.run import SAVE_SECONDS, Run
-from rml_darcy.sampling.problem import Map
-from rml_darcy.sampling.refinement import smc
+from rml_darcy.sampling.counting import Meter
+from rml_darcy.sampling.refinement.particles import Particles
 from rml_darcy.sampling.refinement.smc import Population
 
-_ALGORITHM = "b"
-"""Changed whenever refinement asks for other tasks."""
+_ALGORITHM = 2
+"""Raised whenever refinement asks for other tasks. What another algorithm saved is given up."""
 
 
-def effort(job: Job) -> dict[str, int]:
-    """With the problem and the seed, these fix the refined ensemble."""
-    return {"particles": smc.size(job.problem, job.settings), "moves": job.settings.moves}
-
-
-def has_effort(stored: Mapping[str, Any], job: Job) -> bool:
-    return all(stored.get(key) == value for key, value in effort(job).items())
+def journal_name(*effort: object) -> str:
+    """For work that these values fix, given the folder's problem and seed."""
+    return f"{CHECKPOINT}-{zlib.crc32(repr((__version__, _ALGORITHM, *effort)).encode()):08x}"
 
 
 class Checkpoints:
-    def __init__(self, run: Run) -> None:
+    """Of one wave."""
+
+    def __init__(self, run: Run, wave: int, particles: int) -> None:
         self._run, self._journal = run, run.folder.journal
+        self._name = journal_name(wave, particles, run.job.settings.moves)
         self._began, self._saved_at, self._saved_stage = time.monotonic(), -math.inf, -1
+        self.meter = Meter(run.pool.map)
+        """Up to the last step that was finished."""
 
     @property
     def seconds(self) -> float:
@@ -40,43 +41,42 @@ class Checkpoints:
         return time.monotonic() - self._began
 
     def restore(self) -> Population | None:
-        saved = self._journal.load(CHECKPOINT) if self._journal.names(CHECKPOINT) else {}
-        # Particles that another version saved in another form are given up.
-        names = {field.name for field in fields(Population)}
-        if not has_effort(saved, self._run.job) or not names <= saved.keys():
+        if not self._journal.names(self._name):
             return None
+        saved = self._journal.load(self._name)
         self._began -= saved["seconds"]
         self._saved_stage = saved["stage"]
-        return Population(**{name: saved[name] for name in names})
+        self.meter.forward, self.meter.derivatives = saved["forward"], saved["derivatives"]
+        saved["particles"] = Particles(**{x.name: saved[x.name] for x in fields(Particles)})
+        return Population(**{x.name: saved[x.name] for x in fields(Population)})
 
     def save(self, population: Population) -> None:
-        if population.stage != self._saved_stage:
-            notes = effort(self._run.job) | {"seconds": self.seconds}
-            self._journal.save(CHECKPOINT, vars(population) | notes)
-            ahead = self._journal.names(f"{self._tasks_after(population)}-*")
-            self._journal.drop(*set(self._journal.names(f"{CHECKPOINT}-*")) - set(ahead))
-            self._saved_at, self._saved_stage = time.monotonic(), population.stage
+        if population.stage == self._saved_stage:
+            return
+        values: dict[str, Any] = vars(population) | vars(population.particles) | self.meter.counts
+        del values["particles"]
+        self._journal.save(self._name, values | {"seconds": self.seconds})
+        ahead = self._journal.names(f"{self._tasks_after(population)}-*")
+        self._journal.drop(*set(self._journal.names(f"{self._name}-*")) - set(ahead))
+        self._saved_at, self._saved_stage = time.monotonic(), population.stage
 
     @contextmanager
-    def step_from(self, population: Population) -> Iterator[Map]:
+    def step_from(self, population: Population) -> Iterator[Meter]:
         """The map for the next step. However that ends, little of the work is lost."""
         if time.monotonic() - self._saved_at >= SAVE_SECONDS:
             self.save(population)
         replay = Replay(self._run.pool.map, self._journal, self._tasks_after(population))
+        step = Meter(replay)
         try:
-            yield replay
+            yield step
         except BaseException:
             self.save(population)
             replay.save()
             raise
+        self.meter.forward += step.forward
+        self.meter.derivatives += step.derivatives
 
     def _tasks_after(self, population: Population) -> str:
-        # Another version of the package may ask for other tasks.
-        parts = (
-            CHECKPOINT,
-            __version__,
-            _ALGORITHM,
-            *effort(self._run.job).values(),
-            population.stage,
-        )
-        return "-".join(map(str, parts))
+        # At the posterior, how long the chains run depends on the accuracy.
+        ending = self._run.job.settings.accuracy if population.done else ""
+        return f"{self._name}-{population.stage}_{ending}"

@@ -35,7 +35,7 @@ def draw_sn(run: Run) -> Array | None:
         if not len(missing) and "sn/map" in file:
             return None
     try:
-        (fit,) = run.pool.map(laplace.fit, [(run.job.settings,)])
+        (fit,) = run.map("map point")(laplace.fit, [(run.job.settings,)])
     except (SolveError, np.linalg.LinAlgError, WorkerDied) as error:
         run.warn(f"There are no stochastic Newton samples: {error}.")
         return None

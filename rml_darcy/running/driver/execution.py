@@ -1,11 +1,11 @@
 """A run from start to finish. Each step skips what the folder already holds."""
 
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -18,16 +18,19 @@ from rml_darcy.results.header import Header
 from rml_darcy.results.likelihood import error_arrays
 from rml_darcy.results.summary import Summary, seal
 from rml_darcy.running.console import Console
-from rml_darcy.running.driver import refinement, resume, room
+from rml_darcy.running.driver import evaluations, refinement, resume, room
 from rml_darcy.running.driver.appraisal import appraise
 from rml_darcy.running.driver.drawing import draw_rml, draw_sn
-from rml_darcy.running.driver.judging import checking_prior, judge_rml
+from rml_darcy.running.driver.judging import checking_prior, findings_of, judge_rml
 from rml_darcy.running.driver.run import Run
 from rml_darcy.running.executors import choice, environment
 from rml_darcy.running.executors.pool import Pool
 from rml_darcy.running.slow.model import SlowModel
-from rml_darcy.sampling import rml
-from rml_darcy.sampling.methods import DRAWN, REFINED, SN, WERML
+from rml_darcy.sampling import planning, rml
+from rml_darcy.sampling.calibration import calibrated
+from rml_darcy.sampling.counting import counting
+from rml_darcy.sampling.findings import Findings
+from rml_darcy.sampling.methods import DRAWN, REFINED, RML, SN, WERML, Method
 
 QUICK_BYTES = 100_000_000
 """Up to this size, an interrupted run takes a moment to bring ensemble.h5 up to date."""
@@ -57,6 +60,7 @@ def one_thread() -> AbstractContextManager[Any]:
 
 def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = None) -> Summary:
     """Run the job into the folder, or carry on with it. Raises `RunError` if every draw fails."""
+    job = replace(job, settings=planning.planned(job.problem, job.settings, job.reserved))
     folder, header, console = Folder(Path(path)), header_of(job), Console(options.verbose)
     rml.check(job.problem, job.settings)
     for warning in job.warnings:
@@ -67,7 +71,7 @@ def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = Non
     else:
         room.check_room(job, folder, overwrite=options.overwrite)
         with locked(folder.path), one_thread():
-            opened = False
+            job, opened = _with_guessed_errors(job), False
             try:
                 # The workers come first: a wrong address must not cost what --overwrite discards.
                 with slow.pool(console) if slow else options.open_pool(job.problem) as pool:
@@ -100,6 +104,14 @@ def header_of(job: Job) -> Header:
     return Header(job.engine, job.config, samples, job.inputs, arrays, list(job.warnings))
 
 
+def _with_guessed_errors(job: Job) -> Job:
+    if planning.is_frugal(job.problem, job.settings):
+        return job
+    with counting() as runs:
+        problem = calibrated(job.problem)
+    return replace(job, problem=problem, reserved=job.reserved + runs.forward)
+
+
 def _open(run: Run, overwrite: bool) -> None:
     folder, header, console = run.folder, run.header, run.console
     if not overwrite:
@@ -116,39 +128,58 @@ def _open(run: Run, overwrite: bool) -> None:
 def _work(run: Run) -> None:
     settings, folder = run.job.settings, run.folder
     with checking_prior(run):
-        if "rml" in settings.methods:
+        if RML.group in settings.methods:
             draw_rml(run)
-        centre = draw_sn(run) if "sn" in settings.methods else None
-    unrefined = [WERML] if "rml" in settings.methods else [SN]
+        centre = draw_sn(run) if SN.group in settings.methods else None
+    unrefined = WERML if RML.group in settings.methods else SN
     with folder.read() as file:
         same_config = file.attrs["config"] == run.header.config
 
     with folder.revising(run.header) as file:
         if centre is not None and "sn/map" not in file:
-            file["sn/map"] = centre
-        if "rml" in settings.methods and not (same_config and "reliable" in file["rml"].attrs):
-            judge_rml(run, file["rml"])
-        wanted = refinement.is_wanted(settings, file)
-        complete = not wanted or refinement.is_stored(run.job, file)
-        if not complete:
+            file["sn/map"] = run.job.problem.model.describe(centre[None])["m"][0]
+        findings = findings_of(run, file)
+        if unrefined is WERML and not (same_config and "reliable" in file[RML.group].attrs):
+            judge_rml(run, file[RML.group], findings)
+        wanted = refinement.is_wanted(run, file)
+        if complete := not wanted or refinement.is_stored(settings, file):
+            _finish(run, file, [REFINED] * wanted + [unrefined])
+        else:
             run.console.say(f"Refining, because {refinement.why(settings, file)}")
-        appraisal = partial(appraise, run) if complete else None
-        seal(file, [REFINED] * wanted + unrefined, complete=complete, appraise=appraisal)
-    if complete:
-        return
+            if planning.is_frugal(run.job.problem, settings):
+                findings = findings_of(run, file, evaluations.left_for_refinement(run, file))
+            evaluations.record(run, file)
+            seal(file, [REFINED, unrefined], complete=False)
+    if not complete:
+        _refine(run, findings, unrefined)
 
+    # A refinement that ran out of stages keeps its particles, in case it is given more.
+    with folder.read() as file:
+        if REFINED.group not in file or file[REFINED.group].attrs["finished"]:
+            folder.journal.drop(f"{CHECKPOINT}*")
+
+
+def _refine(run: Run, findings: Findings, unrefined: Method) -> None:
     outcome = None
     try:
-        outcome = refinement.refine_ensemble(run)
+        outcome = refinement.refine(run, findings)
     except (SolveError, WorkerDied) as error:
         run.warn(f"Refinement failed: {error}.")
-    with folder.revising(run.header) as file:
+    with run.folder.revising(run.header) as file:
         if outcome is not None:
-            outcome.write(file)
-        seal(file, [REFINED, *unrefined], complete=True, appraise=partial(appraise, run))
-    # A refinement that ran out of stages keeps its particles, in case it is given more.
-    if outcome is not None and outcome.attributes["finished"]:
-        folder.journal.drop(f"{CHECKPOINT}*")
+            outcome.write(file, run.job.settings)
+        _finish(run, file, [REFINED, unrefined])
+
+
+def _finish(run: Run, file: h5py.File, candidates: list[Method]) -> None:
+    run.warn_of_failed_runs()
+    run.header.write(file)
+
+    def appraise_and_count(file: h5py.File) -> None:
+        appraise(run, file)
+        evaluations.record(run, file)
+
+    seal(file, candidates, complete=True, appraise=appraise_and_count)
 
 
 def _leave_tidy(folder: Folder, header: Header) -> None:

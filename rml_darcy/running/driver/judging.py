@@ -1,17 +1,22 @@
 """Judging the stored RML rows."""
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
-from typing import Any
+from dataclasses import replace
 
 import h5py
 import numpy as np
 
-from rml_darcy.core.errors import WorkerDied
+from rml_darcy.core.errors import SolveError, WorkerDied
+from rml_darcy.running.driver.checkpoints import journal_name
+from rml_darcy.running.driver.replay import Replay
 from rml_darcy.running.driver.run import Run
-from rml_darcy.sampling import diagnostics, rml
+from rml_darcy.sampling import diagnostics, planning, rml
+from rml_darcy.sampling.counting import Meter
+from rml_darcy.sampling.findings import Findings, draws_of
+from rml_darcy.sampling.methods import RML
 from rml_darcy.sampling.plausibility import prior_warnings
 from rml_darcy.sampling.verdict import Verdict, judge
 
@@ -22,8 +27,10 @@ def checking_prior(run: Run) -> Iterator[None]:
     failures: list[Exception] = []
 
     def check() -> None:
+        if planning.is_frugal(run.job.problem, run.job.settings):
+            return
         try:
-            for warning in prior_warnings(run.job.problem, run.job.settings, run.pool.map):
+            for warning in prior_warnings(run.job.problem, run.job.settings, run.map("prior")):
                 run.warn(warning)
         except Exception as error:
             failures.append(error)
@@ -38,27 +45,36 @@ def checking_prior(run: Run) -> Iterator[None]:
         run.warn(f"The data could not be compared with the prior: {failure}.")
 
 
-def judge_rml(run: Run, group: h5py.Group) -> None:
+def findings_of(run: Run, file: h5py.File, runs: float = math.inf) -> Findings:
+    """Importance sampling saves its tasks as it goes, unless the ledger does that already."""
+    settings = run.job.settings
+    draws = draws_of(file[RML.group]) if RML.group in settings.methods else None
+    if run.ledger is None:
+        name = journal_name(replace(settings, max_stages=1), runs)
+        run.meters["importance"] = Meter(Replay(run.pool.map, run.folder.journal, name))
+    maps = run.map("verdict"), run.map("importance")
+    return Findings(run.job.problem, settings, draws, *maps, runs)
+
+
+def judge_rml(run: Run, group: h5py.Group, findings: Findings) -> None:
     """Store the verdict and the evidence as the group's attributes."""
     run.console.say("Checking the weighted ensemble.")
-    small = {name: group[name][:] for name in ("draw", "log_weight", "converged")}
-    rows: Any = SimpleNamespace(**small, whitened=group["whitened"])
-    if not rows.converged.any():
-        verdict = Verdict(False, "Every draw failed.")
-    else:
-        try:
-            verdict = judge(run.job.problem, run.job.settings, rows, run.pool.map)
-        except WorkerDied as error:
-            verdict = Verdict(False, f"The ensemble could not be checked: {error}.")
-    group.attrs.update(reliable=bool(verdict.reliable), reason=verdict.reason)
+    draw, log_weight, converged = (group[name][:] for name in ("draw", "log_weight", "converged"))
+    try:
+        verdict = (
+            judge(group, findings) if converged.any() else Verdict(False, "Every draw failed.")
+        )
+    except (SolveError, WorkerDied) as error:
+        verdict = Verdict(False, f"The ensemble could not be checked: {error}.")
+    group.attrs.update(vars(verdict))
 
-    evidence = rml.log_evidence(run.job.settings, rows.log_weight, rows.draw, rows.converged)
+    evidence = rml.log_evidence(run.job.settings, log_weight, draw, converged)
     if evidence is not None:
         group.attrs.update(log_evidence=evidence, log_evidence_error=np.nan)
     # Approximate weights bias the evidence by far more than its Monte Carlo error would suggest.
     if evidence is not None and run.job.settings.exact:
         # The evidence is a mean over draws, and the error of its log is that mean's relative error.
-        shares = np.bincount(rows.draw, diagnostics.normalise(rows.log_weight))
-        shares = shares[np.unique(rows.draw[rows.converged])]
+        shares = np.bincount(draw, diagnostics.normalise(log_weight))
+        shares = shares[np.unique(draw[converged])]
         spread = np.sqrt(len(shares)) * shares.std(ddof=1) if len(shares) > 1 else np.nan
         group.attrs.update(log_evidence_error=spread)

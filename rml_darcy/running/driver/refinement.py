@@ -1,98 +1,122 @@
-"""Running refinement stage by stage, from the last checkpoint."""
+"""Running refinement: importance sampling where it works, else waves of particles."""
 
-import math
+import json
+import time
 from dataclasses import dataclass
-from typing import Any
 
 import h5py
 import numpy as np
 
-from rml_darcy.models.job import Job
-from rml_darcy.running import tasks
 from rml_darcy.running.driver import room
-from rml_darcy.running.driver.checkpoints import Checkpoints, effort, has_effort
+from rml_darcy.running.driver.checkpoints import Checkpoints
 from rml_darcy.running.driver.run import Run
-from rml_darcy.sampling.refinement import smc
+from rml_darcy.sampling import diagnostics, planning
+from rml_darcy.sampling.findings import Findings
+from rml_darcy.sampling.methods import REFINED, RML
+from rml_darcy.sampling.refinement import smc, waves
+from rml_darcy.sampling.refinement.ensemble import Refined
 from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.verdict import judge_refined
 
-_FORECAST_ROWS = 32
 _BAR = "{l_bar}{bar}| [{elapsed}{postfix}]"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    columns: dict[str, Any]
-    attributes: dict[str, Any]
+    refined: Refined
+    seconds: float
 
-    def write(self, file: h5py.File) -> None:
-        file.pop("refined", None)
-        group = file.create_group("refined")
-        group.update(self.columns)
-        group.attrs.update(self.attributes)
+    def write(self, file: h5py.File, settings: Settings) -> None:
+        found = self.refined
+        file.pop(REFINED.group, None)
+        group = file.create_group(REFINED.group)
+        group.update(found.rows | {"log_weight": found.log_weight, "group": found.group})
+        group.attrs.update(
+            vars(judge_refined(found)),
+            ess=np.clip(found.estimates.ess, 1, diagnostics.ess(found.log_weight)),
+            log_evidence=found.log_evidence,
+            log_evidence_error=found.log_evidence_error,
+            particles=found.particles,
+            moves=settings.moves,
+            stages=found.stages,
+            finished=found.finished,
+            seconds=self.seconds,
+            effort=_effort(settings, found.finished),
+        )
 
 
-def is_wanted(settings: Settings, file: h5py.File) -> bool:
-    if "rml" not in settings.methods:
+def is_wanted(run: Run, file: h5py.File) -> bool:
+    settings = run.job.settings
+    if RML.group not in settings.methods:
         return settings.refine == "always"
-    if settings.refine == "never" or not file["rml/converged"][:].any():
+    hopeful = file[RML.group]["converged"][:].any() or planning.is_frugal(run.job.problem, settings)
+    if settings.refine == "never" or not hopeful:
         return False
-    return settings.refine == "always" or not file["rml"].attrs["reliable"]
+    return settings.refine == "always" or not file[RML.group].attrs["reliable"]
 
 
 def why(settings: Settings, file: h5py.File) -> str:
     if settings.refine == "always":
         return 'sampling.refine is "always".'
-    return f"weighted RML is not reliable here. {file['rml'].attrs['reason']}"
+    return f"weighted RML is not reliable here. {file[RML.group].attrs['reason']}"
 
 
-def is_stored(job: Job, file: h5py.File) -> bool:
+def is_stored(settings: Settings, file: h5py.File) -> bool:
     """False also if it ran out of a budget that has since been raised."""
-    if "refined" not in file or not has_effort(file["refined"].attrs, job):
-        return False
-    stored = file["refined"].attrs
-    return bool(stored["finished"] or stored["stages"] >= job.settings.max_stages)
+    stored = file[REFINED.group].attrs if REFINED.group in file else {}
+    return bool(stored.get("effort") == _effort(settings, stored.get("finished", True)))
 
 
-def refine_ensemble(run: Run) -> Outcome:
-    problem, settings, checkpoints = run.job.problem, run.job.settings, Checkpoints(run)
+def refine(run: Run, findings: Findings) -> Outcome:
+    """Raises `SolveError` if the model fails too widely."""
+    began = time.monotonic()
+    if (sample := findings.importance_sample) is not None:
+        return Outcome(sample, time.monotonic() - began)
+
+    problem, settings = run.job.problem, run.job.settings
     room.check_particles(run.job)
+    size, seconds, meter = (
+        waves.first_size(problem, settings),
+        time.monotonic() - began,
+        run.map("particles"),
+    )
+    done: list[waves.Wave] = []
+    while size:
+        checkpoints = Checkpoints(run, len(done), size)
+        population = _tempered(run, checkpoints, len(done), size)
+        with checkpoints.step_from(population) as map:
+            # Short of the end, the saved tasks are the next stage's.
+            map = map if population.done else meter
+            done, found = waves.conclude(problem, settings, done, population, map)
+        seconds += checkpoints.seconds
+        meter.forward += checkpoints.meter.forward
+        meter.derivatives += checkpoints.meter.derivatives
+        if size := waves.next_size(problem, settings, done, found):
+            run.console.say(
+                f"Adding {size:,} particles: {found.bound.where} may be {found.bound} off."
+            )
+    return Outcome(waves.check_modes(problem, done, found, findings.minimisers, meter), seconds)
+
+
+def _tempered(run: Run, checkpoints: Checkpoints, wave: int, size: int) -> smc.Population:
+    """A wave's particles at the posterior, or as far as the stages allow."""
+    problem, settings = run.job.problem, run.job.settings
     if population := checkpoints.restore():
         run.console.say(f"Resuming refinement after stage {population.stage}.")
     else:
-        population = smc.begin(problem, settings, run.pool.map)
-
+        population = smc.begin(problem, settings.seed, wave, size, checkpoints.meter)
     with run.console.bar("Refining", population.progress, 1, bar_format=_BAR) as bar:
         while not population.done and population.stage < settings.max_stages:
             with checkpoints.step_from(population) as map:
                 population = smc.advance(problem, settings, population, map)
             bar.set_postfix_str(f"stage {population.stage}", refresh=False)
             bar.update(min(population.progress, 1) - bar.n)
-        checkpoints.save(population)
-        with checkpoints.step_from(population) as map:
-            # Short of the end, the saved tasks are the next stage's.
-            map = map if population.done else run.pool.map
-            refined = smc.conclude(problem, settings, population, map)
-    return _outcome(run, refined, bool(population.done), checkpoints.seconds)
+    checkpoints.save(population)
+    return population
 
 
-def _outcome(run: Run, refined: smc.Refined, finished: bool, seconds: float) -> Outcome:
-    columns = {name: getattr(refined, name) for name in ("m", "predicted", "log_weight", "group")}
-    parts = (slice(at, at + _FORECAST_ROWS) for at in range(0, len(refined.m), _FORECAST_ROWS))
-    blocks = (({name: column[part] for name, column in columns.items()},) for part in parts)
-    found = list(run.pool.map(tasks.described, blocks))
-    columns = {name: np.concatenate([block[name] for block in found]) for name in found[0]}
-    figures = {
-        name: getattr(refined, name) for name in ("ess", "log_evidence", "log_evidence_error")
-    }
-    return Outcome(
-        columns,
-        {
-            **{name: math.nan if value is None else value for name, value in figures.items()},
-            **effort(run.job),
-            "stages": refined.stages,
-            "finished": finished,
-            "seconds": seconds,
-            "reliable": bool(refined.verdict.reliable),
-            "reason": refined.verdict.reason,
-        },
-    )
+def _effort(settings: Settings, finished: bool) -> str:
+    """With the problem and the seed, these fix the refined ensemble."""
+    limits = () if finished else ("max_stages", "budget")
+    keys = "samples", "particles", "moves", "accuracy", *limits
+    return json.dumps({key: getattr(settings, key) for key in keys})

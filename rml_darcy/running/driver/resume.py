@@ -1,17 +1,22 @@
 """Whether a job may carry on from what a folder holds."""
 
+import sys
+
 from rml_darcy.core.errors import InputError
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
 from rml_darcy.results.header import Header, config_differences
 from rml_darcy.results.summary import stored_summary
-from rml_darcy.running.driver.checkpoints import effort
-from rml_darcy.sampling.methods import DRAWN
+from rml_darcy.sampling.methods import DRAWN, REFINED
+from rml_darcy.sampling.settings import Settings
 
-_HOW_MUCH = {
-    f"sampling.{key}"
-    for key in ("samples", "methods", "refine", "particles", "moves", "max_stages")
-}
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_EFFORT = "samples", "methods", "refine", "particles", "moves", "max_stages", "accuracy", "budget"
+_HOW_MUCH = {f"sampling.{key}" for key in _EFFORT}
 """These say how much to do, and change no draw."""
 
 
@@ -27,8 +32,11 @@ def is_finished(folder: Folder, header: Header) -> bool:
     with folder.read() as file:
         differences = header.differences(file)
         complete = stored_summary(file)["complete"]
+        before, now = _settings(file.attrs["config"]), _settings(header.config)
+    if bool(before.budget) != bool(now.budget):
+        differences["having a sampling.budget"] = "it changes how the draws are made"
     _refuse(folder, differences)
-    return complete and not differences
+    return complete and not differences and before == now
 
 
 def check_config(folder: Folder, config: str) -> None:
@@ -44,17 +52,23 @@ def check_config(folder: Folder, config: str) -> None:
 def check_no_less(folder: Folder, job: Job) -> None:
     """More work may take the place of less, but not the other way round."""
     held = [("samples", int(folder.draws(method).max(initial=-1)) + 1) for method in DRAWN]
-    wanted = {"samples": job.settings.samples, **effort(job)}
     with folder.read() as file:
-        if "refined" in file and job.settings.refine != "never":
-            held += [(key, file["refined"].attrs[key]) for key in effort(job)]
+        if REFINED.group in file and job.settings.refine != "never":
+            before = _settings(file.attrs["config"])
+            held += [("particles", before.particles), ("moves", before.moves)]
     for key, count in held:
-        if wanted[key] < count:
+        if (wanted := getattr(job.settings, key)) < count and wanted:
             raise InputError(
                 f"{folder.path} holds the results of sampling.{key} = {count:,}, and this run has"
-                f" {wanted[key]:,}. Ask for at least as many, choose another --out, or pass"
+                f" {wanted:,}. Ask for at least as many, choose another --out, or pass"
                 " --overwrite."
             )
+
+
+def _settings(config: str) -> Settings:
+    """A key that an older version did not have is at its default."""
+    table = tomllib.loads(config).get("sampling", {})
+    return Settings(**{key: table[key] for key in _EFFORT if key in table})
 
 
 def _refuse(folder: Folder, differences: dict[str, str]) -> None:

@@ -1,6 +1,6 @@
 """What every phase of a run works with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
@@ -8,6 +8,7 @@ from rml_darcy.results.header import Header
 from rml_darcy.running.console import Console
 from rml_darcy.running.executors.pool import Pool
 from rml_darcy.running.slow.ledger import Ledger
+from rml_darcy.sampling.counting import Meter
 
 SAVE_SECONDS = 2.0
 """Finished work waits no longer than this for the disk."""
@@ -22,6 +23,11 @@ class Run:
     console: Console
     ledger: Ledger | None = None
     """The runs of a model without derivatives."""
+    meters: dict[str, Meter] = field(default_factory=dict)
+
+    def map(self, phase: str) -> Meter:
+        """The workers, with the model's runs counted under this name."""
+        return self.meters.setdefault(phase, Meter(self.pool.map))
 
     def warn(self, text: str) -> None:
         """Say it now, and keep it with the results."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.sampling import planning
 from rml_darcy.sampling.minimise.cost import Cost, Iterate
-from rml_darcy.sampling.minimise.newton import Effort, newton_cg
+from rml_darcy.sampling.minimise.newton import Effort, gauss_newton, newton_cg
 from rml_darcy.sampling.minimise.preconditioner import Preconditioner
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.settings import Settings
@@ -32,6 +33,10 @@ class Descent:
 def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     """Minimises the cost from the whitened `start`. Raises `SolveError` if the model fails."""
     problem = cost.problem
+    if planning.is_frugal(problem, settings):
+        iterations = min(settings.max_iterations, planning.ITERATIONS - 2)
+        last, used, arrived = gauss_newton(cost.at(start), iterations)
+        return Descent(last, used, "" if arrived else unconverged(used >= iterations))
     levels = problem.approximations if settings.warm_start else ()
     cheapest = levels[0] if levels else Approximation(problem, identity, identity)
     stages = [(cheapest, 10.0**power) for power in range(settings.tempering, 0, -1)]

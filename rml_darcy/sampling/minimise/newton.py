@@ -26,6 +26,10 @@ Minimiser = Callable[[Iterate, Effort], tuple[Iterate, int]]
 COARSEST_FORCING = 0.1
 MOST_CG_ITERATIONS = 50
 MOST_HALVINGS = 30
+_FEW_TRIALS = 5
+_MOST_FAILURES = 7
+"""In one line search. More mean that the path is creeping up to where the model stops working."""
+_NEAR_ENOUGH = 0.2
 ARMIJO = 1e-4
 ROUNDING = 1e-9
 """A predicted fall below this share of the cost cannot be measured, so the step is just taken."""
@@ -48,6 +52,28 @@ def newton_cg(here: Iterate, effort: Effort) -> tuple[Iterate, int]:
             return here, iteration + 1
         here = there
     return here, effort.max_iterations
+
+
+def gauss_newton(here: Iterate, max_iterations: int) -> tuple[Iterate, int, bool]:
+    """For a costly or inexact Jacobian: one an iteration, and no closer than sampling needs.
+
+    Also returns whether it ended within a posterior standard deviation of the minimiser.
+    """
+    for iteration in range(max_iterations + 1):
+        precondition = Preconditioner()
+        precondition.update(here)
+        step = -precondition(here.gradient)
+        decrement = np.sqrt(abs(here.gradient @ step))
+        if decrement < _NEAR_ENOUGH or iteration == max_iterations:
+            break
+        try:
+            there = _line_search(here, step, _FEW_TRIALS)
+        except SolveError:
+            break  # where it stands is still worth knowing
+        if there is None:
+            break
+        here = there
+    return here, iteration, bool(decrement < 1)
 
 
 def reach(here: Iterate) -> float:
@@ -84,17 +110,19 @@ def _conjugate_gradients(
     return step
 
 
-def _line_search(here: Iterate, step: Array) -> Iterate | None:
+def _line_search(here: Iterate, step: Array, trials: int = MOST_HALVINGS) -> Iterate | None:
     """The first of step, step/2, … that lowers the cost enough. Raises if none can be solved."""
     slope = here.gradient @ step
     unmeasurable = abs(slope) <= ROUNDING * (1 + here.value)
     failures = []
     lengths = 0.5 ** np.arange(MOST_HALVINGS)
-    for length in lengths[lengths * np.linalg.norm(step) <= reach(here)]:
+    for length in lengths[lengths * np.linalg.norm(step) <= reach(here)][:trials]:
         try:
             there = here.cost.at(here.whitened + length * step)
         except SolveError as failure:
             failures.append(failure)
+            if len(failures) == _MOST_FAILURES:
+                break
             continue
         if unmeasurable or there.value < here.value + ARMIJO * length * slope:
             return there

@@ -1,5 +1,6 @@
 """Moves that tune themselves: their metric, their step and the length of their paths."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,15 +10,20 @@ from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import hamiltonian, targets
 from rml_darcy.sampling.refinement.particles import Particles, blocks, gradients, thinned
 
-_TARGET_ACCEPTANCE = 0.7
-_POOR_ACCEPTANCE = 0.4
+MOST_BLOCKED = 0.02
+"""More moves than this ending in a failure mean that the posterior presses against it."""
+
+_TARGET_ACCEPTANCE, _POOR_ACCEPTANCE = 0.75, 0.4
 _MOST_ROUNDS, _MOST_MIXING_ROUNDS = 8, 3
 _LONGEST_STEP = 0.8
-_FEWEST_STEPS, _MOST_STEPS = 4, 16
-_MOST_AUTOCORRELATION = 0.3
-"""Paths grow longer while more of a particle's position than this survives its moves."""
+_SHORT_PATH, _LONG_PATH = 1.2, 2.0
+"""As angles. Short paths renew the misfit soonest, and long ones the slowest directions."""
+_FEWEST_STEPS, _MOST_STEPS = 2, 32
 _MOST_ORDER_KEPT = 0.5
-_METRIC_PARTICLES = 512
+_METRIC_PARTICLES = 256
+
+Streams = Callable[[int, int], np.random.Generator]
+"""(the round, the first row of a block) ↦ its random numbers."""
 
 
 def move(
@@ -25,71 +31,83 @@ def move(
     particles: Particles,
     powers: Array,
     moves: int,
-    generator: Callable[[int, int], np.random.Generator],
+    streams: Streams,
     map: Map,
 ) -> Particles:
     """Moves every particle, leaving the target with these powers invariant.
 
-    Each half takes its metric from the other half, as a particle's own gradient would bias its
-    move. The moves are repeated, with a retuned step, while few are accepted or the particles'
-    misfits keep their order: the next weights depend on the misfits alone.
+    The moves are repeated, with a retuned step, while few are accepted or the particles' misfits
+    keep their order: the next weights depend on the misfits alone.
     """
-    guide, middle = _guide(problem, particles, powers, map), len(particles.points) // 2
-    halves = blocks(middle), blocks(len(particles.points) - middle, middle)
-    metrics = [
-        hamiltonian.metric(
-            gradients(particles.level, thinned(other, _METRIC_PARTICLES), guide, map)
-        )
-        for other in (particles.points[middle:], particles.points[:middle])
-    ]
-
-    first_ranks = _ranks(particles, powers)
-    for attempt in range(_MOST_ROUNDS):
-        work = [
-            (
-                hamiltonian.Dynamics(
-                    particles.level, powers, guide, metric, particles.step, particles.steps, moves
-                ),
-                particles.points[block],
-                particles.misfits[block],
-                generator(attempt, block.start),
-            )
-            for metric, half in zip(metrics, halves, strict=True)
-            for block in half
-        ]
-        points, values, shares = zip(*map(hamiltonian.move, work), strict=True)
-        acceptance = float(np.average(shares, weights=[len(block) for block in points]))
-        step = min(particles.step * np.exp(1.5 * (acceptance - _TARGET_ACCEPTANCE)), _LONGEST_STEP)
-        moved = np.concatenate(points)
-        sluggish = (
-            autocorrelation(particles.level, particles.points, moved, map) > _MOST_AUTOCORRELATION
-        )
-        steps = particles.steps * 3 // 2 if sluggish else particles.steps - 1
-        steps = min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
-        particles = Particles(
-            particles.level, moved, np.concatenate(values), step, steps, acceptance
-        )
+    paths = [_LONG_PATH if number % 3 == 2 else _SHORT_PATH for number in range(moves)]
+    mover, first_ranks = _Mover(problem, particles, powers, streams, map), _ranks(particles, powers)
+    for round_ in range(_MOST_ROUNDS):
+        particles, _, acceptance = mover(particles, paths, moves, round_)
         order_kept = np.corrcoef(first_ranks, _ranks(particles, powers))[0, 1]
-        mixed = order_kept <= _MOST_ORDER_KEPT or attempt + 1 >= _MOST_MIXING_ROUNDS
+        mixed = order_kept <= _MOST_ORDER_KEPT or round_ + 1 >= _MOST_MIXING_ROUNDS
         if mixed and acceptance >= _POOR_ACCEPTANCE:
             break
     return particles
+
+
+def chains(
+    problem: PosedProblem, particles: Particles, count: int, every: int, streams: Streams, map: Map
+) -> tuple[Particles, Array]:
+    """Runs a chain from each particle on the posterior, and keeps `count` states (n, count, N)."""
+    mover = _Mover(problem, particles, targets.posterior_powers(problem), streams, map)
+    return mover(particles, [_LONG_PATH] * (count * every), every, 0)[:2]
+
+
+class _Mover:
+    """Each half takes its metric from the other, as a particle's own gradient would bias it."""
+
+    def __init__(
+        self, problem: PosedProblem, particles: Particles, powers: Array, streams: Streams, map: Map
+    ) -> None:
+        self._powers, self._streams, self._map = powers, streams, map
+        self._guide = _guide(problem, particles, powers, map)
+        points, middle = particles.points, len(particles.points) // 2
+        self._blocks = []
+        for other, half in (
+            (points[middle:], blocks(middle)),
+            (points[:middle], blocks(len(points) - middle, middle)),
+        ):
+            slopes = gradients(particles.level, thinned(other, _METRIC_PARTICLES), self._guide, map)
+            metric = hamiltonian.metric(slopes)
+            self._blocks += [(metric, block) for block in half]
+
+    def __call__(
+        self, old: Particles, paths: list[float], every: int, round_: int
+    ) -> tuple[Particles, Array, float]:
+        """The particles with their step retuned, the states kept, and the share accepted."""
+        lengths = (min(max(math.ceil(x / old.step), _FEWEST_STEPS), _MOST_STEPS) for x in paths)
+        tuning = old.step, tuple(lengths), every
+        tasks = (
+            (
+                hamiltonian.Dynamics(old.level, self._powers, self._guide, metric, *tuning),
+                old.points[block],
+                old.misfits[block],
+                self._streams(round_, block.start),
+            )
+            for metric, block in self._blocks
+        )
+        parts = zip(*self._map(hamiltonian.move, tasks), strict=True)
+        kept, misfits, shares = map(np.concatenate, parts)
+        acceptance, blocked = shares.mean(axis=0)
+        # No step is short enough to get past a failure, so those moves say nothing about it.
+        acceptance /= max(1 - blocked, 0.3)
+        step = min(old.step * np.exp(1.5 * (acceptance - _TARGET_ACCEPTANCE)), _LONGEST_STEP)
+        return Particles(old.level, kept[:, -1], misfits, step, blocked), kept, acceptance
 
 
 def _ranks(particles: Particles, powers: Array) -> Indices:
     return np.argsort(np.argsort(particles.misfits[:, powers > 0] @ powers[powers > 0]))
 
 
-def autocorrelation(level: int, before: Array, after: Array, map: Map) -> float:
-    """The correlation of m before with m after, in the slowest tenth of its entries."""
-    (found,) = map(_autocorrelation, [(level, thinned(before, 256), thinned(after, 256))])
-    return float(found)
-
-
-def _autocorrelation(problem: PosedProblem, level: int, before: Array, after: Array) -> float:
-    prior = targets.levels(problem)[level].problem.prior
-    old, new = (prior.colour(x - x.mean(axis=0)) for x in (before, after))
-    scale = np.sum(old**2 + new**2, axis=0) / 2
+def lean(problem: PosedProblem, starts: Array, averages: Array) -> float:
+    """How much of their starts the chains' averages keep, in the slowest tenth of the entries."""
+    old, new = (problem.prior.colour(x - x.mean(axis=0)) for x in (starts, averages))
+    scale = np.sum(old**2, axis=0)
     return float(np.quantile(np.sum(old * new, axis=0) / np.where(scale > 0, scale, 1), 0.9))
 
 

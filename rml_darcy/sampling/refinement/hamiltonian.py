@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.refinement.targets import misfits
 from rml_darcy.sampling.spectrum import Spectrum
 
 _MOST_RANK = 192
 _LEAST_STIFFNESS = 0.3
+_SOUND_ENERGY = 8.0
+"""A path whose energy has risen more had left the target before the model failed."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,10 @@ class Dynamics:
     metric: Spectrum
     """The mass matrix is I + UᵀΛU."""
     step: float
-    steps: int
-    moves: int
+    lengths: tuple[int, ...]
+    """The leapfrog steps of each move."""
+    every: int
+    """The points are kept after each so many moves, which must include the last."""
 
 
 def metric(gradients: Array) -> Spectrum:
@@ -49,45 +53,77 @@ def move(
     points: Array,
     values: Array,
     rng: np.random.Generator,
-) -> tuple[Array, Array, float]:
+) -> tuple[Array, Array, Array]:
     """Moves points (k, N) whose misfits are `values` (k, levels).
 
-    Returns the new points, their misfits, and the share of proposals accepted.
+    Returns the kept points (k, ·, N), the last ones' misfits, and for each point the shares of its
+    moves that were accepted and that ran into a failure of the model, (k, 2).
     """
     level, guide, powers = dynamics.level, dynamics.guide, dynamics.powers
-    values, accepted = np.where(powers > 0, values, 0), 0.0
-
-    def mass(power: float, momenta: Array) -> Array:
-        basis = dynamics.metric.vectors
-        return momenta + (momenta @ basis.T * ((1 + dynamics.metric.values) ** power - 1)) @ basis
-
-    def energy(x: Array, p: Array, misfit: Array) -> Array:
-        return np.sum(x * x + p * mass(-1, p), axis=1) / 2 + misfit @ powers
-
+    values, shares, kept = np.where(powers > 0, values, 0), np.zeros((len(points), 2)), []
     with np.errstate(all="ignore"):
         slopes = points + misfits(problem, level, points, guide > 0, guide)[1]
-        for _ in range(dynamics.moves):
-            # A kick of tan(ε/2) and a drift of sin ε make leapfrog an exact rotation wherever the
-            # prior rules, so that acceptance does not fall as the mesh is refined.
-            angle = dynamics.step * rng.uniform(0.4, 1.6, (len(points), 1))
-            kick, drift = np.tan(angle / 2), np.sin(angle)
-            x, p, slope = points, mass(0.5, rng.standard_normal(points.shape)), slopes
-            before, lost = energy(x, p, values), np.zeros(len(points), dtype=bool)
-            for _ in range(dynamics.steps):
-                p -= kick * slope
-                x = x + drift * mass(-1, p)
-                # A path that diverged is rejected. It waits at its start, where the model works.
-                lost |= ~(np.abs(x).max(axis=1) < 1e3 + np.abs(points).max(initial=0))
-                x[lost] = points[lost]
-                found, slope = misfits(problem, level, x, guide > 0, guide)
-                slope += x
-                p -= kick * slope
+        for number, length in enumerate(dynamics.lengths, 1):
+            momenta = _mass(dynamics, 0.5, rng.standard_normal(points.shape))
+            before = _energy(dynamics, points, momenta) + values @ powers
+            angle = dynamics.step * rng.uniform(0.3, 1.6, (len(points), 1))
+            end = _leapfrog(problem, dynamics, points, momenta, slopes, angle, length)
+            x, momenta, slope, found, blocked = end
             if (unseen := (powers > 0) & (guide == 0)).any():
                 found += misfits(problem, level, x, unseen)[0]
             found[:, powers == 0] = 0
-            taken = ~lost & (energy(x, p, found) - before < rng.exponential(size=len(points)))
+            rise = _energy(dynamics, x, momenta) + found @ powers - before
+            taken = rise < rng.exponential(size=len(points))
             points = np.where(taken[:, None], x, points)
             slopes = np.where(taken[:, None], slope, slopes)
             values = np.where(taken[:, None], found, values)
-            accepted += taken.mean() / dynamics.moves
-    return points, values, accepted
+            shares += np.column_stack([taken, blocked]) / len(dynamics.lengths)
+            if number % dynamics.every == 0:
+                kept.append(points)
+    return np.stack(kept, axis=1), values, shares
+
+
+def _leapfrog(
+    problem: PosedProblem,
+    dynamics: Dynamics,
+    start: Array,
+    p: Array,
+    slope: Array,
+    angle: Array,
+    length: int,
+) -> tuple[Array, Array, Array, Array, Mask]:
+    """The paths' ends: x, p, the slope, the guide's misfits, and whether a failure blocked them."""
+    # A kick of tan(ε/2) and a drift of sin ε make leapfrog an exact rotation wherever the
+    # prior rules, so that acceptance does not fall as the mesh is refined.
+    kick, drift, guide = np.tan(angle / 2), np.sin(angle), dynamics.guide
+    x, farthest = start, 1e3 + np.abs(start).max(initial=0)
+    lost, blocked = np.zeros((2, len(x)), dtype=bool)
+    lowest, sound = np.full(len(x), np.inf), ~lost
+    for _ in range(length):
+        p = p - kick * slope
+        x = x + drift * _mass(dynamics, -1, p)
+        # A path that diverged is rejected. It waits at its start, where the model works.
+        lost |= ~(np.abs(x).max(axis=1) < farthest)
+        x[lost] = start[lost]
+        found, slope = misfits(problem, dynamics.level, x, guide > 0, guide)
+        slope += x
+        p = p - kick * slope
+        blocked |= sound & ~lost & np.isinf(found).any(axis=1)
+        energy = _energy(dynamics, x, p) + found @ guide
+        lowest = np.fmin(lowest, energy)
+        sound &= energy < lowest + _SOUND_ENERGY
+    p[lost] = np.nan
+    return x, p, slope, found, blocked
+
+
+def _mass(dynamics: Dynamics, power: float, momenta: Array) -> Array:
+    """The mass matrix to a power, times each row."""
+    basis, stiffness = dynamics.metric.vectors, 1 + dynamics.metric.values
+    return momenta + (momenta @ basis.T * (stiffness**power - 1)) @ basis
+
+
+def _energy(dynamics: Dynamics, x: Array, p: Array) -> Array:
+    """The prior's and the kinetic energy."""
+    stiffness = 1 + dynamics.metric.values
+    relief = (p @ dynamics.metric.vectors.T) ** 2 @ (1 - 1 / stiffness)
+    return (np.einsum("ij,ij->i", x, x) + np.einsum("ij,ij->i", p, p) - relief) / 2

@@ -23,8 +23,9 @@ class Particles:
     misfits: Array
     """Φ, (n, levels), on the levels that the target uses."""
     step: float = 0.3
-    steps: int = 6
-    acceptance: float = 1.0
+    """Of the leapfrog integrator, as an angle."""
+    blocked: float = 0.0
+    """The share of the last moves that ran into a failure of the model."""
 
 
 def blocks(count: int, start: int = 0) -> list[slice]:

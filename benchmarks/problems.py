@@ -1,0 +1,175 @@
+"""Small problems with exact answers, most of them built to fool a sampler or its verdict."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+import rml_darcy
+
+
+@dataclass(frozen=True)
+class Small:
+    """Independent Gaussian priors and errors.
+
+    `g` acts along the last axis, on complex numbers too, which gives its Jacobian to rounding.
+    """
+
+    g: Callable
+    mean: list
+    std: float | list
+    data: list
+    sigma: float | list
+    fails: Callable = lambda m: False
+    answerable: bool = True
+    """False where the model fails in the posterior, so that no run may be called reliable."""
+    exact: Callable | None = None
+    """Gives the posterior's means, standard deviations and log evidence, in place of quadrature."""
+    seen: int = 0
+    """If not 0, g depends on so many first parameters only."""
+
+    def problem(self, derivatives=True, note=lambda: None):
+        def forward(m):
+            note()
+            if self.fails(m):
+                raise ArithmeticError("the solver diverged")
+            return self.g(m)
+
+        def jacobian(m):
+            steps = np.eye(self.seen or len(m), len(m))
+            return np.pad(self.g(m + 1e-30j * steps).imag.T * 1e30, [(0, 0), (0, len(m) - len(steps))])
+
+        return rml_darcy.Problem(
+            forward if derivatives else lambda m: [float(f"{x:.7g}") for x in forward(m)],
+            jacobian if derivatives else None,
+            prior_mean=self.mean,
+            prior_covariance=np.square(self.std),
+            data=self.data,
+            sigma=self.sigma,
+        )
+
+    @cached_property
+    def posterior(self):
+        if self.exact:
+            return self.exact()
+        # Each pass of the trapezoidal rule closes in on where the mass is.
+        low, high = (self.mean + side * np.array(self.std, float) for side in (-8, 8))
+        for _ in range(2):
+            axes = np.linspace(low, high, 400_001 if len(low) == 1 else 1_501).T
+            m = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(low))
+            log_mass = gaussian(m, self.mean, self.std) + gaussian(self.g(m), self.data, self.sigma)
+            step, held = axes[:, 1] - axes[:, 0], m[log_mass > log_mass.max() - 25]
+            low, high = held.min(axis=0) - 2 * step, held.max(axis=0) + 2 * step
+        weights = softmax(log_mass)
+        std = np.sqrt(weights @ (m - weights @ m) ** 2)
+        return weights @ m, std, logsumexp(log_mass) + np.log(step).sum()
+
+    def error(self, result):
+        """The largest error that the verdict promises to keep below its accuracy."""
+        mean, std, _ = self.posterior
+        errors = np.abs([result.mean() - mean, result.std() - std]) / std
+        if len(mean) <= 50:
+            return errors.max()
+        return max(np.sqrt(np.mean(errors**2, axis=1)).max(), errors.max() / 2)
+
+
+def gaussian(x, mean, std):
+    return np.sum(-(((x - mean) / std) ** 2) / 2 - np.log(np.sqrt(2 * np.pi) * np.array(std)), -1)
+
+
+def columns(function):
+    """A model written for the separate parameters."""
+    return lambda m: np.stack(function(*np.moveaxis(m, -1, 0)), axis=-1)
+
+
+def embedded(core, data, sigma, size, rotated=False):
+    """`core`, then parameters that are each measured once, then ones that no datum sees.
+
+    Rotated, no parameter alone shows the core's modes.
+    """
+    first, seen = len(core.mean), len(data)
+    turn = np.eye(size)
+    if rotated:
+        turn = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size)))[0]
+
+    def g(m):
+        u = m @ turn.T if rotated else m
+        return np.concatenate([core.g(u[..., :first]), u[..., first : first + seen]], axis=-1)
+
+    def exact():
+        mean, std, log_evidence = core.posterior
+        rest, gain = np.zeros(size - first - seen), 1 / (1 + sigma**2)
+        mean = np.r_[mean, gain * np.array(data), rest]
+        variance = np.r_[std**2, np.full(seen, 1 - gain), rest + 1]
+        others = gaussian(np.array(data), 0, gain**-0.5)
+        return mean @ turn, np.sqrt(variance @ turn**2), log_evidence + others
+
+    assert core.std == 1 and (first == 1 or not rotated)
+    sigmas = np.r_[np.broadcast_to(core.sigma, len(core.data)), np.full(seen, sigma)]
+    mean = np.r_[core.mean, np.zeros(size - first)] @ turn
+    return Small(g, mean, 1, [*core.data, *data], sigmas, exact=exact, seen=0 if rotated else first + seen)
+
+
+EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
+EFFECT_ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
+
+
+def eight_schools():
+    """Given the first two parameters, the others are Gaussian."""
+    grid = np.meshgrid(np.linspace(-20, 25, 401), np.linspace(-8, 8, 401))
+    mu, log_tau = (axis.reshape(-1, 1) for axis in grid)
+    total = np.exp(2 * log_tau) + EFFECT_ERRORS**2
+    log_mass = gaussian(mu, 0, 5) + gaussian(log_tau, 1, 1.5) + gaussian(mu, EFFECTS, total**0.5)
+    means = np.hstack([mu, log_tau, np.exp(log_tau) * (EFFECTS - mu) / total])
+    variances = np.hstack([0 * mu, 0 * mu, EFFECT_ERRORS**2 / total])
+    weights = softmax(log_mass)
+    std = np.sqrt(weights @ (variances + (means - weights @ means) ** 2))
+    return weights @ means, std, logsumexp(log_mass) + np.log(45 * 16 / 400**2)
+
+
+DAYS = np.array([1.0, 2, 3, 4, 5, 7])
+FAR_MODE = Small(columns(lambda m: (m**2, m)), [1.8], 1, [3.24, -1.8], [0.1, 0.85])
+
+KNOWN = {
+    "far mode": FAR_MODE,
+    "failing solver": Small(lambda m: m, [0, 0], 1, [1.25, 0.5], 0.5, lambda m: m[0] > 1, False),
+    "exponential": Small(np.exp, [0], 1, [3], 1),
+    "one of 300": embedded(
+        Small(lambda m: m**3, [0], 1, [1], 1), [0.3, -0.8, 1.1, 0, -0.4], 1, 300
+    ),
+    "recession": Small(
+        lambda m: np.exp(m[..., :1] - np.exp(m[..., 1:]) * np.array([0.5, 1, 2, 4])),
+        [0, -1],
+        0.5,
+        [1.21, 0.93, 0.62, 0.24],
+        0.05,
+    ),
+    "oxygen demand": Small(
+        lambda m: np.exp(m[..., :1]) * (1 - np.exp(-np.exp(m[..., 1:]) * DAYS)),
+        [3, -0.7],
+        1,
+        [8.3, 10.3, 19, 16, 15.6, 19.8],
+        2.55,
+    ),
+    "failing tail": Small(lambda m: m, [0, 0], 1, [1, 0.5], 0.1, lambda m: m[0] < -1.4),
+    "cubic": Small(lambda m: m**3, [0], 1, [0.8], 0.5),
+    "saturation": Small(lambda m: np.tanh(2 * m), [0], 1, [0.9], 0.1),
+    "product": Small(columns(lambda a, b: (a * b,)), [0.5, 0.5], 1, [1], 0.1),
+    "rosenbrock": Small(
+        columns(lambda a, b: (a, b - a**2)), [0, 0], 10, [1, 0], [10**0.5, 0.1**0.5]
+    ),
+    "eight schools": Small(
+        lambda m: m[..., :1] + np.exp(m[..., 1:2]) * m[..., 2:],
+        [0, 1, *[0] * 8],
+        [5, 1.5, *[1] * 8],
+        EFFECTS,
+        EFFECT_ERRORS,
+        exact=eight_schools,
+    ),
+    "linear": embedded(Small(lambda m: m, [0], 1, [1], 0.1), list(np.sin(range(19))), 0.3, 500),
+}
+
+TRAPS = {}
+PROBLEMS = KNOWN | TRAPS

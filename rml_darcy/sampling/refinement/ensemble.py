@@ -1,0 +1,75 @@
+"""What an exact sampler leaves: rows to store, and how far to trust them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.sampling.accuracy import Bound, Estimates
+from rml_darcy.sampling.problem import Map, PosedProblem
+from rml_darcy.sampling.refinement.particles import blocks
+
+MOST_KEPT_VALUES = 22_000_000
+"""Of the samples' coordinates, in memory and on disk."""
+
+FAILING = (
+    "The model fails in a region that the posterior presses against, so part of the posterior is"
+    " missing. Mend the model there, or narrow the prior to where it works."
+)
+
+
+@dataclass(frozen=True)
+class Refined:
+    rows: dict[str, Array]
+    """As they are stored."""
+    log_weight: Array
+    group: Indices
+    """Rows of different groups are independent."""
+    estimates: Estimates
+    bound: Bound
+    log_evidence: float
+    log_evidence_error: float
+    stages: int
+    particles: int
+    origin: str
+    """How it was made, as the subject of a sentence."""
+    fault: str = ""
+    """Why it is not reliable; empty if it is."""
+    finished: bool = True
+    """False if a larger budget would take it further."""
+
+
+def realise(problem: PosedProblem, whitened: Array) -> dict[str, Array]:
+    """The stored rows of a stack ξ."""
+    x = problem.coordinates(whitened)
+    with np.errstate(all="ignore"):
+        predicted = problem.predict(x)
+        rows = problem.model.describe(x) | {"predicted": predicted}
+        if rows["m"] is not x:
+            rows["coordinates"] = x
+        if problem.model.forecast(x[:0]).shape[1]:
+            rows["predictions"] = problem.model.forecast(x)
+    return rows
+
+
+def realise_all(whitened: Array, map: Map) -> dict[str, Array]:
+    return joined(list(map(realise, ((whitened[block],) for block in blocks(len(whitened))))))
+
+
+def realise_chains(states: Array, map: Map) -> dict[str, Array]:
+    """The same for chains' states (n, count, N), with those two leading axes."""
+    rows = realise_all(states.reshape(-1, states.shape[2]), map)
+    return {name: x.reshape(*states.shape[:2], *x.shape[1:]) for name, x in rows.items()}
+
+
+def flattened(stretches: Sequence[dict[str, Array]]) -> tuple[dict[str, Array], Indices]:
+    """Successive stretches of the same chains as rows, chain by chain, and each row's chain."""
+    whole = joined(stretches, axis=1)
+    count, length = whole["m"].shape[:2]
+    rows = {name: x.reshape(count * length, *x.shape[2:]) for name, x in whole.items()}
+    return rows, np.repeat(np.arange(count), length)
+
+
+def joined(parts: Sequence[dict[str, Array]], axis: int = 0) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
