@@ -68,12 +68,16 @@ class _Prior:
 
 class _Model(Model):
     def __init__(self, inner: Model, errors: Errors) -> None:
-        self.inner, self._levels, self._count = inner, errors.unknowns, len(errors.unknowns)
+        self.inner, self._errors, self._count = inner, errors, len(errors.unknowns)
+        self.scales = tuple(place - self._count for place in inner.scales)
         self.size, self.differenced = len(errors.stated), inner.differenced
         self.unknowns = (*inner.unknowns, *errors.unknowns)
 
     def linearise(self, x: Array) -> Linearisation:
         return _Linearisation(self.inner.linearise(x[: -self._count]), self._count)
+
+    def conditional(self) -> Model:
+        return _Model(self.inner.conditional(), self._errors)
 
     def evaluate(self, x: Array, score: Score | None = None) -> tuple[Array, Array]:
         predicted, gradients = self.inner.evaluate(x[:, : -self._count], score)
@@ -81,7 +85,7 @@ class _Model(Model):
 
     def describe(self, x: Array) -> dict[str, Array]:
         found = self.inner.describe(x[:, : -self._count])
-        pairs = zip(self._levels, x.T[-self._count :], strict=True)
+        pairs = zip(self._errors.unknowns, x.T[-self._count :], strict=True)
         levels = [unknown.distribution.value(z) for unknown, z in pairs]
         others = found.get("unknowns", np.empty((len(x), 0)))
         return found | {"unknowns": np.column_stack([others, *levels])}

@@ -32,21 +32,23 @@ class Laplace:
 def fit(problem: PosedProblem, settings: Settings) -> Laplace:
     """Minimises the unperturbed cost from the prior mean. Raises `SolveError` if that fails."""
     origin = np.zeros(problem.prior.dimension)
+    cost = Cost(problem, origin, problem.data, problem.noise)
     try:
         with np.errstate(all="ignore"), counting(planning.allowance(problem, settings)):
-            descent = descend(Cost(problem, origin, problem.data, problem.noise), origin, settings)
+            descent = descend(cost, origin, settings)
     except SOLVER_FAILURES as error:
         raise SolveError(f"the MAP point was not found ({error})") from error
     if descent.reason:
         raise SolveError(f"the MAP point was not found ({descent.reason})")
+    mode = cost.at(descent.last.whitened) if problem.model.scales else descent.last
     spectrum = leading(
-        descent.last.gauss_newton,
+        mode.gauss_newton,
         (len(problem.data), len(origin)),
         generator(settings.seed, Stream.SPECTRUM),
         problem.eigensolver,
         rank=settings.rank,
     )
-    return Laplace(descent.last.m, spectrum.values, spectrum.vectors)
+    return Laplace(mode.m, spectrum.values, spectrum.vectors)
 
 
 def draw(

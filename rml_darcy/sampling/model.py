@@ -48,12 +48,18 @@ class Model:
     size: int
     """N_d."""
     unknowns: tuple[Unknown, ...] = ()
+    scales: tuple[int, ...] = ()
+    """The coordinates of a field's unknown std and range, counted from the end of x."""
     differenced: bool = False
     """Whether derivatives cost forward runs. The samplers then ask only for a few Jacobians."""
 
     def linearise(self, x: Array) -> Linearisation:
         """Raises `SolveError` where g has no finite value."""
         raise NotImplementedError
+
+    def conditional(self) -> "Model":
+        """The same model, but `linearise` takes the `scales` as known."""
+        return self
 
     def evaluate(self, x: Array, score: Score | None = None) -> tuple[Array, Array]:
         """g and, given a score, Gᵀ r, for a stack. A failed row is NaN."""

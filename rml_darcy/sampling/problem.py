@@ -7,7 +7,7 @@ Stacks of vectors have one vector a row.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,16 @@ class PosedProblem:
     """The function of m, entry by entry, on which accuracy is judged: log κ for Darcy flow."""
     errors: Errors | None = None
     """Set by `with_errors`. The last coordinates of ξ and of x are then their z."""
+
+    def conditional(self) -> PosedProblem:
+        """For minimisers: its derivatives take the model's `scales` as known.
+
+        Minimised over, a std runs to about 2.5 prior deviations, where the posterior has no mass.
+        """
+        if not self.model.scales:
+            return self
+        levels = tuple(replace(a, problem=a.problem.conditional()) for a in self.approximations)
+        return replace(self, model=self.model.conditional(), approximations=levels)
 
     def coordinates(self, whitened: Array) -> Array:
         """x for each row ξ."""

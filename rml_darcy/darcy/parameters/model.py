@@ -36,10 +36,6 @@ class MappedModel(Model):
         self.scales, self.hold = parameters.scales, hold
 
     def conditional(self) -> "MappedModel":
-        """The same model, but `linearise` takes any unknown std and range as known.
-
-        Minimised over, a std runs to about 2.5 prior deviations, where the posterior has no mass.
-        """
         return MappedModel(self.equation, self.parameters, hold=True)
 
     def linearise(self, x: Array) -> "_Linearisation":

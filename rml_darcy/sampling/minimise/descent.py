@@ -31,8 +31,13 @@ class Descent:
 
 
 def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
-    """Minimises the cost from the whitened `start`. Raises `SolveError` if the model fails."""
-    problem = cost.problem
+    """Minimises the cost from the whitened `start`. Raises `SolveError` if the model fails.
+
+    A field's std and range, and the levels of the errors, stay where the cost is centred.
+    """
+    problem = cost.problem.conditional()
+    cost, start, held = replace(cost, problem=problem), start.copy(), list(problem.model.scales)
+    start[held] = cost.centre[held]
     if planning.is_frugal(problem, settings):
         iterations = min(settings.max_iterations, planning.ITERATIONS - 2)
         last, used, arrived = gauss_newton(cost.at(start), iterations)
