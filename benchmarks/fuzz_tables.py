@@ -35,7 +35,29 @@ COLUMNS = {
     "unit|Time": "m|ft bgs|degC|L/s|mm/yr||12:00|1:05 pm",
     "boundary|test|pumped": "|left|high",
 }
-JUNK = '|dry|#N/A|-|nan|inf|"|#|(m)|5s|²|٣|1/1/1|99999999|25:61|{}|\n|,|\t|;|\0'.split("|")
+JUNK = [
+    "",
+    "dry",
+    "#N/A",
+    "-",
+    "nan",
+    "inf",
+    '"',
+    "#",
+    "(m)",
+    "5s",
+    "²",
+    "٣",
+    "1/1/1",
+    "99999999",
+    "25:61",
+    "{}",
+    "\n",
+    ",",
+    "\t",
+    ";",
+    "\x00",
+]
 KEYS = [
     {"repeats": "mean"},
     {"repeats": "2020-01-01"},
@@ -62,7 +84,9 @@ def random_table(rng: random.Random) -> bytes:
     for headings, cells in chosen:
         pool = rng.choice(cells.split("||", 1)).split("|")
         pool = pool[: rng.choice([3, 7, 7, 20])] + rng.sample(JUNK, rng.random() < 0.03)
-        columns.append([rng.choice(headings.split("|")[: rng.choice([1, 20])]), *rng.choices(pool, k=8)])
+        columns.append(
+            [rng.choice(headings.split("|")[: rng.choice([1, 20])]), *rng.choices(pool, k=8)]
+        )
     rows = list(zip(*columns, strict=True))[: rng.randint(1, 9)]
     text = "\n".join(map(rng.choice(",;\t\t| ").join, rows))
     for _ in range(rng.choice([0, 0, 0, 0, 0, 1, 5])):

@@ -39,7 +39,9 @@ class Small:
 
         def jacobian(m):
             steps = np.eye(self.seen or len(m), len(m))
-            return np.pad(self.g(m + 1e-30j * steps).imag.T * 1e30, [(0, 0), (0, len(m) - len(steps))])
+            return np.pad(
+                self.g(m + 1e-30j * steps).imag.T * 1e30, [(0, 0), (0, len(m) - len(steps))]
+            )
 
         return rml_darcy.Problem(
             forward if derivatives else lambda m: [float(f"{x:.7g}") for x in forward(m)],
@@ -109,7 +111,9 @@ def embedded(core, data, sigma, size, rotated=False):
     assert core.std == 1 and (first == 1 or not rotated)
     sigmas = np.r_[np.broadcast_to(core.sigma, len(core.data)), np.full(seen, sigma)]
     mean = np.r_[core.mean, np.zeros(size - first)] @ turn
-    return Small(g, mean, 1, [*core.data, *data], sigmas, exact=exact, seen=0 if rotated else first + seen)
+    return Small(
+        g, mean, 1, [*core.data, *data], sigmas, exact=exact, seen=0 if rotated else first + seen
+    )
 
 
 EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])

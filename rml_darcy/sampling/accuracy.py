@@ -102,10 +102,10 @@ def bound(
                 bounds.append(Bound(_rms(gap) + alone * _rms(error), f"the {moment} of the {name}"))
             continue
         sizes = np.nan_to_num(apart + jointly * part.errors)
-        moment, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         leeway = 2 if name == "parameter" and len(part.mean) > FEW_PARAMETERS else 1
         label = _label(name, int(column), [unknown.name for unknown in problem.model.unknowns])
-        bounds.append(Bound(sizes.max() / leeway, f"the {('mean', 'spread')[moment]} of {label}"))
+        bounds.append(Bound(sizes.max() / leeway, f"the {('mean', 'spread')[row]} of {label}"))
     return max(bounds)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import quadrature
 from rml_darcy.darcy.linalg.rows import SparseRows
@@ -122,7 +122,7 @@ def _slopes(space: Space, place: Array) -> list[sparse.csr_matrix]:
     ]
 
 
-def _levels(site: Site) -> list[tuple[History, Array]]:
+def _levels(site: Site) -> list[tuple[History, Indices]]:
     """Each fixed head, stage and bed, with its nodes."""
     found = []
     for condition in site.flow.boundaries.values():

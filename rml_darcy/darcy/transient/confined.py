@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.linalg.lanes import WIDTH
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.transient.aquifer import Aquifer
@@ -67,7 +67,7 @@ class Confined:
         blocks = (slice(first, first + 50_000) for first in range(0, len(lags), 50_000))
         return np.asarray(sum(jumps[:, at] @ self.expansion.weights(lags[at]) for at in blocks))
 
-    def _superposition(self, rows: Array, weights: Array) -> SparseRows:
+    def _superposition(self, rows: Indices, weights: Array) -> SparseRows:
         """For each shift in turn come the heads of every power, then the budget of every power."""
         requests, powers = self.requests, self.expansion.powers
         places, channel = requests.probe.shape[0], requests.channel[rows, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.parameters.layout import Affine, Layout
 from rml_darcy.darcy.quantities import History, Quantity, Steps, Uncertain
 from rml_darcy.darcy.transient.tape import Traced, constant, times
@@ -49,7 +49,7 @@ class Level:
         parts = (Part(q, layout.affine(q, points), f) for q, f in found.values() if f.any())
         return cls(np.array(steps.times, float), tuple(parts))
 
-    def step(self, time: Array | float) -> Array:
+    def step(self, time: Array | float) -> Indices:
         """The index into each part's factors. At the instant of a step the old level holds."""
         return np.searchsorted(self.times + SAME_TIME * np.abs(self.times), time)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.site import Gauges, Site
 from rml_darcy.darcy.transient.bores import Bores
 from rml_darcy.darcy.transient.levels import START
@@ -26,7 +26,8 @@ class Series:
 
 
 def series(gauges: Gauges) -> Series | None:
-    time, curves = time_of(gauges), {}
+    time = time_of(gauges)
+    curves: dict[object, list[int]] = {}
     names = [""] * len(time) if gauges.boundary is None else gauges.boundary
     for row in np.flatnonzero((time > START) & (gauges.kind != "log_k")):
         key = gauges.kind[row], gauges.scenario[row], names[row], gauges.points[row].tobytes()
@@ -116,5 +117,5 @@ class Maps:
         return found
 
 
-def _rows(gauges: Gauges, rows: Array) -> Gauges:
+def _rows(gauges: Gauges, rows: Indices | Mask) -> Gauges:
     return Gauges(**{name: None if x is None else x[rows] for name, x in vars(gauges).items()})  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """The head that balances every dof, by Newton's method, with its exact derivative."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -64,7 +65,12 @@ def balanced_head(
     )
 
 
-def _iterate(u: Array, residual, factorised, tolerance: float) -> Array:
+def _iterate(
+    u: Array,
+    residual: Callable[[Array], Array],
+    factorised: Callable[[Array], Factors],
+    tolerance: float,
+) -> Array:
     """Each lane goes its own way, and is left alone once it has converged or failed.
 
     A step is halved until the next correction, by the same factors, is the smaller: Deuflhard's

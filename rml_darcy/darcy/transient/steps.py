@@ -24,7 +24,8 @@ def time_steps(changes: Array, readings: Array) -> tuple[Array, Array, sparse.cs
     A reading before any change has no weights. Both arguments rise.
     """
     after = np.searchsorted(changes + SAME_TIME * np.abs(changes), readings) - 1
-    ends, lengths, rows, columns, weights = [], [], [], [], []
+    ends: list[float] = []
+    lengths, rows, columns, weights = [], [], [], []
     for period in range(after.max(initial=-1) + 1):
         inside, change = np.flatnonzero(after == period), changes[period]
         following = readings[after >= period][0] - change

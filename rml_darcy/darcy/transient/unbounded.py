@@ -10,7 +10,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Indices
 from rml_darcy.darcy.mesh import Mesh
-from rml_darcy.darcy.site import Exchange, FixedHead, Site
+from rml_darcy.darcy.site import Condition, Exchange, FixedHead, Site
 from rml_darcy.darcy.transient.aquifer import Aquifer
 
 
@@ -31,6 +31,7 @@ def other_outline(site: Site, aquifer: Aquifer) -> Aquifer | None:
         if not on_sides.isdisjoint(map(frozenset, condition.simplices.tolist()))
     }
     held = [c.simplices.tolist() for c in edges.values() if isinstance(c, FixedHead)]
+    swapped: dict[str, Condition]
     if not edges:
         swapped = {"/outline": FixedHead(sides, level)}
     elif on_sides <= {frozenset(facet) for facets in held for facet in facets}:

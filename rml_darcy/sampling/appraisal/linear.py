@@ -55,7 +55,7 @@ def precision(problem: PosedProblem, jacobian: Array | None, noise: Noise) -> Pr
     if not np.isfinite(np.sum(b**2)):
         raise SolveError("the Jacobian is not finite")
     if b.shape[1] > len(b):
-        b = np.linalg.qr(b.T, mode="r").T
+        b = np.asarray(np.linalg.qr(b.T, mode="r")).T
     vectors, singular, _ = np.linalg.svd(b, full_matrices=False)
     return Precision(vectors, 1 / (1 + singular**2))
 

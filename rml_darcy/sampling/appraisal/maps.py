@@ -76,7 +76,8 @@ def posterior_maps(
     if not sums:
         return None
 
-    statistics, weights, head = {}, weights[solved], sums["head"]
+    statistics: dict[str, Array] = {}
+    weights, head = weights[solved], sums["head"]
     for name, total in sums.items():
         statistics |= {f"{name}/mean": total.origin + total.shift, f"{name}/std": total.std}
     for name, stacks in kept.items():

@@ -111,6 +111,7 @@ def sample(
             fitted = _adapted(found.sources, places, logs, rng)
             source = blend((_FITTED, fitted), (_KEPT, first.mixture), (_PRIOR, prior))
 
+    assert found is not None  # there is at least one stage
     fault = _fault(problem, settings, refined, largest, len(known.whitened))
     if failures.cut_the_posterior(found.whitened, first.basis, found.log_weight):
         fault = FAILING

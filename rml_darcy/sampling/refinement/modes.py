@@ -69,8 +69,9 @@ def proposal(problem: PosedProblem, known: Minimisers, map: Map, most: int) -> P
     which one draw reached gets its share.
     """
     weights = diagnostics.normalise(known.log_weight)
-    chosen = np.unique(systematic(weights, min(_TYPICAL, most // 2))) if weights.any() else []
-    typical = [a for a in _anchors(known.whitened[list(chosen)], map) if a]
+    drawn = systematic(weights, min(_TYPICAL, most // 2)) if weights.any() else np.empty(0, int)
+    chosen = np.unique(drawn)
+    typical = [a for a in _anchors(known.whitened[chosen], map) if a]
 
     covering: list[_Anchor] = []
     waiting, spare = np.argsort(-known.log_weight, kind="stable"), most - len(chosen)

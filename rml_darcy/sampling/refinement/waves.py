@@ -76,7 +76,8 @@ def conclude(
     """Runs the last population's chains on, and pools it with the waves before."""
     if not last.done:
         return _unfinished(problem, settings, last, map)
-    particles, stretches, every, moves, best = last.particles, [], 1, 0, np.inf
+    particles, every, moves, best = last.particles, 1, 0, np.inf
+    stretches: list[dict[str, Array]] = []
     room = max(
         2, min(_MOST_ROWS, MOST_KEPT_VALUES // particles.points.shape[1]) // len(particles.points)
     )
@@ -186,8 +187,8 @@ def _unfinished(
         f" (the data count with the power {last.powers.sum():.2g} of 1)."
         " Raise sampling.max_stages."
     )
-    unknown = {"log_evidence": np.nan, "log_evidence_error": np.nan}
-    return waves, replace(_pooled(problem, settings, waves), fault=fault, finished=False, **unknown)
+    found = replace(_pooled(problem, settings, waves), fault=fault, finished=False)
+    return waves, replace(found, log_evidence=np.nan, log_evidence_error=np.nan)
 
 
 def _thinned(states: dict[str, Array], every: int) -> dict[str, Array]:
