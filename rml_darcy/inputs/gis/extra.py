@@ -1,10 +1,21 @@
 """The libraries of the `gis` extra, each imported when it is first used."""
 
+import os
+import sys
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 from rml_darcy.core.errors import InputError
+
+
+def keep_libraries_apart() -> None:
+    """Importing FEniCS makes every later extension share its symbols with the whole process.
+
+    These wheels each carry a GDAL, PROJ or HDF5 of their own, and crash on each other's.
+    """
+    if hasattr(sys, "setdlopenflags"):
+        sys.setdlopenflags(sys.getdlopenflags() & ~os.RTLD_GLOBAL)
 
 
 @dataclass(frozen=True)
@@ -14,6 +25,7 @@ class _Library:
     def __getattr__(self, attribute: str) -> Any:
         if attribute.startswith("_"):
             raise AttributeError(attribute)
+        keep_libraries_apart()
         try:
             return getattr(import_module(self._name), attribute)
         except ImportError as error:
