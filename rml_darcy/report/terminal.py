@@ -48,7 +48,7 @@ def _estimate(value: float | None, error: float | None, style: str = ".4g") -> s
 
 
 def _methods(methods: dict[str, Any]) -> str:
-    rows = [["Method", "Mean squared misfit", "Samples", "ESS", "Seconds"]]
+    rows = [["Method", "Mean sum of squares", "Samples", "ESS", "Seconds"]]
     for name, figures in methods.items():
         source = methods[METHODS[name].group]
         count = source.get("converged", source.get("draws", source.get("samples")))

@@ -117,7 +117,8 @@ def test_the_figures_are_saved_too(site_report):
 def test_a_run_stopped_before_its_first_sample_says_so(site, tmp_path):
     shutil.copy(site / "ensemble.h5", tmp_path)
     with h5py.File(tmp_path / "ensemble.h5", "r+") as file:
-        del file["posterior"], file["rml"], file["sn"]
+        for group in ("posterior", "fit", "maps", "rml", "sn"):
+            del file[group]
         seal(file, complete=False)
     page = write_report(tmp_path).read_text("utf-8")
     assert "not reliable yet" in page and "unfinished" in page and "<img" not in page

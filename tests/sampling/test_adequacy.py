@@ -19,10 +19,10 @@ WELL = np.minimum(np.arange(COUNT), 10)  # ten single readings, and a series
 PAIRS = np.column_stack([np.arange(10, COUNT - 1), np.arange(11, COUNT)])
 
 
-def posed(forward=lambda m: G @ m):
+def posed(forward=lambda m: G @ m, jacobian=lambda m: G):
     return rml_darcy.Problem(
         forward,
-        lambda m: G,
+        jacobian,
         prior_mean=np.ones(SIZE),
         prior_covariance=np.eye(SIZE),
         data=np.zeros(COUNT),
@@ -66,11 +66,8 @@ def test_each_fault_is_found_by_its_own_test(test, world):
 def test_the_level_holds_for_a_curved_model_with_heavy_tails_and_an_unknown_sigma():
     """A truth is an exact sample of the posterior of its own data."""
     errors = Errors(np.full(COUNT, np.nan), Lognormal(SIGMA, 3), tails=3.0)
-    problem, rng, found = (
-        with_errors(posed(lambda m: np.sinh(G @ m)), errors),
-        np.random.default_rng(2),
-        [],
-    )
+    curved = posed(lambda m: np.sinh(G @ m), lambda m: np.cosh(G @ m)[:, None] * G)
+    problem, rng, found = with_errors(curved, errors), np.random.default_rng(2), []
     for _ in range(200):
         x = problem.coordinates(rng.normal(size=(1, SIZE + 1)))
         predicted = problem.predict(x)
