@@ -37,8 +37,8 @@ def parser() -> ArgumentParser:
 
     export = add(commands.export, "write stored results in another tool's format")
     _folder(export)
-    formats = ["arviz", "vtu", "xdmf", "csv", "geotiff", "geopackage"]
-    export.add_argument("--to", required=True, choices=formats)
+    formats = "such as arviz, vtu, xdmf, csv, geotiff or geopackage"
+    export.add_argument("--to", required=True, metavar="FORMAT", help=formats)
     rows = "the samples to export beside the statistics"
     export.add_argument("--rows", type=int, nargs="+", metavar="ROW", help=rows)
 

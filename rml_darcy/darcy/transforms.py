@@ -2,12 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.linalg.exponential import exp
 from rml_darcy.darcy.linalg.lanes import compiled
+
+
+class Transform(Protocol):
+    def __call__(self, m: Array) -> Array:
+        """log κ."""
+
+    def derivatives(self, m: Array, order: int) -> list[Array]:
+        """log κ and its derivatives up to `order`, which is at most 2."""
+
+    def conductivity(self, m: Array, order: int) -> list[Array]:
+        """κ and its derivatives, likewise."""
 
 
 @dataclass(frozen=True)
@@ -18,11 +30,9 @@ class Lognormal:
         return m
 
     def derivatives(self, m: Array, order: int) -> list[Array]:
-        """log κ and its derivatives up to `order`, which is at most 2."""
         return [m, *(np.full(m.shape, value) for value in (1.0, 0.0)[:order])]
 
     def conductivity(self, m: Array, order: int) -> list[Array]:
-        """κ and its derivatives up to `order`."""
         return [np.exp(m)] * (order + 1)
 
 
@@ -39,7 +49,6 @@ class Facies:
         return self.derivatives(m, 0)[0]
 
     def derivatives(self, m: Array, order: int) -> list[Array]:
-        """log κ and its derivatives up to `order`, which is at most 2."""
         flat = np.ascontiguousarray(m, float).reshape(-1)
         terms = [np.empty(len(flat)) for _ in range(3)]
         levels, thresholds = tuple(map(float, self.levels)), tuple(map(float, self.thresholds))
@@ -47,7 +56,6 @@ class Facies:
         return [term.reshape(np.shape(m)) for term in terms[: order + 1]]
 
     def conductivity(self, m: Array, order: int) -> list[Array]:
-        """κ and its derivatives up to `order`, which is at most 2."""
         terms = self.derivatives(m, 2)
         _exponentiate(*(term.reshape(-1) for term in terms))
         return terms[: order + 1]
@@ -87,8 +95,6 @@ def _exponentiate(values: Array, slopes: Array, bends: Array) -> None:
         value, slope = exp(values[i]), slopes[i]
         values[i], slopes[i], bends[i] = value, value * slope, value * (bends[i] + slope * slope)
 
-
-Transform = Lognormal | Facies
 
 TRANSFORMS: dict[str, Transform] = {
     "lognormal": Lognormal(),

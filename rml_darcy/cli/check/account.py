@@ -9,7 +9,7 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import Steps, typical, uncertain_in
 from rml_darcy.darcy.site import FieldPrior, Forecast, OperatorPrior, Site, Well
-from rml_darcy.darcy.transforms import Facies
+from rml_darcy.darcy.transforms import Facies, Lognormal
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import among, group_labels
 from rml_darcy.inputs.prepare.predictions import in_words
@@ -70,7 +70,7 @@ def _mesh(found: Survey) -> Iterator[str]:
 
 def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
     mesh, flow, inputs = found.site.mesh, found.site.flow, found.inputs
-    kappa = "log κ = m"
+    kappa = "log κ = m" if flow.transform == Lognormal() else repr(flow.transform)
     if isinstance(flow.transform, Facies):
         kappa = f"log κ in facies {point(flow.transform.levels)}"
     yield f"Flow: {kappa}, P{flow.degree} heads, recharge {quantity(flow.recharge, mesh.points)}"

@@ -24,6 +24,7 @@ from rml_darcy.inputs.config.section import (
 )
 from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection
 from rml_darcy.inputs.config.values import Moment, Moments, Scale, Spread
+from rml_darcy.models.toys import TOYS
 from rml_darcy.sampling.settings import Settings
 
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
@@ -57,8 +58,10 @@ class SeriesSection(Section):
 
 if TYPE_CHECKING:
     Times = Moment | Moments | SeriesSection
+    Toy = str
 else:
     Times = either(Moment, Moments, SeriesSection)
+    Toy = Literal[tuple(TOYS)]
 
 
 class TruthSection(Section):
@@ -103,7 +106,7 @@ class Config(Section):
     forms = ("mesh flow? prior? observations? truth? predictions?", "toy")
     needs_form = True
 
-    toy: Literal["bimodal", "banana"] | None = None
+    toy: Toy | None = None
     mesh: MeshSection | None = None
     flow: FlowSection = Field(default_factory=FlowSection)
     prior: PriorSection = Field(default_factory=PriorSection)

@@ -11,7 +11,7 @@ from rml_darcy.darcy.truth import PUBLISHED_POINTS
 from rml_darcy.paper.experiments.darcy import at_published_points
 from rml_darcy.report.plots import draw_histograms, legend_above
 from rml_darcy.report.style import panels
-from rml_darcy.results.ensembles import ensembles, log_conductivity, stored_mesh
+from rml_darcy.results.ensembles import Quantity, ensembles, log_conductivity, stored_mesh
 from rml_darcy.sampling.methods import METHODS, SN, WERML
 from rml_darcy.sampling.problem import identity
 
@@ -68,9 +68,8 @@ def minimisers(file: h5py.File) -> Figure:
         "label": [f"weight > 10⁻⁹ ({heavy.sum():,})", f"weight ≤ 10⁻⁹ ({(~heavy).sum():,})"],
     }
     figure, axes = panels(6, 3, (3.2, 2.3))
-    for row, (name, quantity) in enumerate(
-        {"m": identity, "log κ": log_conductivity(file)}.items()
-    ):
+    quantities: dict[str, Quantity] = {"m": identity, "log κ": log_conductivity(file)}
+    for row, (name, quantity) in enumerate(quantities.items()):
         for point, values in enumerate(quantity(m).T):
             panel = axes[3 * row + point]
             panel.hist([values[heavy], values[~heavy]], _BINS, density=True, stacked=True, **style)
