@@ -21,11 +21,9 @@ from rml_darcy.running.slow.duration import announce
 from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.running.slow.model import SlowModel
 from rml_darcy.sampling.counting import counting
+from rml_darcy.sampling.planning import DEFAULT_BUDGET
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.settings import Settings
-
-DEFAULT_BUDGET = 20_000
-"""For a model without derivatives."""
 
 
 def with_derivatives(problem: Problem, settings: Settings, options: Options, kept: bool) -> Job:

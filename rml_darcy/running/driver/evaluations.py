@@ -5,7 +5,7 @@ import json
 import h5py
 
 from rml_darcy.running.driver.run import Run
-from rml_darcy.sampling.methods import REFINED, RML, SN
+from rml_darcy.sampling.methods import RML, SN
 
 Counts = dict[str, dict[str, int]]
 
@@ -15,19 +15,14 @@ def record(run: Run, file: h5py.File) -> None:
     file.attrs["evaluations"] = json.dumps(_counts(run, file))
 
 
-def left_for_refinement(run: Run, file: h5py.File) -> float:
-    """Of the budget. An earlier attempt's runs are lost, unless the ledger will give them back."""
-    settings = run.job.settings
+def begin_importance(run: Run, file: h5py.File) -> int:
+    """Set aside the count of any earlier attempt. Returns the runs so far, apart from checks."""
     counts = _counts(run, file)
-    effort = (
-        json.loads(file[REFINED.group].attrs.get("effort", "{}")) if REFINED.group in file else {}
-    )
-    if "importance" in counts and not (run.ledger and effort.get("samples") == settings.samples):
-        earlier = counts.get("abandoned", _runs(0))
-        counts["abandoned"] = {key: earlier[key] + counts["importance"][key] for key in earlier}
-    counts.pop("importance", None)
+    if (earlier := counts.pop("importance", _runs(0)))["forward"]:
+        abandoned = counts.get("abandoned", _runs(0))
+        counts["abandoned"] = {key: abandoned[key] + earlier[key] for key in earlier}
     file.attrs["evaluations"] = json.dumps(counts)
-    return settings.budget - sum(x["forward"] for phase, x in counts.items() if phase != "checks")
+    return sum(x["forward"] for phase, x in counts.items() if phase != "checks")
 
 
 def _counts(run: Run, file: h5py.File) -> Counts:
@@ -39,6 +34,12 @@ def _counts(run: Run, file: h5py.File) -> Counts:
         counts["sn"] = _runs(len(file[SN.group]["draw"]))
     if checks := run.ledger.overhead if run.ledger else run.job.reserved:
         counts["checks"] = _runs(checks)
+    if run.ledger:  # a point that was asked for again was not run again
+        left = len(run.ledger.runs) - checks
+        for phase in sorted(counts.keys() - {"checks", "importance"}):
+            counts[phase] = _runs(min(counts[phase]["forward"], left))
+            left -= counts[phase]["forward"]
+        counts["importance"] = _runs(left)
     return counts
 
 

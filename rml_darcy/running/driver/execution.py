@@ -18,7 +18,7 @@ from rml_darcy.results.header import Header
 from rml_darcy.results.likelihood import error_arrays
 from rml_darcy.results.summary import Summary, seal
 from rml_darcy.running.console import Console
-from rml_darcy.running.driver import evaluations, refinement, resume, room
+from rml_darcy.running.driver import budget, evaluations, refinement, resume, room
 from rml_darcy.running.driver.appraisal import appraise
 from rml_darcy.running.driver.drawing import draw_rml, draw_sn
 from rml_darcy.running.driver.judging import checking_prior, findings_of, judge_rml
@@ -60,8 +60,9 @@ def one_thread() -> AbstractContextManager[Any]:
 
 def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = None) -> Summary:
     """Run the job into the folder, or carry on with it. Raises `RunError` if every draw fails."""
-    job = replace(job, settings=planning.planned(job.problem, job.settings, job.reserved))
-    folder, header, console = Folder(Path(path)), header_of(job), Console(options.verbose)
+    folder, ledger = Folder(Path(path)), slow.ledger if slow else None
+    job = budget.plan(job, folder, ledger, options.overwrite)
+    header, console = header_of(job), Console(options.verbose)
     rml.check(job.problem, job.settings)
     for warning in job.warnings:
         console.warn(warning)
@@ -75,7 +76,7 @@ def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = Non
             try:
                 # The workers come first: a wrong address must not cost what --overwrite discards.
                 with slow.pool(console) if slow else options.open_pool(job.problem) as pool:
-                    run = Run(job, header, folder, pool, console, slow.ledger if slow else None)
+                    run = Run(job, header, folder, pool, console, ledger)
                     _open(run, options.overwrite)
                     opened = True
                     _work(run)
@@ -146,9 +147,9 @@ def _work(run: Run) -> None:
             _finish(run, file, [REFINED] * wanted + [unrefined])
         else:
             run.console.say(f"Refining, because {refinement.why(settings, file)}")
-            if planning.is_frugal(run.job.problem, settings):
-                findings = findings_of(run, file, evaluations.left_for_refinement(run, file))
             evaluations.record(run, file)
+            if settings.budget:
+                findings = findings_of(run, file, budget.left_for_refinement(run, file))
             seal(file, [REFINED, unrefined], complete=False)
     if not complete:
         _refine(run, findings, unrefined)
