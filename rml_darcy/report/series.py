@@ -47,7 +47,7 @@ def stored_series(file: h5py.File, data: Residuals, terms: Terms) -> list[Series
     rows_of: dict[tuple[Any, ...], list[int]] = {}
     for row in np.argsort(data["time"], kind="stable")[: np.isfinite(data["time"]).sum()]:
         rows_of.setdefault(keys[row], []).append(row)
-    curve_of = {keys[row]: n for n, row in enumerate(curves["rows"])} if curves else {}
+    curve_of = {keys[row]: n for n, row in enumerate(given["series/rows"])} if curves else {}
     changes = np.append(file["flow/changes"][:] if "flow/changes" in file else [], np.inf)
 
     found = []
@@ -56,7 +56,7 @@ def stored_series(file: h5py.File, data: Residuals, terms: Terms) -> list[Series
             continue
         (test, _, kind), times = key, data["time"][rows]
         if key in curve_of:
-            curve = curves["times"][curve_of[key]], curves["quantiles"][::2, curve_of[key]]
+            curve = given["series/times"][curve_of[key]], curves["quantiles"][::2, curve_of[key]]
         else:
             curve = times, np.array([data[column][rows] for column in ("q05", "mean", "q95")])
         title = data["name"][min(rows)] + (f", {terms.pumping(test)}" if "test" in data else "")

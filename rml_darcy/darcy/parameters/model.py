@@ -32,7 +32,6 @@ class MappedModel(Model):
         self.equation, self.parameters, self.size = equation, parameters, equation.size
         self.unknowns = tuple(stated.unknown for stated in parameters.layout.scalars)
         self.field_names = tuple(stated.unknown.name for stated in parameters.layout.fields)
-        self.series = getattr(equation, "series", None)
         self.scales, self.hold = parameters.scales, hold
 
     def conditional(self) -> "MappedModel":

@@ -16,7 +16,7 @@ from rml_darcy.darcy.space import Space
 from rml_darcy.darcy.transient.aquifer import Aquifer
 from rml_darcy.darcy.transient.basis import detached
 from rml_darcy.darcy.transient.bores import Bores
-from rml_darcy.darcy.transient.maps import Maps, series
+from rml_darcy.darcy.transient.maps import Maps
 from rml_darcy.darcy.transient.readings import Readings
 from rml_darcy.darcy.transient.sweeps import Trace
 from rml_darcy.darcy.transient.tape import on_rows
@@ -42,7 +42,6 @@ class TransientModel(Model):
         self._bores = Bores(self.aquifer)
         self.data = Readings(self._bores, site.gauges)
         self._forecasts = _forecasts(site, self._bores) if site.predictions else None
-        self.series = series(site.gauges)
         self._maps: Maps | None = None
 
     def trace(self, p: Array, varies: bool = True) -> Trace:

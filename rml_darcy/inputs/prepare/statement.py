@@ -8,6 +8,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.quantities import History, Steps, Uncertain, typical, uncertain_in
 from rml_darcy.darcy.site import FlowThrough, Site, Well
+from rml_darcy.darcy.transient import series
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.flow import cells_of
 from rml_darcy.inputs.prepare.predictions import in_words, kind_of
@@ -131,6 +132,8 @@ def _observations(found: Survey) -> dict[str, Any]:
         "well": observations.well,
         "boundary": np.asarray(gauges.boundary, dtype=str) if has_flows else None,
     }
+    if (curves := series(gauges)) is not None:  # where and when /maps/series stands
+        arrays |= {"series/rows": curves.rows, "series/times": curves.times}
     return {f"observations/{name}": array for name, array in arrays.items()}
 
 

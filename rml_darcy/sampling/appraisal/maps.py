@@ -11,7 +11,7 @@ from rml_darcy.sampling.appraisal import LEVELS
 from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.problem import Map, PosedProblem
 
-_NODAL = ("head", "drawdown", "dry")
+_NODAL = ("head", "drawdown")
 """Too large to keep sample by sample, so these have no quantiles."""
 _PER_TASK, _TASK_VALUES = 32, 1_000_000
 _PLACES = 3
@@ -122,5 +122,5 @@ def _solve(problem: PosedProblem, x: Array) -> dict[str, Array]:
     if "boundary_effect" in found:
         found["boundary_effect"] = np.abs(found["boundary_effect"])
     if "dry" in found:
-        found["ran_dry"] = 1.0 * (found["dry"].any(axis=2) | (found["shortfall"] > 1e-3))
+        found["ran_dry"] = 1.0 * ((found["dry"] > 0) | (found["shortfall"] > 1e-3))
     return found
