@@ -16,7 +16,6 @@ from rml_darcy.running.driver import evaluations
 from rml_darcy.running.driver.run import Run
 from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.sampling import planning
-from rml_darcy.sampling.settings import Settings
 
 
 @dataclass(frozen=True)
