@@ -74,13 +74,18 @@ def test_a_model_that_fails_for_some_draws_fails_only_those():
         jacobian=lambda m: np.eye(1),
         prior_mean=[0.0],
         prior_covariance=[[1.0]],
-        data=[-1.0],
+        data=[0.45],
         sigma=0.1,
     )._pose()
     rows = rml.draw(problem, Settings(), range(40))
-    starts = rml.perturb(problem, 1, range(40))[0][:, 0]
-    assert rows.converged.tolist() == (starts < 0.5).tolist()
-    assert all("NaN" in reason for reason in rows.reason[~rows.converged])
+    starts, delta = (column[:, 0] for column in rml.perturb(problem, 1, range(40)))
+    minimisers = (starts + 100 * delta) / 101
+    reachable = minimisers < 0.5
+    # A start at which the model fails is given up for another, and costs no draw.
+    assert (reachable & (starts >= 0.5)).any() and not reachable.all()
+    assert rows.converged.tolist() == reachable.tolist()
+    np.testing.assert_allclose(rows.m[reachable, 0], minimisers[reachable], atol=1e-5)
+    assert all(rows.reason[~reachable]) and np.isneginf(rows.log_weight[~reachable]).all()
     assert np.isfinite(rows.m).all()
 
 
