@@ -45,6 +45,11 @@ class Root:
     def transposed_times(self, gradient: Array) -> Array:
         return self.mass_root.transposed_times(self.operator.solve(self.rescaled(gradient)))
 
+    def log_volume(self) -> Array:
+        """log |S|, less that of R."""
+        scaling = 0 if self.scale is None else np.log(self.scale).sum(axis=0)
+        return scaling - self.operator.log_determinant()
+
     def rescaled(self, x: Array) -> Array:
         return x if self.scale is None else scaled(self.scale, x)
 

@@ -79,6 +79,10 @@ class _Model(Model):
     def conditional(self) -> Model:
         return _Model(self.inner.conditional(), self._errors)
 
+    def centred(self, x: Array, undo: bool = False) -> tuple[Array, Array]:
+        leading, log_volume = self.inner.centred(x[:, : -self._count], undo)
+        return np.hstack([leading, x[:, -self._count :]]), log_volume
+
     def evaluate(self, x: Array, score: Score | None = None) -> tuple[Array, Array]:
         predicted, gradients = self.inner.evaluate(x[:, : -self._count], score)
         return predicted, _padded(gradients, self._count)

@@ -61,6 +61,13 @@ class Model:
         """The same model, but `linearise` takes the `scales` as known."""
         return self
 
+    def centred(self, x: Array, undo: bool = False) -> tuple[Array, Array]:
+        """For a stack, the coordinates q in which the `scales` change no field, and log |∂q/∂x|.
+
+        With `undo`, it takes q and gives x. The scalar unknowns are the same in both.
+        """
+        return x, np.zeros(len(x))
+
     def evaluate(self, x: Array, score: Score | None = None) -> tuple[Array, Array]:
         """g and, given a score, Gᵀ r, for a stack. A failed row is NaN."""
         predicted, gradients = np.full((len(x), self.size), np.nan), np.full(x.shape, np.nan)

@@ -42,6 +42,13 @@ class Factor:
         solve_triangles(*self.pattern[:5], self.values, self.values, load, out, work)
         return out
 
+    def log_determinant(self) -> Array:
+        """Of A, in each lane."""
+        first, panel = self.pattern.first, owners(self.pattern.first)
+        place = np.arange(len(panel)) - first[panel]
+        diagonal = self.pattern.offset[panel] + place * (np.diff(first)[panel] + 1)
+        return -2 * np.log(self.values[diagonal]).sum(axis=0)
+
     def root(self) -> sparse.csr_matrix:
         """R with R Rᵀ = A, for one matrix with no fixed unknowns."""
         pattern = self.pattern

@@ -133,6 +133,17 @@ class FieldBlock:
 
         return Slope(push, pull)
 
+    def centred(self, given: Array, p: Array, undo: bool) -> tuple[Array, Array]:
+        """The noise with the unknown std and range applied, or undone, and that map's log |det|."""
+        std = np.abs(self.std(p)).mean(axis=0)
+        given, log_volume = given / std if undo else given * std, len(given) * np.log(std)
+        if isinstance(self.field, Root) or not self.stretch:
+            return given, log_volume
+        log_stretch = np.log(self.stretch(p)[0])
+        root = self.field.root(log_stretch)
+        changed = self.field.whitened(given, log_stretch) if undo else root.times(given)
+        return changed, log_volume + root.log_volume()
+
     def _picked(self, field: Array) -> Array:
         return self.nodes.times(field) if self.nodes else field
 

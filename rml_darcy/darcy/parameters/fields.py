@@ -28,6 +28,8 @@ class Stretchable:
         self.pattern, self.mass_root = operator.pattern, operator.mass_root
         self.stiffness, self.edge = SparseRows.of(operator.stiffness), SparseRows.of(operator.edge)
         terms = operator.stiffness, operator.edge, operator.alpha * operator.mass
+        self._mass, self._alpha = SparseRows.of(operator.mass), operator.alpha
+        self._mass_factor = cholesky.factorise_matrix(self.pattern, operator.mass)
         self._latest: tuple[Array, Root] | None = None
         self._terms = SparseRows.of(sparse.vstack([self._stored(term) for term in terms]))
 
@@ -60,6 +62,13 @@ class Stretchable:
             operator, scale = self.factorised(np.exp(log_stretch)), self.scale(log_stretch)[0]
             latest = self._latest = log_stretch, Root(operator, self.mass_root, scale)
         return latest[1]
+
+    def whitened(self, field: Array, log_stretch: Array) -> Array:
+        """S⁻¹w = Rᵀ M⁻¹ A D⁻¹ w."""
+        stretch, unscaled = np.exp(log_stretch), field / self.root(log_stretch).scale
+        load = self._mass.times(self._alpha * unscaled)
+        self.edge.times(stretch * unscaled, self.stiffness.times(stretch**2 * unscaled, load))
+        return self.mass_root.transposed_times(self._mass_factor.solve(load))
 
     def scale(self, log_stretch: Array) -> tuple[Array, Array]:
         """D and ∂ log D/∂τ. Beyond the table log D goes on straight, as it does in the limit."""

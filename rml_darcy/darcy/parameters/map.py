@@ -56,6 +56,17 @@ class Parameters:
         slopes = [block.fill(x, p) for block in (self._holding if hold else self.blocks)]
         return Point(p, [slope for slope in slopes if slope], self.dimension)
 
+    def centred(self, x: Array, undo: bool) -> tuple[Array, Array]:
+        """`Model.centred`, for a bundle."""
+        p, changed, log_volume = zeros(self.layout.size, x), x.copy(), np.zeros(x.shape[1])
+        for block in self.blocks:
+            if isinstance(block, FieldBlock):
+                changed[block.coordinates], part = block.centred(x[block.coordinates], p, undo)
+                log_volume += part
+            else:
+                block.fill(x, p)
+        return changed, log_volume
+
     def _append(self, count: int) -> slice:
         self.dimension += count
         return slice(self.dimension - count, self.dimension)

@@ -37,6 +37,12 @@ class MappedModel(Model):
     def conditional(self) -> "MappedModel":
         return MappedModel(self.equation, self.parameters, hold=True)
 
+    def centred(self, x: Array, undo: bool = False) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            parts = [self.parameters.centred(bundle, undo) for _, bundle in bundles(x)]
+        rows, log_volume = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        return rows.T[: len(x)], log_volume[: len(x)]
+
     def linearise(self, x: Array) -> "_Linearisation":
         with np.errstate(all="ignore"):
             return _Linearisation(self, np.array(x, float))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import hamiltonian, targets
+from rml_darcy.sampling.refinement import hamiltonian, interweaving, targets
 from rml_darcy.sampling.refinement.particles import Particles, blocks, gradients, thinned
 
 MOST_BLOCKED = 0.02
@@ -72,9 +72,11 @@ class _Mover:
             (points[middle:], blocks(middle)),
             (points[:middle], blocks(len(points) - middle, middle)),
         ):
-            slopes = gradients(particles.level, thinned(other, _METRIC_PARTICLES), self._guide, map)
-            metric = hamiltonian.metric(slopes)
-            self._blocks += [(metric, block) for block in half]
+            few, ridges = thinned(other, _METRIC_PARTICLES), other[:0]
+            metric = hamiltonian.metric(gradients(particles.level, few, self._guide, map))
+            if problem.model.scales:
+                (ridges,) = map(interweaving.ridges, [(particles.level, few, metric)])
+            self._blocks += [(metric, ridges, block) for block in half]
 
     def __call__(
         self, old: Particles, paths: list[float], every: int, round_: int
@@ -85,13 +87,14 @@ class _Mover:
         tasks = (
             (
                 hamiltonian.Dynamics(old.level, self._powers, self._guide, metric, *tuning),
+                ridges,
                 old.points[block],
                 old.misfits[block],
                 self._streams(round_, block.start),
             )
-            for metric, block in self._blocks
+            for metric, ridges, block in self._blocks
         )
-        parts = zip(*self._map(hamiltonian.move, tasks), strict=True)
+        parts = zip(*self._map(interweaving.move, tasks), strict=True)
         kept, misfits, shares = map(np.concatenate, parts)
         acceptance, blocked = shares.mean(axis=0)
         # No step is short enough to get past a failure, so those moves say nothing about it.

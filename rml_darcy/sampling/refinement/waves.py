@@ -33,8 +33,8 @@ from rml_darcy.sampling.streams import Stream, generator
 MOST_EVIDENCE_ERROR = 0.3
 _FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 512, 100_000, 50_000_000
 _MOST_WAVES, _MOST_GROWTH = 3, 4
-_FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 64, 20_000
-_AIM, _ENOUGH = 0.5, 0.9
+_FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 128, 20_000
+_AIM, _ENOUGH = 0.7, 0.9
 """Shares of the accuracy: chains are cheap and run on to the first, and waves to the second."""
 _WIDEST_WEIGHTS = 0.85
 """Groups' log evidences are shrunk to this spread, or one group would be all that is left."""
@@ -61,12 +61,12 @@ def next_size(
     """The particles of one more wave, or 0 if none is needed or would help."""
     shortfall = max(
         found.bound.size / (_ENOUGH * settings.accuracy),
-        found.log_evidence_error / (_ENOUGH * MOST_EVIDENCE_ERROR),
+        found.log_evidence_error / MOST_EVIDENCE_ERROR,
     )
     blocked = found.fault == FAILING or not found.finished
     if shortfall <= 1 or blocked or settings.particles or len(waves) == _MOST_WAVES:
         return 0
-    growth = np.clip(1.2 * shortfall**2 - 1, 1, _MOST_GROWTH if len(waves) == 1 else 2)
+    growth = np.clip(1.5 * shortfall**2 - 1, 1, _MOST_GROWTH if len(waves) == 1 else 2)
     return _whole(min(growth * found.particles, _room(problem)))
 
 
@@ -76,7 +76,7 @@ def conclude(
     """Runs the last population's chains on, and pools it with the waves before."""
     if not last.done:
         return _unfinished(problem, settings, last, map)
-    particles, every, moves, best = last.particles, 1, 0, np.inf
+    particles, every, moves, bounds = last.particles, 1, 0, [np.inf, np.inf]
     stretches: list[dict[str, Array]] = []
     room = max(
         2, min(_MOST_ROWS, MOST_KEPT_VALUES // particles.points.shape[1]) // len(particles.points)
@@ -97,10 +97,11 @@ def conclude(
         stretches, moves = [joined([*stretches, realise_chains(states, map)], axis=1)], moves + more
         waves = [*earlier, Wave(replace(last, particles=particles), stretches[0])]
         found = _pooled(problem, settings, waves)
-        # Where the groups hold different modes, longer chains do not bring them together.
-        if found.bound.size <= _AIM * settings.accuracy or found.bound.size > 0.9 * best:
+        bounds.append(found.bound.size)
+        # Longer chains mend neither the evidence, nor groups that hold different modes.
+        futile = found.log_evidence_error > MOST_EVIDENCE_ERROR or bounds[-1] > 0.8 * bounds[-3]
+        if futile or bounds[-1] <= _AIM * settings.accuracy:
             break
-        best = found.bound.size
     return waves, found
 
 
