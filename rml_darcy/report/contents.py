@@ -1,5 +1,6 @@
 """What there is to report of a run, worked out once for both the figures and the page."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,22 @@ class Contents:
         """A model without a site, or a made-up truth under the paper's prior, as in its cases."""
         prior = ensembles.stored_config(self.file).get("prior", {})
         return "mesh" not in self.file or ("truth/m" in self.file and "std" not in prior)
+
+    @property
+    def scope(self) -> str:
+        """What was modelled, and from what, in a sentence or two."""
+        flow, terms = ensembles.stored_config(self.file).get("flow", {}), self.terms
+        pace = "transient" if flow.keys() & {"storage", "specific_yield"} else "steady"
+        counts = {kind: len(data["observed"]) for kind, data in self.kinds.items()}
+        words = {"log kappa": f"{terms.kappa} value", "flow": "measured flow", "": "reading"}
+        data = [f"{n:,} {words.get(kind, kind)}{'s' * (n > 1)}" for kind, n in counts.items()]
+        text = (
+            f"A {terms.dimension}-D model of {pace}, {'un' * terms.unconfined}confined groundwater"
+            f" flow, fitted to {' and '.join(data)}{' (synthetic)' * ('truth' in self.file)}."
+        )
+        if crs := re.search('"(.*?)"', "".join(ensembles.texts(self.file, "mesh/crs"))):
+            text += f" Coordinates are in {crs[1]}."
+        return text
 
     @property
     def uniform(self) -> bool:
@@ -72,11 +89,10 @@ class Contents:
         if "maps/budget" not in self.file:
             return {}
         found = {}
-        for name, term in ensembles.budget_terms(self.file).items():
-            if term["quantiles"][:].any():
-                columns = zip(term["mean"], term["std"], *term["quantiles"][::4], strict=True)
-                keys = ("mean", "std", "low", "high")
-                found[name] = [dict(zip(keys, column, strict=True)) for column in columns]
+        for name, term in ensembles.gross_budget(self.file).items():
+            columns = zip(term["mean"], term["std"], *term["quantiles"][::4], strict=True)
+            keys = ("mean", "std", "low", "high")
+            found[name] = [dict(zip(keys, column, strict=True)) for column in columns]
         return dict(sorted(found.items(), key=lambda term: -term[1][0]["mean"]))
 
     @property

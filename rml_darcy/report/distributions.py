@@ -15,7 +15,7 @@ from rml_darcy.report.series import draw_band, time_label
 from rml_darcy.report.sheets import tick
 from rml_darcy.report.style import PALETTE, panels, plain
 from rml_darcy.report.terms import Terms
-from rml_darcy.results.ensembles import Ensemble, budget_terms, texts
+from rml_darcy.results.ensembles import Ensemble, gross_budget, texts
 from rml_darcy.sampling.diagnostics import quantiles
 
 MOST_UNKNOWNS = 2 * MOST_PANELS
@@ -65,6 +65,11 @@ def unknown_figure(file: h5py.File, answer: Ensemble) -> Figure:
         panel.fill_between(*prior, fc="0.88", label="prior")
         panel.plot(*prior, color="0.45", lw=0.7, zorder=3)
         _draw_posterior(panel, sign * values[:, number], answer.weights, log)
+        seen = quantiles(sign * values[:, [number]], answer.weights, [0.01, 0.99])[:, 0]
+        seen = np.log(seen) if log else seen
+        if 0 < (width := np.ptp(seen)) < np.ptp(x) / 15:  # or it would be a hairline
+            shown = seen + width * np.array([-1, 1])
+            panel.set_xlim(np.exp(shown) if log else shown)
         if "truth/unknowns" in file:
             panel.axvline(sign * file["truth/unknowns"][number], c="black", lw=1, label="truth")
         panel.set_xlabel("−" * (sign < 0) + plain(name.removeprefix("flow."), 36))
@@ -76,7 +81,7 @@ def unknown_figure(file: h5py.File, answer: Ensemble) -> Figure:
 
 def budget_figure(file: h5py.File, terms: Terms) -> Figure:
     """The largest terms as bars with 90% intervals, for the first scenarios."""
-    stored = sorted(budget_terms(file).items(), key=lambda term: -np.abs(term[1]["mean"][:]).max())
+    stored = sorted(gross_budget(file).items(), key=lambda term: -np.abs(term[1]["mean"][:]).max())
     shown = dict(sorted(stored[:_MOST_TERMS], key=lambda term: -term[1]["mean"][0]))
     count = min(len(stored[0][1]["mean"]), _MOST_SCENARIOS)
     figure, (axes,) = panels(1, size=(7.0, 1.0 + len(shown) * (0.14 + 0.14 * count)))

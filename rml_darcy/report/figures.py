@@ -52,7 +52,8 @@ def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
         yield from site.head_maps(file, where, terms)
     yield from site.drawdown_maps(file, where, terms)
     yield from site.field_maps(where, terms, run.answer)
-    yield from site.worth_maps(file, where, [forecast.number for forecast in run.forecasts])
+    if not run.uniform:
+        yield from site.worth_maps(file, where, [forecast.number for forecast in run.forecasts])
     yield from series_figures(run.series, terms)
     if run.compares_methods:
         return

@@ -74,9 +74,9 @@ def _cost(counts: dict[str, Any] | None) -> str:
 def _predictions(predictions: dict[str, Any]) -> str:
     rows = [["Prediction", "Mean", "Std", "5%", "50%", "95%", "Threshold", "P(above)"]]
     for name, figures in predictions.items():
-        mean = _estimate(figures["mean"], figures["standard_error"], ".6g")
+        mean = _to_its_error(figures["mean"], figures["standard_error"])
         threshold = [number(figures["threshold"], ".6g"), chance(figures)]
-        rows.append([name, mean, number(figures["std"], ".3g"), *_quantiles(figures), *threshold])
+        rows.append([name, mean, _rounded(figures["std"]), *_quantiles(figures), *threshold])
     if not any(figures["threshold"] is not None for figures in predictions.values()):
         rows = [row[:-2] for row in rows]
     return _shortened(rows)
@@ -98,17 +98,22 @@ def _kappa(figures: dict[str, Any] | None) -> str:
 
 
 def _quantiles(figures: dict[str, Any]) -> list[str]:
-    """Each to the first digit of its Monte Carlo error."""
-    shown = []
-    for level in _SHOWN_LEVELS:
-        value = figures["quantiles"][level]
-        if error := figures.get("quantile_standard_errors", {}).get(level):
-            decimals = -math.floor(math.log10(error))
-            style = f".{max(decimals, 0)}f" if decimals < 8 else ".6g"
-            shown.append(" +/- ".join(format(round(x, decimals), style) for x in (value, error)))
-        else:
-            shown.append(number(value, ".6g"))
-    return shown
+    errors = figures.get("quantile_standard_errors", {})
+    return [_to_its_error(figures["quantiles"][x], errors.get(x)) for x in _SHOWN_LEVELS]
+
+
+def _to_its_error(value: float | None, error: float | None) -> str:
+    """To the first digit of its Monte Carlo error."""
+    if value is None or not error:
+        return number(value, ".6g")
+    decimals = -math.floor(math.log10(error))
+    style = f".{max(decimals, 0)}f" if decimals < 8 else ".6g"
+    return " +/- ".join(format(round(x, decimals) + 0.0, style) for x in (value, error))
+
+
+def _rounded(value: float | None) -> str:
+    """To three digits, with no exponent for thousands."""
+    return "-" if value is None else f"{float(f'{value:.3g}'):.7g}"
 
 
 def _shortened(rows: list[list[str]]) -> str:
@@ -118,7 +123,8 @@ def _shortened(rows: list[list[str]]) -> str:
 
 
 def _shares(shares: dict[str, dict[str, float | None]]) -> str:
-    lines = [f"  {name}: {main_sources(sources)}" for name, sources in shares.items()]
+    last = {name.partition("@")[0]: name for name in shares}  # of each series
+    lines = [f"  {name}: {main_sources(shares[name])}" for name in last.values()]
     return (
         "\n".join(["Shares of each prediction's variance:", *lines[:_MOST_ROWS]]) if lines else ""
     )
@@ -133,7 +139,7 @@ def _fit(fit: dict[str, Any]) -> str:
     if not fit:
         return ""
     word = {True: "adequate", False: "NOT ADEQUATE", None: "not judged"}[fit["adequate"]]
-    lines = [f"Fit: {word}. {fit['reason']}", *(x for x in fit["advice"] if x not in fit["reason"])]
+    lines = [f"Fit: {word}. {fit['reason']}"]
     lines += [f"Warning: {warning}" for warning in fit["warnings"]]
     if (left_out := fit["left_out"]) and left_out["rms"] is not None:
         lines.append(

@@ -164,13 +164,29 @@ def datasets(group: h5py.Group) -> dict[str, Any]:
     return {path: group[path][()] for path in paths if isinstance(group[path], h5py.Dataset)}
 
 
-def budget_terms(file: h5py.File) -> dict[str, dict[str, Array]]:
-    """The `mean`, `std` (scenarios,) and `quantiles` (5, scenarios) of each inflow, by name."""
+def budget_terms(file: h5py.File, way: str = "budget") -> dict[str, dict[str, Array]]:
+    """The `mean`, `std` (scenarios,) and `quantiles` (5, scenarios) of each net inflow, by name.
+
+    With `way` "entering" or "leaving", of that part alone.
+    """
     terms: dict[str, dict[str, Array]] = {}
-    for path, values in datasets(file["maps/budget"]).items():
+    for path, values in datasets(file["maps"][way]).items():
         name, _, statistic = path.rpartition("/")
         terms.setdefault(name, {})[statistic] = values
     return terms
+
+
+def gross_budget(file: h5py.File) -> dict[str, dict[str, Array]]:
+    """The terms that are not always zero. One that runs both ways is two: NAME, in and out."""
+    terms = budget_terms(file)
+    if "maps/entering" in file:
+        entering, leaving = budget_terms(file, "entering"), budget_terms(file, "leaving")
+        slight = 0.01 * sum(term["mean"] for term in entering.values())
+        for name in list(terms):
+            if (np.minimum(entering[name]["mean"], -leaving[name]["mean"]) > slight).any():
+                del terms[name]
+                terms |= {f"{name}, in": entering[name], f"{name}, out": leaving[name]}
+    return {name: term for name, term in terms.items() if term["quantiles"].any()}
 
 
 def blocks(length: int, width: int) -> Iterator[slice]:

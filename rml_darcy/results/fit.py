@@ -7,12 +7,14 @@ import h5py
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.results.ensembles import scenario_names, texts
+from rml_darcy.results.ensembles import budget_terms, scenario_names, texts
+from rml_darcy.results.residuals import kinds
 from rml_darcy.sampling.appraisal.adequacy import LEVEL
 from rml_darcy.sampling.methods import METHODS
 
 _PUSHED = 2.58
 """Standard deviations: outside the central 99% of a prior."""
+_IMBALANCE = 0.01
 _FELT = 0.25
 """The share of a reading's error by which the outer boundary may move it."""
 
@@ -27,19 +29,19 @@ def summarise(file: h5py.File) -> dict[str, Any] | None:
     advice = list(_advice(file, failed, wells, pushed))
     if not p_values:
         reason = f"The fit could not be checked: {fit.attrs['failure']}."
-    elif failed:
-        findings = "; ".join(_findings(file, failed, wells, pushed))
-        reason = f"The model does not explain the data: {findings}. {advice[0]}"
     else:
         findings = "; ".join(_findings(file, failed, wells, pushed))
-        reason = "The data are as the model and its errors would give them"
-        reason += f", though {findings}." if findings else "."
+        if failed:
+            reason = f"The model does not explain the data: {findings}."
+        else:
+            reason = "The data are as the model and its errors would give them"
+            reason += f", though {findings}." if findings else "."
+        reason = " ".join([reason, *advice])
     errors = _scored(file, "observations/values") - _scored(file, "fit/mean")
     span = np.ptp(_scored(file, "observations/values"))
     return {
         "adequate": not failed if p_values else None,
         "reason": reason,
-        "advice": advice,
         "warnings": list(_warnings(file)),
         "rms": _rms(errors),
         "scaled_rms": _rms(errors) / span if span else None,
@@ -108,15 +110,14 @@ def _advice(
 ) -> Iterator[str]:
     """What to do, likeliest cure first. There is some for every test that fails."""
     is_site, free = "mesh" in file, texts(file, "unknowns/names")
-    answer = METHODS[file["posterior"].attrs["method"]]
-    if failed and not file[answer.group].attrs.get("reliable"):
-        yield "The samples are not shown to be reliable, and may be at fault: mend that first."
     if pushed:
         yield f"Check the units of {_listed(list(pushed))}, and widen the prior if they are right."
     if 0 < len(wells) <= max(1, (file["fit/well"][:].max() + 1) // 10) or failed == {"well"}:
         which = _listed(wells) if wells else "the readings"
         cure = ", and set observations.tails = 4 if outliers must stay" if is_site else ""
         yield f"Check {which} for a wrong value{' or position' * is_site}{cure}."
+    if wells and "flow" in np.array(kinds(file))[file["fit/misfit"][:]]:
+        yield "A flow counts into the aquifer, so the baseflow that a stream gains is negative."
     if "drift" in failed:
         yield (
             "Look for what the model lacks, such as leakage, a boundary or heterogeneity, or let"
@@ -126,15 +127,40 @@ def _advice(
         if not any(name.endswith(("sigma", "model_error")) for name in free):
             key = "observations.model_error" if is_site else "sigma"
             yield f"Check the units and the errors, or let the data tell: make {key} unknown."
-        if known := texts(file, "known/names"):
+        if known := _could_be_freed(file):
             yield f"Give a distribution to what is in doubt among {_listed(known, 8)}."
         else:
             yield "Check the model, and widen the prior."
+    if failed and not file[METHODS[file["posterior"].attrs["method"]].group].attrs.get("reliable"):
+        yield "The samples are not shown to be reliable, and may be at fault too."
+
+
+def _could_be_freed(file: h5py.File) -> list[str]:
+    """What is taken as exact, may be a distribution, and bears on the data. Wells come last."""
+    has_tests = "observations/test" in file and file["observations/test"][:].any()
+    known = [
+        name
+        for name in texts(file, "known/names")
+        if not name.endswith(("wells", ".tails", ".gamma", ".alpha"))
+        and (has_tests or not name.startswith("flow.scenarios."))
+    ]
+    return sorted(known, key=lambda name: name.endswith((".rate", ".skin")))
 
 
 def _warnings(file: h5py.File) -> Iterator[str]:
     if "p_values" in file["fit"] and "failure" in file["fit"].attrs:
         yield f"Some figures are missing: {file['fit'].attrs['failure']}."
+    if "maps/entering" in file:
+        gap, turnover = (
+            np.abs(sum(term["mean"] for term in budget_terms(file, way).values())).max()
+            for way in ("budget", "entering")
+        )
+        # In still water both are rounding.
+        if gap > _IMBALANCE * turnover and np.ptp(file["maps/head/mean"][:]) > 1e-9:
+            yield (
+                f"The water budget is out by {gap / max(turnover, gap):.0%}, so the flow was not"
+                " solved accurately. Check the units, and that prior.mean is a logarithm."
+            )
     if "maps/boundary_effect" in file:
         felt = np.flatnonzero(file["maps/boundary_effect/mean"][:] > _FELT * file["fit/sigma"][:])
         if len(felt):

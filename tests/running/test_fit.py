@@ -9,7 +9,7 @@ from sites import run, site
 
 import rml_darcy
 from rml_darcy.core.errors import WorkerDied
-from rml_darcy.results.ensembles import budget_terms
+from rml_darcy.results.ensembles import budget_terms, gross_budget
 from rml_darcy.sampling.appraisal import adequacy
 
 QUICK = {"mesh.cells": [3, 3], "sampling.samples": 40, "sampling.refine": "never"}
@@ -45,6 +45,29 @@ def test_an_unknown_that_is_pushed_out_of_its_prior_is_named(readings):
     fit = run(site(QUICK | narrow, *readings))[0]["fit"]
     assert fit["adequate"] is False and fit["unknowns"] == ["flow.boundary.left.head"]
     assert sum(fit["variance_shares"]["river"].values()) == pytest.approx(1)
+
+
+def test_water_that_passes_through_one_boundary_is_counted_in_and_out(tmp_path):
+    (tmp_path / "plane.csv").write_text("x,y,head\n0,0,22\n0,1000,22\n1000,0,20\n1000,1000,20\n")
+    changes = {
+        "flow": f"{{ boundary.outline.head.file = '{tmp_path / 'plane.csv'}' }}",
+        "prior": "{ mean = 5.0, std = 1e-6, range = 700 }",
+        "predictions": "{}",
+        "sampling.samples": 4,
+    }
+    summary, file = run(site(QUICK | changes))
+    terms = {name: term["mean"][0] for name, term in gross_budget(file).items()}
+    darcy = np.exp(5) * 2 / 1000 * 1000
+    assert terms == pytest.approx({"outline, in": darcy, "outline, out": -darcy}, rel=1e-4)
+    assert not summary["fit"]["warnings"]
+
+
+def test_a_baseflow_of_the_wrong_sign_is_told_so(tmp_path):
+    (table := tmp_path / "flow.csv").write_text(
+        "name,kind,boundary,value,sigma\nweir,flow,right,3000,50\n"
+    )
+    fit = run(site(QUICK | {"observations.file": table, "sampling.samples": 8}))[0]["fit"]
+    assert fit["wells"] == ["weir"] and "that a stream gains is negative" in fit["reason"]
 
 
 def test_a_failed_check_costs_no_sample_and_is_no_verdict(readings, monkeypatch):

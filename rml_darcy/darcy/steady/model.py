@@ -50,21 +50,23 @@ class SteadyModel(Model):
         return _in_bundles(solve, p, shape) if shape[0] else np.empty((len(p), 0))
 
     def maps(self, p: Array) -> dict[str, Array]:
-        """In each scenario, the head at the nodes and the inflow by each stress."""
+        """In each scenario, the head at the nodes and each stress's flow: net, in and out."""
         aquifer, nodes = self.aquifer, len(self._at_nodes.starts) - 1
 
         def solve(bundle: Array) -> Array:
             state, found = State(aquifer, self._gauges, bundle, 0, self._scenarios), []
             for s in self._scenarios:
                 head = self._at_nodes.times(state.heads[s]) + aquifer.datum
-                inflows = aquifer.inflows @ -state.surplus(state.heads[s], state.loads[s])
-                found.append(np.vstack([head, inflows]))
+                reactions = -state.surplus(state.heads[s], state.loads[s])
+                parts = reactions, reactions.clip(min=0), reactions.clip(max=0)
+                found.append(np.vstack([head, *(aquifer.inflows @ part for part in parts)]))
             return np.array(found)
 
-        both = _in_bundles(solve, p, (len(self._scenarios), nodes + len(self._terms)))
+        paths = [f"{way}/{x}" for way in ("budget", "entering", "leaving") for x in self._terms]
+        both = _in_bundles(solve, p, (len(self._scenarios), nodes + len(paths)))
         maps = {"head": both[..., :nodes]}
-        for number, term in enumerate(self._terms):  # a boundary may itself be called "wells"
-            maps[f"budget/{term}"] = maps.get(f"budget/{term}", 0) + both[..., nodes + number]
+        for number, path in enumerate(paths):  # a boundary may itself be called "wells"
+            maps[path] = maps.get(path, 0) + both[..., nodes + number]
         return maps
 
 

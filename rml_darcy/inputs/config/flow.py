@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs.config.mesh import LayerChoice
 from rml_darcy.inputs.config.section import Box, Fault, Number, Point, Positive, Section, either
-from rml_darcy.inputs.config.tables import WellsTable
+from rml_darcy.inputs.config.tables import WellsTable, named_file
 from rml_darcy.inputs.config.values import (
     Conductance,
     Date,
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     Wells = list[WellSection] | WellsTable
 else:
     TransformChoice = either(Literal[tuple(TRANSFORMS)], FaciesSection)
-    Wells = either(list[WellSection], WellsTable)
+    Wells = Annotated[either(list[WellSection], WellsTable), BeforeValidator(named_file)]
 
 
 def transform_of(choice: TransformChoice) -> Transform:

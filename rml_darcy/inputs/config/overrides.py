@@ -17,7 +17,7 @@ else:
     import tomli as tomllib
 
 
-PATH_KEYS = ("file", "outline", "along", "within", "places")
+PATH_KEYS = ("file", "outline", "along", "within", "places", "wells", "extra_wells")
 """Under these keys, a text is a path."""
 
 

@@ -57,6 +57,11 @@ class Section(BaseModel):
         return ()
 
     @classmethod
+    def spelt_out(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """The keys, with any other way to write them replaced."""
+        return keys
+
+    @classmethod
     def rivals(cls, key: str) -> set[str]:
         """The keys that cannot stand beside `key`."""
         if key in cls.exclusive:
@@ -88,6 +93,7 @@ class Section(BaseModel):
     def _report_together(cls, data: Any, handler: Callable[[Any], Any]) -> Any:
         if not isinstance(data, dict):
             return handler(data)
+        data = cls.spelt_out(data)
         faults = [*unknown_keys(data, cls.model_fields), *cls._form_faults(data)]
         try:
             section = handler(data)

@@ -15,6 +15,7 @@ from rml_darcy.inputs.config.section import (
     Point,
     Positive,
     Section,
+    refuse,
     unknown_keys,
 )
 from rml_darcy.inputs.tables.columns import describe_unit
@@ -51,7 +52,7 @@ def _repeats(value: object) -> str:
     return str(value)
 
 
-def _named_file(value: object) -> object:
+def named_file(value: object) -> object:
     return {"file": value} if isinstance(value, str) else value
 
 
@@ -71,6 +72,12 @@ class TableFormat(Section):
     where: Where | None = None
     without: Where | None = None
 
+    @classmethod
+    def spelt_out(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """A layer, `{ file, layer, where }`, may stand for a file's name here as elsewhere."""
+        layer = keys.get("file")
+        return keys | layer if isinstance(layer, dict) else keys
+
     def faults(self) -> Iterator[Fault]:
         for setting in ("columns", "units"):
             for key, text in unknown_keys(getattr(self, setting) or (), ROLES):
@@ -84,6 +91,17 @@ class TableFormat(Section):
 class FieldTable(TableFormat):
     file: File
     interpolation: Literal["linear", "nearest"] = "linear"
+    logarithm: bool | None = None
+
+    @classmethod
+    def spelt_out(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if keys.keys() & {"std", "factor", "min", "max", "low", "high"}:
+            text = (
+                "is neither a file nor a distribution. Write { mean = …, std = … } or"
+                " { median = …, factor = … }, where the mean or the median may be { file = … }"
+            )
+            refuse([((), text)])
+        return super().spelt_out(keys)
 
 
 class PlacesTable(TableFormat):
@@ -99,7 +117,7 @@ class ObservationsSection(TableFormat):
     file: File | None = None
     sigma: Positive | None = None
     outside: Literal["skip", "refuse"] | None = None
-    places: Annotated[PlacesTable, BeforeValidator(_named_file)] | None = None
+    places: Annotated[PlacesTable, BeforeValidator(named_file)] | None = None
     at: Point | None = None
     ground: Number | None = None
     repeats: Annotated[str, PlainValidator(_repeats)] | None = None

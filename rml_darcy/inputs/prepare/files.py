@@ -97,6 +97,8 @@ class InputFiles:
                 return self._raster(value, key, mesh.points if where is None else where)
             table = read_field(value, key, mesh.dimension, self.conventions, may_step=may_step)
             self._keep(table)
+            if value.logarithm:
+                table.data["value"] = _logarithm(table.data["value"], value, key)
             if (times := table.data.get("time")) is None:
                 return _interpolated(table, np.arange(len(table)), value.interpolation)
             return [
@@ -130,6 +132,8 @@ class InputFiles:
                 )
         if quantity in NOT_NEGATIVE and (least := raster(where).min()) < 0:
             raise InputError(f"{path}: the {quantity} falls to {least:g}, but cannot be negative")
+        if form.logarithm:
+            raster = replace(raster, values=_logarithm(raster.values, form, key))
         self.rasters[key] = path, raster
         self.digest(key, raster.values, raster.transform)
         return raster
@@ -139,6 +143,15 @@ class InputFiles:
             self.tables[table.key] = table
             self.warnings += table.warnings
             self.digest(table.key, *table.content)
+
+
+def _logarithm(values: Array, form: FieldTable, key: str) -> Array:
+    if (least := values.min()) <= 0:
+        raise InputError(
+            f"{key}.logarithm needs values above 0, and {form.file} falls to {least:g}. Are they "
+            "logarithms already, or does that stand for no data?"
+        )
+    return np.log(values)
 
 
 def _interpolated(table: Table, rows: Indices, method: str) -> Field:
