@@ -9,14 +9,10 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
-from rml_darcy.models.functions import FunctionModel, typical_size
+from rml_darcy.models.functions import FunctionModel
 from rml_darcy.sampling.counting import count
-from rml_darcy.sampling.gaussian import Noise, Prior
+from rml_darcy.sampling.gaussian import Noise
 from rml_darcy.sampling.model import Model, Score
-
-STEP = 0.005
-"""In prior standard deviations. An output with six good digits then gives slopes with two or
-three, even if the prior moves it by only a few per cent; curvature costs about as much."""
 
 Runner = Callable[[Array], list[Array | SolveError]]
 """g at each row of a stack, or why there is none. The rows may run at the same time."""
@@ -37,16 +33,13 @@ def in_turn(model: FunctionModel, stack: Array) -> list[Array | SolveError]:
 class DifferencedModel(Model):
     differenced = True
 
-    def __init__(self, runner: Runner, size: int, prior: Prior) -> None:
-        self._runner, self.size, self._prior = runner, size, prior
+    def __init__(self, runner: Runner, size: int, steps: Callable[[], Array]) -> None:
+        self._runner, self.size, self._choose_steps = runner, size, steps
 
     @cached_property
     def steps(self) -> Array:
-        """One a row: along each parameter, or each direction of a prior that has fewer."""
-        prior = self._prior
-        if prior.dimension < len(prior.mean):
-            return STEP * prior.colour(np.eye(prior.dimension))
-        return STEP * np.diag(typical_size(prior))
+        """One a row. Choosing them may take runs, so it waits until they are needed."""
+        return self._choose_steps()
 
     def run(self, m: Array) -> list[Array | SolveError]:
         count(forward=len(m))

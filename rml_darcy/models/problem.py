@@ -13,6 +13,7 @@ from rml_darcy.models.covariance import as_noise, as_prior, as_vector
 from rml_darcy.models.differences import DifferencedModel, Runner, in_turn
 from rml_darcy.models.errors import as_errors
 from rml_darcy.models.functions import FunctionModel, typical_size
+from rml_darcy.models.steps import plain_steps
 from rml_darcy.sampling.augmented import with_errors
 from rml_darcy.sampling.model import Model
 from rml_darcy.sampling.problem import PosedProblem
@@ -79,13 +80,16 @@ class Problem:
     def _has_derivatives(self) -> bool:
         return self._model.jacobian is not None or self._model.gradient is not None
 
-    def _pose(self, runner: Runner | None = None) -> PosedProblem:
+    def _pose(
+        self, runner: Runner | None = None, steps: Callable[[], Array] | None = None
+    ) -> PosedProblem:
         """What the samplers take, once any derivatives have passed their checks."""
         model: Model = self._model
         if self._has_derivatives:
             check_functions(self._model, self._prior, self._noise)
         else:
             runner = runner or partial(in_turn, self._model)
-            model = DifferencedModel(runner, len(self._data), self._prior)
+            steps = steps or partial(plain_steps, self._prior)
+            model = DifferencedModel(runner, len(self._data), steps)
         posed = PosedProblem(model, self._prior, self._data, self._noise)
         return posed if self._errors is None else with_errors(posed, self._errors)

@@ -48,7 +48,7 @@ def without_derivatives(
     """The model runs only on the workers, which stay for the length of the block."""
     settings = replace(settings, budget=settings.budget or DEFAULT_BUDGET)
     fresh = options.overwrite or not Folder(folder).ensemble.exists()
-    ledger = Ledger(folder, fresh=fresh, kept=kept)
+    ledger = Ledger(folder, problem._model.scale, fresh=fresh, kept=kept)
     with options.open_pool(problem._model) as workers:
         slow = SlowModel(problem, workers, ledger, settings.budget)
         assert slow.trial.predicted is not None

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rml_darcy import Problem
+from rml_darcy.models.steps import measured_steps, plain_steps, runs_to_measure
 from rml_darcy.sampling.counting import counting
 
 UNITS = np.array([1e-9, 1.0, 1e6])
@@ -37,6 +38,33 @@ def test_six_digits_in_any_units_take_one_run_a_parameter():
             assert_near(here.jacobian() * UNITS, exact(m) * UNITS)
             here.pull(np.eye(5))
         assert runs.forward == 4
+
+
+@pytest.mark.parametrize("digits", [6, 16])
+def test_the_steps_grow_only_where_rounding_would_drown_the_slopes(digits):
+    """Heads of about 350 m. The last parameter moves them by a centimetre, the first by a metre."""
+    effects = np.random.default_rng(2).standard_normal((100, 3)) * [1, 0.1, 0.01]
+    asked = []
+
+    def forward(m):
+        asked.append(tuple(m))
+        return [float(f"{h:.{digits}g}") for h in 350 + 3 * np.expm1(effects @ m / 3)]
+
+    problem = Problem(
+        forward, prior_mean=[0, 0, 0], prior_covariance=1, data=np.zeros(100), sigma=0.05
+    )
+    prior, m = problem._prior, np.zeros(3)
+    steps = measured_steps(problem._pose().model.run, m, prior, problem._noise)
+    assert len(set(asked)) - 1 == (runs_to_measure(prior) if digits == 6 else 4)
+
+    def errors(steps):
+        found = problem._pose(steps=lambda: steps).model.linearise(m).jacobian()
+        return np.linalg.norm(found - effects, axis=0) / np.linalg.norm(effects, axis=0)
+
+    if digits == 6:
+        assert errors(steps).max() < 0.2 and errors(plain_steps(prior)).max() > 0.9
+    else:
+        np.testing.assert_array_equal(steps, plain_steps(prior))
 
 
 def test_a_prior_of_low_rank_is_never_left():

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,10 @@ from rml_darcy.core.errors import RunError, SolveError, WorkerDied
 from rml_darcy.running.executors.pool import Answer, Pool
 from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.running.slow.task import ModelRun, run_model
+
+
+class BudgetSpent(SolveError):
+    """The samplers keep to the budget, so it has gone on runs that they no longer ask for."""
 
 
 class Dispatcher:
@@ -28,8 +33,8 @@ class Dispatcher:
         self._running: dict[bytes, Future[ModelRun]] = {}
         self._stopped = False
 
-    def __call__(self, stack: Array) -> list[Array | SolveError]:
-        futures = [self._future(np.array(m, dtype=float)) for m in stack]
+    def __call__(self, stack: Array, purpose: str = "sampling") -> list[Array | SolveError]:
+        futures = [self._future(np.array(m, dtype=float), purpose) for m in stack]
         runs = [future.result() for future in futures]
         return [SolveError(x.failure) if x.predicted is None else x.predicted.copy() for x in runs]
 
@@ -40,29 +45,30 @@ class Dispatcher:
             while self._running:
                 self._running.popitem()[1].set_exception(RunError("the run has stopped"))
 
-    def _future(self, m: Array) -> Future[ModelRun]:
+    def _future(self, m: Array, purpose: str) -> Future[ModelRun]:
         future: Future[ModelRun] = Future()
         with self._lock:
             if self._stopped:
                 raise RunError("the run has stopped")
-            if m.tobytes() in self._running:
-                return self._running[m.tobytes()]
+            if self._ledger.key(m) in self._running:
+                return self._running[self._ledger.key(m)]
             if known := self._ledger.find(m):
                 future.set_result(known)
             elif self._is_spent():
-                future.set_result(ModelRun(m, failure="the budget is spent"))
+                future.set_exception(BudgetSpent("sampling.budget is spent"))
             else:
-                self._running[m.tobytes()] = future
-                self._submit(m)
+                self._running[self._ledger.key(m)] = future
+                self._submit(m, purpose)
         return future
 
     def _is_spent(self) -> bool:
         return len(self._ledger.runs) + len(self._running) >= self._budget
 
-    def _submit(self, m: Array) -> None:
-        self._workers.submit(run_model, m, retry=False).add_done_callback(partial(self._end, m))
+    def _submit(self, m: Array, purpose: str) -> None:
+        task = self._workers.submit(run_model, m, retry=False)
+        task.add_done_callback(partial(self._end, m, purpose))
 
-    def _end(self, m: Array, task: Future[Answer]) -> None:
+    def _end(self, m: Array, purpose: str, task: Future[Answer]) -> None:
         with self._lock:
             if self._stopped:
                 return
@@ -73,10 +79,10 @@ class Dispatcher:
                     if self._spare > 0 and not self._is_spent():
                         self._spare -= 1
                         self._ledger.add(ModelRun(m, failure=str(death), purpose="lost"))
-                        return self._submit(m)
+                        return self._submit(m, purpose)
                     run, log = ModelRun(m, failure=str(death)), ""
-                self._ledger.add(run, log)
+                self._ledger.add(replace(run, purpose=purpose), log)
             except BaseException as error:  # it belongs to the thread that is waiting
-                self._running.pop(m.tobytes()).set_exception(error)
+                self._running.pop(self._ledger.key(m)).set_exception(error)
             else:
-                self._running.pop(m.tobytes()).set_result(run)
+                self._running.pop(self._ledger.key(m)).set_result(run)

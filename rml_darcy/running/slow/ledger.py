@@ -21,13 +21,15 @@ LOGS = "failed-runs"
 MOST_CAUSES = 5
 SYNC_SECONDS = 2.0
 """A written line outlasts a kill at once, and a power cut after this long."""
+_SAME = 1e-9
+"""In prior standard deviations."""
 
 
 class Ledger:
     """Runs are held in memory until `writing` begins, which needs the folder's lock."""
 
-    def __init__(self, folder: Path, *, fresh: bool, kept: bool) -> None:
-        self.folder, self._fresh, self.kept = folder, fresh, kept
+    def __init__(self, folder: Path, scale: Array, *, fresh: bool, kept: bool) -> None:
+        self.folder, self._scale, self._fresh, self.kept = folder, scale, fresh, kept
         self.runs: list[ModelRun] = []
         self.damaged = 0
         """The whole lines that could not be read."""
@@ -44,7 +46,11 @@ class Ledger:
                         self.damaged += line.endswith(b"}\n")  # else a kill cut it short
 
     def find(self, m: Array) -> ModelRun | None:
-        return self._found.get(m.tobytes())
+        return self._found.get(self.key(m))
+
+    def key(self, m: Array) -> bytes:
+        """Alike for points that differ as they do when another processor works them out."""
+        return (np.rint(m / (_SAME * self._scale)) + 0.0).tobytes()
 
     def add(self, run: ModelRun, log: str = "") -> None:
         self._note(run)
@@ -93,8 +99,8 @@ class Ledger:
 
     def _note(self, run: ModelRun) -> None:
         self.runs.append(run)
-        if run.purpose != "lost":
-            self._found.setdefault(run.m.tobytes(), run)
+        if run.purpose != "lost" and run.m.shape == self._scale.shape:
+            self._found.setdefault(self.key(run.m), run)
 
     def _write(self) -> None:
         while self._file is not None and self._unwritten:

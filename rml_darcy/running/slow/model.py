@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from rml_darcy.models.problem import Problem
+from rml_darcy.models.steps import measured_steps, runs_to_measure
 from rml_darcy.running.console import Console
 from rml_darcy.running.executors.local import own_process_pool
 from rml_darcy.running.executors.pool import Pool
@@ -22,13 +24,21 @@ class SlowModel:
 
     def __init__(self, problem: Problem, workers: Pool, ledger: Ledger, budget: int) -> None:
         self.ledger, self._workers, self._budget = ledger, workers, budget
-        self.trial = try_model(workers, ledger, problem._prior, problem._noise, budget // 2)
+        prior, noise = problem._prior, problem._noise
+        self.trial = try_model(workers, ledger, prior, noise, budget // 2)
         # The same at each resumption, so that the samplers' plan is; until the spare runs are gone.
         until_it_worked = next(n for n, run in enumerate(ledger.runs, 1) if run is self.trial)
-        self.reserved = max(until_it_worked + min(MOST_SPARE, budget // 50), ledger.overhead)
+        taken = sum(run.purpose in ("check", "lost") for run in ledger.runs)
+        self.reserved = max(until_it_worked + min(MOST_SPARE, budget // 50), taken)
         """The runs that the samplers cannot have: checks, and those lost with a worker."""
-        self._dispatcher = Dispatcher(workers, ledger, budget, self.reserved - ledger.overhead)
-        self.problem = problem._pose(self._dispatcher)
+        self._dispatcher = Dispatcher(workers, ledger, budget, self.reserved - taken)
+
+        steps = None
+        if budget >= 10 * runs_to_measure(prior):
+            self.reserved += runs_to_measure(prior)
+            run = partial(self._dispatcher, purpose="steps")
+            steps = partial(measured_steps, run, self.trial.m, prior, noise)
+        self.problem = problem._pose(self._dispatcher, steps)
 
     @contextmanager
     def pool(self, console: Console) -> Iterator[Pool]:

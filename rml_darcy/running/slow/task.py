@@ -17,7 +17,7 @@ class ModelRun:
     """Why there is no `predicted`."""
     seconds: float = 0.0
     purpose: str = "sampling"
-    """Or "check"; or "lost", for one that died with its worker and was done again."""
+    """Or "check"; "steps", to choose those of differences; or "lost" with a worker, and redone."""
 
 
 def run_model(model: FunctionModel, m: Array) -> tuple[ModelRun, str]:
