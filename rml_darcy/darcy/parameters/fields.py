@@ -65,7 +65,7 @@ class Stretchable:
 
     def whitened(self, field: Array, log_stretch: Array) -> Array:
         """S⁻¹w = Rᵀ M⁻¹ A D⁻¹ w."""
-        stretch, unscaled = np.exp(log_stretch), field / self.root(log_stretch).scale
+        stretch, unscaled = np.exp(log_stretch), field / self.scale(log_stretch)[0]
         load = self._mass.times(self._alpha * unscaled)
         self.edge.times(stretch * unscaled, self.stiffness.times(stretch**2 * unscaled, load))
         return self.mass_root.transposed_times(self._mass_factor.solve(load))
