@@ -1,34 +1,36 @@
 """A budget over several calls on one folder.
 
 A budget only cuts short the series of points that importance sampling asks for. Under a larger
-one it asks for the same again, which the ledger or the journal answers, and then goes on.
+one it asks for the same again, which the ledger or the journal answers, and then goes on. Other
+settings or another version may ask for other points: the runs that then go unused still count.
 """
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 
 import h5py
 
-from rml_darcy.core.errors import InputError
+from rml_darcy.core.errors import InputError, SolveError
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
-from rml_darcy.running.driver import evaluations
+from rml_darcy.running.driver import evaluations, refinement
+from rml_darcy.running.driver.memo import Memo, Unsaved
 from rml_darcy.running.driver.run import Run
+from rml_darcy.running.slow.dispatch import BudgetSpent
 from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.sampling import planning
+from rml_darcy.sampling.counting import Meter
+from rml_darcy.sampling.findings import Findings
 
 
 @dataclass(frozen=True)
 class _Series:
-    """What a folder's importance sampling began with."""
+    """What a folder's importance sampling was last given."""
 
     samples: int
-    effort: list[float]
-    """The other settings that decide its points."""
-    before: int
-    """The runs that were spent by then, apart from checks."""
+    """More draws would change its points."""
     budget: int
-    """The last one that it was given."""
     checks: int
     """The runs that were kept back from that."""
 
@@ -63,22 +65,35 @@ def plan(job: Job, folder: Folder, ledger: Ledger | None, overwrite: bool) -> Jo
     return replace(job, settings=replace(settings, samples=min(samples, job.settings.samples)))
 
 
-def left_for_refinement(run: Run, file: h5py.File) -> int:
-    """The runs that the series may reach. Those of a series with other settings are lost."""
-    settings, series = run.job.settings, _stored(file)
-    if series and series.effort == _effort(run):
-        before = series.before
-    else:
-        before = evaluations.begin_importance(run, file)
-    checks = run.job.reserved
-    series = _Series(settings.samples, _effort(run), before, settings.budget + checks, checks)
-    file.attrs["series"] = json.dumps(asdict(series))
-    return settings.budget - before
+def limited(run: Run, file: h5py.File, findings: Findings) -> Findings:
+    """The findings, with what is left of the budget. The draws' runs must be recorded already."""
+    settings, checks = run.job.settings, run.job.reserved
+    file.attrs["series"] = json.dumps(
+        asdict(_Series(settings.samples, settings.budget + checks, checks))
+    )
+    findings = replace(findings, runs=settings.budget - evaluations.of_draws(file))
+    if run.ledger:
+        return findings
+
+    # A rehearsal without workers shows which of the saved tasks are still of use.
+    memo = Memo(run.folder.journal)
+    reused, unused = Meter(memo), run.map("abandoned")
+    with suppress(Unsaved, SolveError):
+        _ = replace(findings, sampling=reused).importance_sample
+    forward, derivatives = memo.spent()
+    unused.forward, unused.derivatives = forward - reused.forward, derivatives - reused.derivatives
+    meter = run.meters["importance"] = Meter(Memo(run.folder.journal, run.pool.map))
+    return replace(findings, sampling=meter, runs=findings.runs - unused.forward)
 
 
-def _effort(run: Run) -> list[float]:
-    settings = run.job.settings
-    return [settings.accuracy, settings.particles] + [settings.budget] * (run.ledger is None)
+def refine(run: Run, findings: Findings) -> refinement.Outcome:
+    """If unused runs in the ledger end the budget early, it stops where that happened."""
+    with suppress(BudgetSpent):
+        return refinement.refine(run, findings)
+    try:
+        return refinement.refine(run, replace(findings, runs=findings.sampling.forward))
+    except BudgetSpent as error:
+        raise SolveError(error) from None
 
 
 def _stored(file: h5py.File) -> _Series | None:

@@ -15,19 +15,17 @@ def record(run: Run, file: h5py.File) -> None:
     file.attrs["evaluations"] = json.dumps(_counts(run, file))
 
 
-def begin_importance(run: Run, file: h5py.File) -> int:
-    """Set aside the count of any earlier attempt. Returns the runs so far, apart from checks."""
-    counts = _counts(run, file)
-    if (earlier := counts.pop("importance", _runs(0)))["forward"]:
-        abandoned = counts.get("abandoned", _runs(0))
-        counts["abandoned"] = {key: abandoned[key] + earlier[key] for key in earlier}
-    file.attrs["evaluations"] = json.dumps(counts)
-    return sum(x["forward"] for phase, x in counts.items() if phase != "checks")
+def of_draws(file: h5py.File) -> int:
+    """The recorded runs of RML and stochastic Newton."""
+    counts = json.loads(file.attrs["evaluations"])
+    return sum(counts[phase]["forward"] for phase in counts.keys() & {"draws", "map point", "sn"})
 
 
 def _counts(run: Run, file: h5py.File) -> Counts:
     counts: Counts = json.loads(file.attrs.get("evaluations", "{}"))
     counts |= {phase: meter.counts for phase, meter in run.meters.items() if meter.forward}
+    if "abandoned" in run.meters and not run.meters["abandoned"].forward:
+        counts.pop("abandoned", None)
     if RML.group in file and "evaluations" in file[RML.group]:
         counts["draws"] = _runs(*file[RML.group]["evaluations"][:].sum(axis=0))
     if SN.group in file:

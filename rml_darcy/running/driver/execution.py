@@ -149,21 +149,23 @@ def _work(run: Run) -> None:
             run.console.say(f"Refining, because {refinement.why(settings, file)}")
             evaluations.record(run, file)
             if settings.budget:
-                findings = findings_of(run, file, budget.left_for_refinement(run, file))
+                findings = budget.limited(run, file, findings)
             seal(file, [REFINED, unrefined], complete=False)
     if not complete:
         _refine(run, findings, unrefined)
 
     # A refinement that ran out of stages keeps its particles, in case it is given more.
+    # So does any under a budget, which could not pay for them twice.
     with folder.read() as file:
-        if REFINED.group not in file or file[REFINED.group].attrs["finished"]:
+        finished = REFINED.group not in file or file[REFINED.group].attrs["finished"]
+        if finished and not settings.budget:
             folder.journal.drop(f"{CHECKPOINT}*")
 
 
 def _refine(run: Run, findings: Findings, unrefined: Method) -> None:
     outcome = None
     try:
-        outcome = refinement.refine(run, findings)
+        outcome = budget.refine(run, findings)
     except (SolveError, WorkerDied) as error:
         run.warn(f"Refinement failed: {error}.")
     with run.folder.revising(run.header) as file:

@@ -1,6 +1,5 @@
 """Judging the stored RML rows."""
 
-import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,15 +44,15 @@ def checking_prior(run: Run) -> Iterator[None]:
         run.warn(f"The data could not be compared with the prior: {failure}.")
 
 
-def findings_of(run: Run, file: h5py.File, runs: float = math.inf) -> Findings:
-    """Importance sampling saves its tasks as it goes, unless the ledger does that already."""
+def findings_of(run: Run, file: h5py.File) -> Findings:
+    """Importance sampling saves its tasks as it goes, unless a budget does that in its own way."""
     settings = run.job.settings
     draws = draws_of(file[RML.group]) if RML.group in settings.methods else None
-    if run.ledger is None:
-        name = journal_name(replace(settings, max_stages=1), runs)
+    if not settings.budget:
+        name = journal_name(replace(settings, max_stages=1))
         run.meters["importance"] = Meter(Replay(run.pool.map, run.folder.journal, name))
     maps = run.map("verdict"), run.map("importance")
-    return Findings(run.job.problem, settings, draws, *maps, runs)
+    return Findings(run.job.problem, settings, draws, *maps)
 
 
 def judge_rml(run: Run, group: h5py.Group, findings: Findings) -> None:

@@ -34,7 +34,7 @@ class Replay:
         call, remaining, index = next(self._calls), iter(tasks), 0
         while (saved := self._saved.pop(f"{call}.{index}", None)) is not None:
             try:
-                value = _ArraysOnly(io.BytesIO(saved)).load()
+                value = ArraysOnly(io.BytesIO(saved)).load()
             except pickle.UnpicklingError:
                 break
             next(remaining)
@@ -52,7 +52,7 @@ class Replay:
         self._unsaved, self._saved_at = {}, time.monotonic()
 
 
-class _ArraysOnly(pickle.Unpickler):
+class ArraysOnly(pickle.Unpickler):
     """A folder may come from someone else, and resuming it must run no code of theirs."""
 
     def find_class(self, module: str, name: str) -> Any:

@@ -14,8 +14,11 @@ from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.running.slow.task import ModelRun, run_model
 
 
-class BudgetSpent(SolveError):
-    """The samplers keep to the budget, so it has gone on runs that they no longer ask for."""
+class BudgetSpent(Exception):
+    """The samplers keep to the budget, so it has gone on runs that they no longer ask for.
+
+    It is no `SolveError`, which a sampler would take for a failure of the model.
+    """
 
 
 class Dispatcher:

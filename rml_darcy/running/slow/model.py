@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from rml_darcy.core.errors import RunError
 from rml_darcy.models.problem import Problem
 from rml_darcy.models.steps import measured_steps, runs_to_measure
 from rml_darcy.running.console import Console
 from rml_darcy.running.executors.local import own_process_pool
 from rml_darcy.running.executors.pool import Pool
-from rml_darcy.running.slow.dispatch import Dispatcher
+from rml_darcy.running.slow.dispatch import BudgetSpent, Dispatcher
 from rml_darcy.running.slow.duration import announce
 from rml_darcy.running.slow.ledger import NAME, Ledger
 from rml_darcy.running.slow.trial import try_model
@@ -51,5 +52,9 @@ class SlowModel:
         with self.ledger.writing(), own_process_pool(self.problem, THREADS, size) as pool:
             try:
                 yield pool
+            except BudgetSpent:
+                raise RunError(
+                    "sampling.budget was spent before the draws ended. Raise it."
+                ) from None
             finally:
                 self._dispatcher.stop()
