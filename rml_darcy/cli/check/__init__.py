@@ -1,11 +1,11 @@
 """`rml-darcy check`: what was understood, and every fault, without sampling."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from rml_darcy.cli.check.account import describe_sampling, describe_site
-from rml_darcy.cli.check.doubts import doubt_data, doubt_values
 from rml_darcy.cli.check.picture import draw_site
 from rml_darcy.cli.check.words import counted
 from rml_darcy.core.atomic import WriteError
@@ -13,7 +13,11 @@ from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.inputs.prepare.darcy import darcy_job
 from rml_darcy.inputs.prepare.survey import Survey, survey
+from rml_darcy.models.job import Job
 from rml_darcy.sampling import rml
+from rml_darcy.sampling.plausibility import far_from_prior
+
+_MOST_NODES = 50_000
 
 
 def check(source: str | Path, overrides: Sequence[str] = (), out: Path | None = None) -> None:
@@ -28,10 +32,10 @@ def check(source: str | Path, overrides: Sequence[str] = (), out: Path | None = 
         print("\n".join(describe_site(config, found)))
         warnings = _warn(_draw(found, Path(out or f"{Path(source).stem}-check.png")))
         # These come first, since they may be why the problem cannot be posed.
-        warnings += _warn([*found.inputs.warnings, *doubt_values(found)])
+        warnings += _warn(found.inputs.warnings)
         job = darcy_job(config, found)
         warnings += _warn(text for text in job.warnings if text not in found.inputs.warnings)
-        warnings += _warn(doubt_data(found, job))
+        warnings += _warn(_doubt_data(found, job))
     print(describe_sampling(job))
     rml.check(job.problem, job.settings)
     print(
@@ -45,6 +49,18 @@ def _draw(found: Survey, path: Path) -> list[str]:
     except WriteError as error:  # no fault of the config's
         return [f"no picture: {error}. --out names another place"]
     return []
+
+
+def _doubt_data(found: Survey, job: Job) -> list[str]:
+    def here(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
+        return (function(job.problem, *task) for task in tasks)
+
+    if found.truth is not None:
+        return []
+    if len(found.site.mesh.points) > _MOST_NODES:
+        print("On a mesh this large, the data are held against the prior only by `run`.")
+        return []
+    return far_from_prior(job.problem, job.settings, here, found.observations.names)
 
 
 def _warn(texts: Iterable[str]) -> int:

@@ -3,14 +3,29 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from rml_darcy.inputs.tables.columns import Column, describe, describe_unit
-from rml_darcy.inputs.tables.numbers import is_missing
+from rml_darcy.inputs.tables.columns import (
+    Column,
+    describe,
+    describe_unit,
+    level_named,
+    named,
+    plain_words,
+)
+from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.inputs.tables.units import LENGTH, letters
-from rml_darcy.inputs.tables.vocabulary import KINDS, OTHER_QUANTITY, ROLES
+from rml_darcy.inputs.tables.vocabulary import (
+    BARE_VALUE,
+    KINDS,
+    NO_LENGTH,
+    OTHER_QUANTITY,
+    ROLES,
+    WATER_ELEVATION,
+)
 
 VALUES = ("value", "drawdown", "depth")
 LEVELS = ("head", "drawdown")
@@ -24,14 +39,18 @@ def read_kinds(table: Table) -> None:
     telling = [
         role for role in ("parameter", "kind") if role in table and _names_kinds(table, role)
     ]
+    if not telling and _find_parameter(table):
+        telling = ["parameter"]
     for role in telling:
         _read_named(table, role)
     if not telling:
         _doubt_unnamed(table)
     if "unit" in table:
         _read_units(table)
+    if "origin" in table:
+        _read_origins(table)
     if stated := (table.form.units or {}).get("value"):
-        _amend(table, np.where(np.isin(table.data["kind"], LEVELS), stated, "").tolist())
+        _amend(table, np.where(np.isin(table.data["kind"], LEVELS), stated, "").tolist(), "key")
 
 
 def _choose_value(table: Table) -> str:
@@ -72,7 +91,10 @@ def _implied(table: Table, role: str) -> str:
 
 
 def _kind_of(text: str) -> str:
-    names = (letters(text), describe(text).name)
+    said = describe(text)
+    if said.name == "depth" and said.origin != "below":
+        return "head"
+    names = (letters(text), said.name)
     return next((k for k in KINDS if any(re.fullmatch(KINDS[k], name) for name in names)), "")
 
 
@@ -84,6 +106,23 @@ def _names_kinds(table: Table, role: str) -> bool:
     """A column headed `type` that names no quantity is about something else."""
     texts = set(table.cells[role])
     return any(letters(text) and (_kind_of(text) or _is_other(text)) for text in texts)
+
+
+def _find_parameter(table: Table) -> bool:
+    """Beside a bare "value", a column that names quantities says so under any heading."""
+    bare = table.column("value").matches(BARE_VALUE) and "parameter" not in table.form.columns
+    taken = {column.index for column in table.columns.values()}
+    for column in table.layout.columns if bare else ():
+        if column.index in taken or any(named([column], text) for text in table.form.ignore or ()):
+            continue
+        texts = set(cells := table.texts_under(column))
+        if len(texts) < 100 and all(map(letters, texts)) and not any(map(readings, texts)):
+            heads = {text for text in texts if _kind_of(text) == "head" and len(text) > 1}
+            others = (_is_other(text) or _kind_of(text) for text in texts - heads)
+            if heads and (heads == texts or any(others)):
+                table.candidates["parameter"], table.cells["parameter"] = [column], cells
+                return True
+    return False
 
 
 def _read_named(table: Table, role: str) -> None:
@@ -99,49 +138,87 @@ def _read_named(table: Table, role: str) -> None:
     texts = table.cells[role]
     others = np.array([not known[text] for text in texts], dtype=bool)
     shown = ", ".join(map(repr, list(dict.fromkeys(texts[others]))[:6]))
+    if others.all() and len(others) and not table.faults:
+        raise table.error(_none_known(table, heading, texts))
     table.skip(others, f"{heading} is {shown}")
     texts = table.cells[role]
     given = np.array([known[text] * bool(letters(text)) for text in texts], dtype=object)
     table.data["kind"] = np.where(given != "", given, table.data["kind"])
-    _amend(table, texts, named=True)
+    _amend(table, texts, "parameter")
 
 
 def _doubt_unnamed(table: Table) -> None:
     for role in (role for role in ("kind", "parameter") if role in table):
         column, texts = table.column(role), sorted(set(table.cells[role]) - {""})
         if role == "parameter" and len(texts) > 1 and not column.name.endswith("type"):
-            raise table.error(
-                f"{column.heading!r} holds {', '.join(map(repr, texts[:8]))}, and none is known as "
-                f'a head. Choose with {table.key}.where = {{ "{column.heading}" = "..." }}'
-            )
+            raise table.error(_none_known(table, column.heading, texts))
         chosen = any(c.index == column.index for c in table.columns.values())
         if texts and not chosen and not column.name.endswith("type"):
             table.warn_once(f"{column.heading!r} names no known kind, so all rows are heads")
+
+
+def _none_known(table: Table, heading: str, texts: Sequence[str]) -> str:
+    return (
+        f"{heading!r} holds {', '.join(map(repr, sorted(set(texts))[:8]))}, and none is known as "
+        f'a head. If one is, choose it with {table.key}.where = {{ "{heading}" = "..." }}'
+    )
 
 
 def _read_units(table: Table) -> None:
     """A column headed `unit` that holds no unit of ours may name the rock, and is ignored."""
     own = {text: describe_unit(text) for text in set(table.cells["unit"])}
     lengths = {t for t, c in own.items() if c.origin or (c.unit and c.unit.dimension == LENGTH)}
-    if not lengths and not any(c.unit and c.unit.dimension[0] for c in own.values()):
+    others = (
+        (c.unit and c.unit.dimension[0]) or re.search(NO_LENGTH, c.remark) for c in own.values()
+    )
+    if not lengths and not any(others):
         return
     texts = table.take("unit")
     foreign = np.array([bool(letters(t)) and t not in lengths for t in texts], dtype=bool)
     foreign &= np.isin(table.data["kind"], LEVELS)
     shown = ", ".join(map(repr, list(dict.fromkeys(texts[foreign]))[:6]))
     table.skip(foreign, f"the unit is {shown}, which is no length")
-    _amend(table, table.cells["unit"])
+    _amend(table, table.cells["unit"], "unit")
+    levels = np.isin(table.data["kind"], LEVELS) & (table.column("unit").index >= 0)
+    units = [measure.unit for measure in table.data["measure"]]
+    converted = any(u and table.conventions.factor(u) != 1 for u in set(compress(units, levels)))
+    bare = np.array([unit is None for unit in units], dtype=bool)
+    table.refuse(levels & bare & converted, "the unit is empty, though other rows need theirs")
 
 
-def _amend(table: Table, texts: Sequence[str], *, named: bool = False) -> None:
-    """Let what each row says of its unit and origin hold over what the heading says."""
+def _read_origins(table: Table) -> None:
+    """A column such as `datum` may say `bgl`, or name what the depths are measured from."""
+    value, column = table.column("value"), table.column("origin")
+    if value.origin not in ("", "below") or value.matches(WATER_ELEVATION):
+        return
+    said = {text: text * bool(describe_unit(text).origin) for text in set(table.cells["origin"])}
+    for text in (text for text in said if not said[text]):
+        level = level_named(plain_words(text))
+        if level in ("ground", "casing") and not (value.is_depth or "head" in value.name):
+            raise table.error(
+                f"{column.heading!r} says {text!r:.60}, so {value.heading!r} may be a depth. Set "
+                f'{table.key}.units = {{ value = "below {level}" }}, or "above datum"'
+            )
+        said[text] = f"below {level}" * (level in ("ground", "casing") and value.is_depth)
+    if any(describe_unit(text).is_depth for text in said.values()):
+        # The datum of the ground's elevation does not make an elevation of a depth.
+        said = {k: v * (describe_unit(v).is_depth or not value.is_depth) for k, v in said.items()}
+        _amend(table, [said[text] for text in table.take("origin")], "origin")
+
+
+def _amend(table: Table, texts: Sequence[str], source: str) -> None:
+    """Add what each row says of its unit and origin. Only a key holds over another unit."""
     pairs = list(zip(table.data["measure"], texts, strict=True))
     amended: dict[tuple[Column, str], Column] = {}
     for measure, text in set(pairs):
-        own = describe(text) if named else describe_unit(text)
+        own = replace(describe(text), remark="") if source == "parameter" else describe_unit(text)
+        new = measure.measured_in(own)
+        lengths = {c.unit for c in (measure, own) if c.unit and c.unit.dimension == LENGTH}
+        if len(lengths) > 1 and source != "key":
+            new = replace(new, rival=measure.unit)
         amended[measure, text] = replace(
-            measure.measured_in(replace(own, remark="") if named else own),
+            new,
             heading=f"{measure.heading} ({text})" if own.unit or own.origin else measure.heading,
-            name=own.name if named and own.name else measure.name,
+            name=own.name or measure.name,
         )
     table.data["measure"] = np.array([amended[pair] for pair in pairs], dtype=object)

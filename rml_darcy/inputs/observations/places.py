@@ -75,8 +75,15 @@ class Places:
         column = source.column(role)
         if column.name == "altva" and not column.unit:  # the USGS uses one unit throughout
             source.candidates[role] = [replace(column, unit=depth.unit)]
-        elif not column.unit and depth.unit and source.conventions.factor(depth.unit) != 1:
-            source.warn_once(f"{column.heading!r} has no unit, so it is taken in the config's own")
+        elif (lone := column.unit or depth.unit) and not (column.unit and depth.unit):
+            table, bare = (self.table, depth) if column.unit else (source, column)
+            text = f"{bare.heading!r} has no unit, and the other level is in {lone.name}"
+            # Depths in centimetres below a ground in metres are usual, but feet come in pairs.
+            factor = table.conventions.factor(lone)
+            if factor != 1 and lone.metres > 0.2:
+                raise table.error(f"{text}. To give it one, {table.ask_unit(bare)}")
+            if factor != 1:
+                table.warn_once(f"{text}. It is taken in the config's own")
         levels = read_level(source, role, like)
         if source is self.table:
             return levels
@@ -212,4 +219,6 @@ def outside(point: Sequence[float] | Array, mesh: Mesh) -> str:
         f"{axis} from {low:.10g} to {high:.10g}"
         for axis, (low, high) in zip("xyz", mesh.extent, strict=False)
     )
-    return f"({', '.join(f'{x:.10g}' for x in point)}) is outside the mesh, which has {spans}"
+    boxed = all(low <= x <= high for x, (low, high) in zip(point, mesh.extent, strict=False))
+    where = "in a hole or a bay of it" if boxed else f"which has {spans}"
+    return f"({', '.join(f'{x:.10g}' for x in point)}) is outside the mesh, {where}"

@@ -31,7 +31,10 @@ from rml_darcy.inputs.tables.read import read_table
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.inputs.tables.units import Conventions
 
-_OPTIONAL = ("sigma", "kind", "parameter", "unit", "test", "pumped", "boundary", "time", "date")
+_OPTIONAL = (
+    *("sigma", "kind", "parameter", "unit", "origin"),
+    *("test", "pumped", "boundary", "time", "date"),
+)
 
 
 @dataclass(frozen=True)

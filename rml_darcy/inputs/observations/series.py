@@ -41,7 +41,7 @@ def settle_repeats(table: Table, section: ObservationsSection) -> None:
     series = _series(table)
     again = (np.bincount(series)[series] > 1) & np.isin(table.data["kind"], (*LEVELS, "flow"))
     in_time = has_elapsed_times(table) and len(set(table.cells["time"][again])) > 1
-    if in_time and section.repeats is None:
+    if in_time and section.repeats is None and "drawdown" in table.data["kind"]:
         raise table.error(
             f"{table.column('time').heading!r} makes a series in time, {NO_STORAGE}. Set it, or "
             f'take each well\'s mean with {table.key}.repeats = "mean"'
@@ -52,6 +52,8 @@ def settle_repeats(table: Table, section: ObservationsSection) -> None:
             f"{', '.join(wells[:10]) or 'a point'}{' and others' * (len(wells) > 10)} "
             f"{'have' if wells[1:] else 'has'} repeats, which count as independent readings of "
             f'one steady value. Set {table.key}.repeats to "mean", to a date, or to "keep"'
+            + ". A series in time needs flow.storage"
+            * in_time
         )
         table.warn(table.lines[again], text)
     elif section.repeats == "mean":

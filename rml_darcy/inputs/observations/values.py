@@ -9,19 +9,24 @@ from rml_darcy.inputs.observations.kinds import LEVELS
 from rml_darcy.inputs.observations.places import Places
 from rml_darcy.inputs.tables.columns import Column
 from rml_darcy.inputs.tables.numbers import no_data_codes
+from rml_darcy.inputs.tables.places import points_of
 from rml_darcy.inputs.tables.table import Table, rows_of, series_of
 from rml_darcy.inputs.tables.units import DISCHARGE, LENGTH, Unit
 from rml_darcy.inputs.tables.vocabulary import (
+    DEPTH_IN_TITLE,
     RESTING_LEVEL,
     TELLING_TITLE,
     USGS_DEPTH,
     USGS_ELEVATION,
+    WATER_ELEVATION,
 )
 
 
 def read_values(table: Table, places: Places) -> None:
     """Put "value" and "sigma" in `data`. A row that states no sigma has NaN."""
     data = table.data
+    _skip_zeros(table)
+    _prefer_elevations(table)
     sigma = table.read("sigma") if "sigma" in table else np.full(len(table), np.nan)
     sigma[no_data_codes(sigma)] = np.nan
     like = _common_unit(table)
@@ -39,13 +44,55 @@ def read_values(table: Table, places: Places) -> None:
             level = _level(table, places, measure, like)[rows]
             unlevelled[rows] = np.isnan(level)
             depths = data["value"][rows] * (-1 if measure.origin.startswith("above") else 1)
-            if np.median(depths) < 0 and measure.origin.startswith("below"):
-                table.warn_once(f"{measure.heading!r} is mostly negative: water above the ground")
+            if (
+                np.median(depths) < 0
+                and measure.origin.startswith("below")
+                and not table.form.units
+            ):
+                raise table.error(
+                    f"{measure.heading!r} is mostly negative. If that means downwards, set "
+                    f'{table.key}.units = {{ value = "above ground" }} (or casing). If the wells '
+                    'are artesian, write "below"'
+                )
             data["value"][rows] = level - depths
         elif kind == "head" and not measure.origin:
             _doubt_head(table, measure, data["value"][rows], places)
     data["sigma"] = sigma
     table.skip(unlevelled, "the level that its depth is measured from is missing")
+
+
+def _skip_zeros(table: Table) -> None:
+    """Among heads that lie close together and high above it, 0 or −1 stands for no reading."""
+    values, depths = table.data["value"], [measure.is_depth for measure in table.data["measure"]]
+    heads = (table.data["kind"] == "head") & ~np.array(depths, dtype=bool)
+    codes = heads & np.isin(values, (0, -1))
+    others = values[heads & ~codes]
+    if len(others) > 2 and others.min() > 20 * max(1, np.ptp(others)):
+        table.skip(codes, "0 or -1, so far from the other heads, looks like a code for no data")
+
+
+def _prefer_elevations(table: Table) -> None:
+    """A long table may give one reading in several rows: as a depth, and as an elevation."""
+    data = table.data
+
+    def rank(measure: Column) -> int:
+        if measure.is_depth or (measure.matches(RESTING_LEVEL) and not measure.origin):
+            return 0
+        return 1 + bool(
+            measure.origin or "head" in measure.name or measure.matches(WATER_ELEVATION)
+        )
+
+    known = {measure: rank(measure) for measure in set(data["measure"])}
+    if len(set(known.values())) > 1:
+        ranks = np.array([known[measure] for measure in data["measure"]])
+        when = [table.cells[role] for role in ("date", "time") if role in table]
+        where = np.nan_to_num(points_of(table)).T
+        reading = series_of(table.names(), data["kind"], data["scenario"], *when, *where)
+        best = np.zeros(len(table), dtype=int)
+        np.maximum.at(best, reading, ranks)
+        table.skip(
+            (ranks < best[reading]) & (data["kind"] == "head"), "another row has its elevation"
+        )
 
 
 def _common_unit(table: Table) -> Unit | None:
@@ -69,6 +116,8 @@ def _factor(table: Table, kind: str, column: Column, like: Unit | None) -> float
 
 def _level(table: Table, places: Places, depth: Column, like: Unit | None) -> Array:
     """The elevation of the ground or the casing, whichever the depths are measured from."""
+    if depth.origin == "below sea level":
+        return np.zeros(len(table))
     if places.ground is not None:
         table.note(f"the head is {table.key}.ground less the depth {depth.heading!r}")
         return np.full(len(table), places.ground)
@@ -115,7 +164,13 @@ def _doubt_head(table: Table, measure: Column, heads: Array, places: Places) -> 
         if "value" not in table.form.columns:
             raise table.error(f"{measure.heading!r} may be a depth or an elevation. {settle}")
         table.warn_once(f"{measure.heading!r} is taken as an elevation, not a depth. {settle}")
-    elif "head" not in measure.name and "elev" not in measure.name:
+    elif "head" not in measure.name and not measure.matches(WATER_ELEVATION):
+        titles = (" ".join(map(str, row.cells)) for row in table.layout.above)
+        depths = [title for title in titles if re.search(DEPTH_IN_TITLE, title.casefold())]
+        if depths and not any(column.is_depth for column in table.layout.columns):
+            raise table.error(
+                f"after {depths[0]!r:.80}, {measure.heading!r} may be a depth. {settle}"
+            )
         ground = places.typical_ground()
         if ground is not None and 0 <= np.median(heads) < ground / 2:
             table.warn_once(

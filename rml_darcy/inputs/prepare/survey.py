@@ -16,6 +16,7 @@ from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.meshes import MeshFile
 from rml_darcy.inputs.observations import Observations
 from rml_darcy.inputs.prepare import synthetic
+from rml_darcy.inputs.prepare.doubts import doubt_values
 from rml_darcy.inputs.prepare.errors import errors_of
 from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.inputs.prepare.flow import flow_of
@@ -75,6 +76,7 @@ def survey(config: Config) -> Survey:
     assert observations is not None
 
     site = Site(mesh, flow, prior, observations.gauges, forecasts, zones)
+    inputs.warnings += doubt_values(site, inputs.conventions)
     return Survey(site, observations, errors, truth, thresholds, reader.known, source, inputs)
 
 

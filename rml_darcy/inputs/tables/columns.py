@@ -9,22 +9,27 @@ from functools import lru_cache
 from rml_darcy.inputs.tables import vocabulary as words
 from rml_darcy.inputs.tables.units import LENGTH, TIME, Unit, letters, parse_unit
 
-DEPTHS = ("below", "below ground", "below casing", "above ground", "above casing")
-"""The origins of a level that is no elevation."""
-
-
-def _acronyms(acronyms: Sequence[str]) -> str:
-    return "|".join(" ?".join(acronym) for acronym in acronyms)
-
-
 _AFTER_UNIT = r"(?:\b|(?<=\bm)|(?<=\bft)|(?<=\bcm))"
-_DATUM = rf"(?<=.){_AFTER_UNIT}({_acronyms(words.DATUMS)}|{words.NUMBERED_DATUMS})\b"
+_JUST_AFTER_UNIT = r"(?:(?<=\bm)|(?<=\bft)|(?<=\bcm)|(?<=\bfeet)) ?"
+_ACRONYMS = "|".join(" ?".join(acronym) for acronym in words.DATUMS)
+_DATUM = rf"(?<=.){_AFTER_UNIT}({words.NUMBERED_DATUMS}|{_ACRONYMS})\b"
 _PHRASE = (
-    rf"{_AFTER_UNIT}(above|below|rel(ative)? to|t ?o ?v|ü|über|u(?! s\b)|unter|from(?= to[pc])"
-    r"|(?<=m )(?=toc)|(?<=ft )(?=toc)|(?<=m)(?=toc))(?:\b|(?=toc))"
+    rf"{_AFTER_UNIT}(?:(?P<below>{words.BELOW})|(?P<above>{words.ABOVE})|{words.FROM})\b"
     r".*?(?=$|[,()\[\]]| (in )?(c?m|ft|feet|met(er|re)s)$)"
 )
-_BRACKET = r"[(\[](.*?)[)\]]"
+_BRACKET = r"[(\[](.*?)(?:[)\]]|$)"
+_SURE_UNIT = r"ft|feet|foot|[cmk]m|(centi|kilo)?met(er|re)s"
+_GLUED_UNIT = r"(.+?)(ft|feet|[cmk]?m|met(?:er|re)s|m3[dhs]|lps|gpm)(?:rl)?"
+_MEASURES = ("x", "y", "z", "value", "depth", "ground", "casing", "rate", "extraction")
+_SPELLINGS = {
+    r"°": " deg ",
+    r"\(['’]\)": "(ft)",
+    r"\bf(?=(am?sl|bg[ls]|btoc)\b)": "ft ",
+    r"\b(m|ft)rl\b": r"\1 asl",
+    r"(?<=m) ?- ?(?=mv\b)": " below ",
+    r"(?<=depth)(below|from)": r" \1 ",
+    r"([^\w,()\[\]]|_)+": " ",
+}
 
 
 @dataclass(frozen=True)
@@ -34,14 +39,22 @@ class Column:
     """In plain letters, without the unit and the origin."""
     unit: Unit | None = None
     origin: str = ""
-    """One of `DEPTHS`, "datum", or "" if the heading does not say."""
+    """Such as "below ground", "below" or "datum". It is "" if the heading does not say."""
     remark: str = ""
     """What stood in brackets and was not understood."""
     index: int = 0
+    rival: Unit | None = None
+    """Another unit that the table gives the same numbers."""
 
     @property
     def is_depth(self) -> bool:
-        return self.origin in DEPTHS
+        """Whether it is measured from something else than the datum of elevations."""
+        return self.origin not in ("", "datum")
+
+    def matches(self, pattern: str) -> bool:
+        """`Collar (m AOD)` is as good as `collar elevation`."""
+        names = [self.name, *[f"{self.name}elevation"] * (self.origin == "datum")]
+        return any(re.fullmatch(pattern, name) for name in names)
 
     def measured_in(self, other: "Column") -> "Column":
         """With the unit and origin of `other`, wherever it states them."""
@@ -50,70 +63,97 @@ class Column:
             self,
             unit=other.unit or self.unit,
             origin=self.origin if vague else other.origin or self.origin,
+            rival=None if other.unit else self.rival,
             remark=other.remark if other.unit else other.remark or self.remark,
         )
+
+
+def plain_words(text: str) -> str:
+    """In small letters, with single spaces for all punctuation but commas and brackets."""
+    text = unicodedata.normalize("NFKC", text[:200]).casefold()
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
+    return text.strip()
 
 
 @lru_cache(4096)
 def describe(heading: str) -> Column:
     """`Head (m)`, `head_m` and `HEAD/m AOD` all give the name head and the unit m."""
-    text = unicodedata.normalize("NFKC", heading[:200]).casefold()
-    text, origin = _origin(re.sub(r"([^\w,()\[\]]|_)+", " ", text).strip())
+    text, origin = _origin(plain_words(heading))
     name, unit, remarks = re.sub(_BRACKET, " ", text), None, []
-    for bracket in re.findall(_BRACKET, text):
-        found, rest = _leading_unit(bracket)
+    for piece in ",".join(re.findall(_BRACKET, text)).split(","):
+        found, rest = _bracketed_unit(piece.split())
         unit = unit or found
-        remarks += [rest] * bool(rest)
+        remarks += re.sub(words.FILLER, " ", rest).split()
     if unit is None:
-        name, unit = _trailing_unit(name)
+        name, unit = _bare_unit(name.replace(",", " ").split())
     name = letters(name)
-    if not origin and ("depth" in name or re.fullmatch(words.DEPTH_TO_WATER, name)):
+    if origin and (name in ("m", "ft", "cm") or not name) and text == re.sub(_BRACKET, "", text):
+        name, unit = "depth" * (origin != "datum"), unit or parse_unit(name)  # just "m bgl"
+    told = [word for word in remarks if re.fullmatch(f"depth|{words.DEPTH_TO_WATER}", word)]
+    if not origin and (told or "depth" in name or re.fullmatch(words.DEPTH_TO_WATER, name)):
         origin = "below ground" if re.fullmatch(words.USGS_DEPTH, name) else "below"
-    return Column(heading, name, unit, origin, ", ".join(remarks))
+    remarks = [word for word in remarks if word not in told]
+    return Column(heading, name, unit, origin, " ".join(remarks))
 
 
 def describe_unit(text: str) -> Column:
     """A unit that stands alone, such as `m bgl`."""
-    column = describe("({})".format(re.sub(r"[()\[\]]", " ", text[:150])))
-    return replace(column, heading=text, origin="below") if "depth" in column.remark else column
+    return replace(describe("({})".format(re.sub(r"[()\[\]]", " ", text[:150]))), heading=text)
+
+
+def level_named(text: str) -> str:
+    """The ground, the casing or sea level, if the text speaks of one."""
+    return next((level for level, pattern in words.LEVELS.items() if re.search(pattern, text)), "")
 
 
 def _origin(text: str) -> tuple[str, str]:
     """The text without what says where levels are measured from, and what that says."""
-    for level, acronyms in words.BELOW.items():
-        rest, count = re.subn(rf"({_acronyms(acronyms)})\b", " ", text)
+    for origin, acronyms in words.ORIGINS.items():
+        rest, count = re.subn(rf"({acronyms.format(unit=_JUST_AFTER_UNIT)})\b", " ", text)
         if count:
-            return rest, f"below {level}"
-    if phrase := re.search(_PHRASE, text):
-        rest = re.sub(_DATUM, " ", text.replace(phrase[0], " "))
-        way = "above" if phrase[1] in ("above", "ü", "über") else "below"
-        for level, pattern in (("casing", words.CASING), ("ground", words.GROUND)):
-            if re.search(pattern, phrase[0]):
-                return rest, f"{way} {level}"
-        return rest, "below" if phrase[1] in ("below", "u", "unter") else "datum"
+            return rest, origin
+    for phrase in re.finditer(_PHRASE, text):
+        rest, level = re.sub(_DATUM, " ", text.replace(phrase[0], " ")), level_named(phrase[0])
+        if phrase["below"] and (level or len(phrase["below"]) > 1):
+            return rest, f"below {level}".strip()
+        if level in ("ground", "casing"):
+            return rest, f"{'above' if phrase['above'] else 'below'} {level}"
+        if level or not (phrase["below"] or re.fullmatch(f"from.*|{words.FROM}", phrase[0])):
+            return rest, "datum"
     rest, count = re.subn(_DATUM, " ", text)
     return (rest, "datum") if count else (text, "")
 
 
-def _leading_unit(text: str) -> tuple[Unit | None, str]:
-    parts = text.replace(",", " ").split()
-    parts = parts[1:] if parts[:1] == ["in"] and parts[1:] and not parse_unit(text) else parts
-    for count in range(min(len(parts), 5), 0, -1):
-        unit = parse_unit("".join(parts[:count]))
-        if unit and (count == len(parts) or unit.dimension == LENGTH):
-            return unit, " ".join(parts[count:])
+def _bracketed_unit(parts: list[str]) -> tuple[Unit | None, str]:
+    """And the other words."""
+    if whole := parse_unit("".join(parts)):
+        return whole, ""
+    parts = parts[1:] if parts[:1] == ["in"] else parts
+    sure = [k for k, part in enumerate(parts) if re.fullmatch(_SURE_UNIT, part)]
+    for start in (0, *sure[:1]):
+        for end in range(min(len(parts), start + 5), start, -1):
+            unit = parse_unit("".join(parts[start:end]))
+            if unit and (end - start == len(parts) or unit.dimension == LENGTH):
+                return unit, " ".join(parts[:start] + parts[end:])
     return None, " ".join(parts)
 
 
-def _trailing_unit(text: str) -> tuple[str, Unit | None]:
+def _bare_unit(parts: list[str]) -> tuple[str, Unit | None]:
     """Without brackets, `head_min` has no unit, and `time_min` has."""
-    parts = text.replace(",", " ").split()
     for start in range(max(1, len(parts) - 5), len(parts)):
         name, unit = parts[:start], parse_unit("".join(parts[start:]))
         name = name[:-1] if name[1:] and name[-1] == "in" else name
         timed = re.search(r"time|elapsed|resistance|^t$", "".join(name))
         if unit and unit.name != "in" and (unit.dimension[0] or (timed and unit.dimension == TIME)):
-            return " ".join(name), unit
+            return "".join(name), unit
+    for k, part in enumerate(parts):
+        if parts[1:] and re.fullmatch(_SURE_UNIT, part):
+            return "".join(parts[:k] + parts[k + 1 :]), parse_unit(part)
+    glued = re.fullmatch(_GLUED_UNIT, text := "".join(parts))
+    known = "|".join(rank for role in _MEASURES for rank in words.ROLES[role])
+    if glued and len(text) > 2 and re.fullmatch(known, glued[1]) and not re.fullmatch(known, text):
+        return glued[1], parse_unit(glued[2])
     return text, None
 
 
@@ -136,13 +176,14 @@ def find_columns(
     taken = {column.index for role in found for column in found[role]}
     free = [column for column in columns if column.name and column.index not in taken]
     for role in (role for role in roles if role not in stated):
-        patterns = [re.escape(letters(own))] * (role == "value") + words.ROLES[role]
-        pool = free
+        patterns, pool = words.ROLES[role], free
+        if role == "value" and own:
+            patterns = [letters(own), *patterns, words.OWN_VALUE.format(letters(own))]
         if role in ("value", "z", "ground", "casing", "depth"):
             pool = [column for column in free if column.is_depth == (role == "depth")]
         if role == "depth":
             patterns = ["|".join([patterns[0], *words.ROLES["value"]]), *patterns[1:]]
-        ranks = ([c for c in pool if re.fullmatch(pattern, c.name)] for pattern in patterns)
+        ranks = ([c for c in pool if c.matches(pattern)] for pattern in patterns)
         found[role] = next((rank for rank in ranks if rank), [])
     if "value" in roles and "value" not in stated:
         found["value"] = _plainly_elevations(found["value"], free) or found["value"]
@@ -158,7 +199,7 @@ def _plainly_elevations(found: Sequence[Column], free: Sequence[Column]) -> list
         for column in free
         if not column.is_depth
         and (
-            re.fullmatch(words.WATER_ELEVATION, column.name)
-            or (column.origin and re.fullmatch(words.KINDS["head"], column.name))
+            column.matches(words.WATER_ELEVATION)
+            or (column.origin and column.matches(words.KINDS["head"]))
         )
     ]

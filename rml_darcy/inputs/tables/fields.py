@@ -107,7 +107,7 @@ def unit_factors(table: Table, column: Column, dimensions: list[Dimension]) -> A
     """What converts each value: by the row's own unit where a column gives one."""
     texts = table.cells.get("unit", ())
     units = {text: replace(describe_unit(text), heading=text) for text in set(texts)}
-    if not any(own.unit and own.unit.dimension in dimensions for own in units.values()):
+    if not any(c.is_depth or (c.unit and c.unit.dimension in dimensions) for c in units.values()):
         return table.factor(column, dimensions)
     factors = {}
     for text, own in sorted(units.items()):

@@ -12,9 +12,13 @@ from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, fin
 from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.sheets import Row, Sheet, under
 from rml_darcy.inputs.tables.units import LENGTH
+from rml_darcy.inputs.tables.vocabulary import NO_LENGTH
 
 SEARCHED_ROWS = 300
-TEXTS = ("name", "label", "kind", "parameter", "unit", "test", "pumped", "boundary", "date")
+TEXTS = (
+    *("name", "label", "kind", "parameter", "unit", "origin"),
+    *("test", "pumped", "boundary", "date"),
+)
 """The roles that hold no numbers."""
 
 
@@ -96,13 +100,14 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
     header, first_line = _header(rows, wanted)
     below = [row for row in rows if row.line >= first_line and not row.is_comment]
     columns = _columns(header)
-    if below and (units := under(header, below[0])) and _holds_units(units, columns, wanted):
-        columns = [
-            replace(describe_unit(str(unit)), heading=c.heading, name=c.name, index=c.index)
-            .measured_in(c)
-            for c, unit in zip(columns, units, strict=True)
-        ]  # fmt: skip
-        first_line = below.pop(0).line + 1
+    # A row of units may be a comment, or stand above the header, if it holds nothing else.
+    nearby = [row for row in rows if abs(row.line - header.line) == 1 and _only_units(row)]
+    for row in (*below[:1], *nearby * bool(header.line)):
+        if (units := under(header, row)) and _holds_units(units, columns, wanted):
+            columns = [_with_unit(c, str(unit)) for c, unit in zip(columns, units, strict=True)]
+            first_line = max(first_line, row.line + 1)
+            rows, below = ([r for r in part if r is not row] for part in (rows, below))
+            break
 
     found = wanted.among(columns)
     met = wanted.met(found)
@@ -118,6 +123,13 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
 
 def _columns(header: Row) -> list[Column]:
     return [replace(describe(str(cell)), index=k) for k, cell in enumerate(header.cells)]
+
+
+def _with_unit(column: Column, text: str) -> Column:
+    said = describe_unit(text)
+    clash = said.unit and column.unit and said.unit != column.unit
+    merged = replace(said, heading=column.heading, name=column.name, index=column.index)
+    return replace(merged.measured_in(column), rival=said.unit if clash else None)
 
 
 def _header(rows: Sequence[Row], wanted: Wanted) -> tuple[Row, int]:
@@ -176,7 +188,11 @@ def _holds_units(cells: Sequence[object], columns: Sequence[Column], wanted: Wan
     found = wanted.among(columns)
     places = {c.index for role in found if role not in TEXTS for c in found[role]}
     units = [(texts[k], describe_unit(texts[k])) for k in places or range(len(texts))]
-    return any(unit.unit or unit.origin or text[:1] in ("(", "[") for text, unit in units)
+    return any(
+        unit.unit or unit.origin or text[:1] in ("(", "[") or re.search(NO_LENGTH, unit.remark)
+        for text, unit in units
+        if not is_missing(text)
+    )
 
 
 def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:

@@ -25,6 +25,7 @@ _GROUPED = {
 _NAMES = {".": "point", ",": "comma"}
 _MISSING = re.compile(MISSING, re.I)
 _NINES = [10**digits - 1 for digits in range(2, 10)]
+_RARE = [777, 888, 7777, 8888, 9998, 77777, 88888, *(10.0**power for power in range(6, 20))]
 _LEAST_AND_GREATEST = (-32768, -32767, 32767, 65535, -2147483648, -2147483647)
 
 
@@ -105,13 +106,17 @@ def is_missing(cell: Cell) -> bool:
 def no_data_codes(values: Array) -> Mask:
     """Values such as −9999, if far from all others. Among heads near 1000, 999 is none."""
     size = np.abs(values)
-    nines = np.isin(np.floor(size), _NINES) & np.isin(np.round(size % 1, 4), (0, 0.9, 0.99, 0.999))
-    suspect = nines | np.isin(values, _LEAST_AND_GREATEST) | (size >= 1e20)
+    fraction = np.round(size % 1, 4)
+    nines = np.isin(np.floor(size), _NINES) & np.isin(fraction, (0, 0.25, 0.9, 0.99, 0.999, 0.9999))
+    common = nines | np.isin(values, _LEAST_AND_GREATEST) | (size >= 1e20)
+    rare = np.isin(size, _RARE)
     # No one measures these, so they need not be far by the measure of the others' spread.
-    usual = (values <= -999) | (size >= 1e20)
-    others = values[~suspect & np.isfinite(values)]
+    usual = common & ((values <= -999) | (size >= 1e20))
+    others = values[~common & ~rare & np.isfinite(values)]
     if not len(others):
-        return suspect & usual
+        return usual
     gap = np.maximum(others.min() - values, values - others.max())
-    alone = (gap > 10 * np.ptp(others)) & ((size >= 999) | (values < 0))
-    return suspect & (gap > size / 2) & (usual | alone)
+    telling = (size >= 999) | (values < 0) | ((fraction >= 0.9) & (len(others) > 2))
+    alone = common & telling & (gap > 10 * np.ptp(others))
+    foreign = (size > 100 * np.abs(others).max()) | ((values < 0) & (others.min() > 0))
+    return (gap > size / 2) & (usual | alone | ((common | rare) & foreign & telling))

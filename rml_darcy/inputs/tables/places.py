@@ -7,11 +7,11 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs import gis
-from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.columns import Column, named, plain_words
 from rml_darcy.inputs.tables.numbers import no_data_codes
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.inputs.tables.units import LENGTH, Unit
-from rml_darcy.inputs.tables.vocabulary import ROLES
+from rml_darcy.inputs.tables.vocabulary import ANGLE, DEPTH_TO_WATER, NEAR_SCREEN
 
 PLAN = (("x", "longitude"), ("y", "latitude"))
 """What a table needs in order to place its rows in plan."""
@@ -34,6 +34,9 @@ def read_plan(table: Table, placeless: Mask | bool = False) -> None:
         table.refuse(empty, f"{table.column(role).heading} is empty")
     points = np.column_stack([table.read(role) for role in roles])
     columns = [table.column(role) for role in roles]
+    text = f"the place looks like a code for no data. If it is, list it in {table.key}.missing"
+    x, y = points.T
+    table.refuse((x == y) & (x <= -999) & no_data_codes(x), text)
     if any(_in_degrees(column, role) for column, role in zip(columns, roles, strict=True)):
         points = _from_degrees(table, points, columns)
     elif table.form.crs:
@@ -47,23 +50,14 @@ def read_plan(table: Table, placeless: Mask | bool = False) -> None:
 def _in_degrees(column: Column, role: str) -> bool:
     if column.unit and column.unit.dimension == LENGTH:
         return False
-    angle = "|".join(ROLES["longitude"] + ROLES["latitude"])
-    return role in ("longitude", "latitude") or bool(
-        re.fullmatch(angle, column.name)
-        or re.search("longitude|latitude", column.name)
-        or (
-            re.search(
-                r"°|\b(dd|deg(rees?)?|wgs ?84)\b", column.heading.casefold().replace("_", " ")
-            )
-            and "utm" not in column.heading.casefold()
-        )
-    )
+    text = plain_words(f"{column.heading} {column.remark}")
+    return role in ("longitude", "latitude") or bool(re.search(ANGLE, text) and "utm" not in text)
 
 
 def _from_degrees(table: Table, points: Array, columns: list[Column]) -> Array:
     both = " and ".join(repr(column.heading) for column in columns)
     beyond = (np.abs(points) > [360, 90]).any(axis=1)
-    if beyond.all() and {"x", "y"} <= set(table.form.columns):
+    if beyond.all() and {"x", "y"} <= set(table.columns):
         table.warn_once(f"{both} cannot hold degrees, so they are taken as lengths")
         return points
     if table.conventions.crs is None:
@@ -111,6 +105,8 @@ def read_z(table: Table, placeless: Mask | bool = False) -> None:
     plain = "z" in table and table.column("z").name in ("elev", "elevation")
     if "z" in table and (not screens or not plain or "z" in table.form.columns):
         column = table.column("z")
+        if plain and "z" not in table.form.columns:
+            _doubt_elevation(table, column)
         _check_alike(table, [table.columns.get("x", column), column])
         z, is_depth, source = table.read("z") * table.factor(column), column.is_depth, [column]
     else:
@@ -134,6 +130,17 @@ def read_z(table: Table, placeless: Mask | bool = False) -> None:
     told = np.isin(table.lines, [line for line, _ in table.faults])
     table.refuse(np.isnan(z) & ~(told | placeless), f"{source[0].heading} gives the row no z")
     table.data["z"] = z
+
+
+def _doubt_elevation(table: Table, elevation: Column) -> None:
+    for other in table.ignored if "ground" not in table else ():
+        meant = any(named([other], heading) for heading in table.form.ignore or ())
+        if re.search(NEAR_SCREEN, other.name) and not (meant or other.matches(DEPTH_TO_WATER)):
+            raise table.error(
+                f"beside {other.heading!r}, {elevation.heading!r} may be that of the ground or of "
+                f'the reading. Set {table.key}.columns = {{ z = "..." }}, or name the ends of the '
+                "screen as screen_top and screen_bottom"
+            )
 
 
 def _top_of(table: Table, depth: Column, has_elevation: bool) -> Array:

@@ -15,8 +15,9 @@ from rml_darcy.inputs.tables.formats import sheets
 from rml_darcy.inputs.tables.layout import TEXTS, Wanted, find_layout
 from rml_darcy.inputs.tables.numbers import readings
 from rml_darcy.inputs.tables.sheets import Cell, under
-from rml_darcy.inputs.tables.table import Table
+from rml_darcy.inputs.tables.table import Table, as_texts
 from rml_darcy.inputs.tables.units import Conventions
+from rml_darcy.inputs.tables.vocabulary import OWN_UNIT
 from rml_darcy.inputs.text import GUESSED_ENCODING
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|(min|max)(imum)?):?", re.I)
@@ -28,17 +29,18 @@ def read_table(path: Path, form: TableFormat, wanted: Wanted, conventions: Conve
     layout = find_layout(sheets(path, form, conventions.crs), wanted, path)
     table = Table(path, wanted.key, form, conventions, layout, warnings=[*layout.sheet.warnings])
     met = wanted.met(layout.candidates)
-    grid = _grid(table, [layout.candidates[role][0].index for role in met if role not in TEXTS])
+    numeric = [layout.candidates[role][0].index for role in met if role not in TEXTS]
+    table.data["row"] = _grid(table, numeric)
     for key, choices in (("where", form.where), ("without", form.without)):
-        grid = _choose(table, grid, key, choices or {})
+        _choose(table, key, choices or {})
 
     for role, columns in layout.candidates.items():
         if columns and role != "series":
             table.candidates[role] = [_with_stated_unit(column, role, table) for column in columns]
-            cells = grid[:, columns[0].index]
-            table.cells[role] = _texts(cells) if role in TEXTS else cells
+            cells = table.data["row"][:, columns[0].index]
+            table.cells[role] = as_texts(cells) if role in TEXTS else cells
     if "series" in met:
-        _stack_series(table, grid, wanted)
+        _stack_series(table, wanted)
 
     foreign = [text for text in set(table.cells.get("name", ())) if not text.isascii()]
     if foreign and not form.encoding and layout.sheet.description.startswith(GUESSED_ENCODING):
@@ -84,15 +86,15 @@ def _too_few_numbers(cells: list[Cell], needed: int) -> bool:
     return sum(bool(readings(word)) for cell in cells for word in str(cell).split()) < needed
 
 
-def _choose(table: Table, grid: Any, key: str, choices: Mapping[str, Any]) -> Any:
-    """The rows that `where` asks for, or that `without` leaves."""
+def _choose(table: Table, key: str, choices: Mapping[str, Any]) -> None:
+    """Keep the rows that `where` asks for, or that `without` leaves."""
     for heading, choice in choices.items():
         setting = f"{table.key}.{key}.{heading}"
         if not (columns := named(table.layout.columns, heading)):
             known = alternatives(heading, [column.heading for column in table.layout.columns])
             raise table.error(f"{setting} is not one of the headings. {known}")
-        texts = _texts(grid[:, columns[0].index])
-        chosen = [_text(value) for value in (choice if isinstance(choice, list) else [choice])]
+        texts = table.texts_under(columns[0])
+        chosen = as_texts(choice if isinstance(choice, list) else [choice])
         matches = np.isin([text.casefold() for text in texts], [c.casefold() for c in chosen])
         if key == "where" and not matches.any():
             known = alternatives(" ".join(chosen), list(dict.fromkeys(texts))[:30])
@@ -101,18 +103,23 @@ def _choose(table: Table, grid: Any, key: str, choices: Mapping[str, Any]) -> An
         table.note(f"{setting} leaves out {np.sum(~rows):,} rows")
         table.columns[f"{key}.{heading}"] = columns[0]
         table.keep(rows)
-        grid = grid[rows]
-    return grid
 
 
 def _with_stated_unit(column: Column, role: str, table: Table) -> Column:
+    """The config's, or else that of a column such as `depth_unit`, if all its rows agree."""
+    stem = f"{column.name}|{'xy|coord(inate)?s?' if role in ('x', 'y') else column.name}"
+    for other in table.layout.columns if role not in TEXTS and not column.unit else ():
+        if other.matches(OWN_UNIT.format(stem)):
+            said = {describe_unit(text) for text in set(table.texts_under(other)) - {""}}
+            if len(said) == 1 and (only := said.pop()).unit:
+                column, table.columns[f"unit of {role}"] = column.measured_in(only), other
     units = table.form.units or {}
     # Whoever says what the value is measured in need not know which role its heading won.
     text = units.get(role) or (units.get("value") if role in ("depth", "drawdown") else None)
     return column.measured_in(describe_unit(text)) if text else column
 
 
-def _stack_series(table: Table, grid: Any, wanted: Wanted) -> None:
+def _stack_series(table: Table, wanted: Wanted) -> None:
     """A table with a column for each well becomes a long one, with a row for each reading."""
     series = table.layout.candidates["series"]
     wells, parameters, units = [], [], []
@@ -123,7 +130,7 @@ def _stack_series(table: Table, grid: Any, wanted: Wanted) -> None:
         origin = column.origin.replace("datum", "above datum")
         units.append(f"{column.unit.name if column.unit else ''} {origin}".strip())
         table.columns[f"{well} {parameters[-1]}".strip()] = column
-    count, skipped = len(table), table.skipped
+    count, skipped, grid = len(table), table.skipped, table.data["row"]
     table.keep(np.tile(np.arange(count), len(series)))
     table.skipped = skipped * len(series)
     stacked = {
@@ -134,11 +141,3 @@ def _stack_series(table: Table, grid: Any, wanted: Wanted) -> None:
     for role, cells in stacked.items():
         column = _with_stated_unit(Column(role, role, index=-1), role, table)
         table.candidates[role], table.cells[role] = [column], cells
-
-
-def _text(cell: Cell) -> str:
-    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _texts(cells: Any) -> Any:
-    return np.array([_text(cell) for cell in cells], dtype=object)

@@ -69,11 +69,20 @@ def _plain_rdb(lines: list[str]) -> list[str] | None:
         return None
     data = {k for k in rows if not _RDB_FORMATS.fullmatch(lines[k])}
     plain = [line if k in data else "" for k, line in enumerate(lines)]
-    if any("feet" in line for line in lines[: rows[0]]):
-        names = map(letters, lines[rows[0]].split("\t"))
-        levels = (re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}", name) for name in names)
-        plain[rows[1]] = "\t".join("(ft)" if level else "" for level in levels)
+    legend, delimiter = lines[: rows[0]], re.search(r"[\t,;| ]", lines[rows[1]])
+    assert delimiter
+    headings = lines[rows[0]].split(delimiter[0])
+    plain[rows[1]] = delimiter[0].join(_usgs_unit(heading, legend) for heading in headings)
     return plain
+
+
+def _usgs_unit(heading: str, legend: list[str]) -> str:
+    """That of a level, as the comments give it: on the column's own line, or else on any."""
+    if not re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}", name := letters(heading)):
+        return "-"
+    own = [line for line in legend if letters(line).startswith(name)]
+    units = (re.search(r"\b(feet|meters)\b", line, re.I) for line in own + legend)
+    return next((f"({unit[0]})" for unit in units if unit), "()")
 
 
 def under(header: Row, row: Row) -> list[Cell] | None:

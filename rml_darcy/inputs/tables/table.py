@@ -18,7 +18,7 @@ from rml_darcy.inputs.tables.layout import Layout
 from rml_darcy.inputs.tables.numbers import Notation, is_missing, no_data_codes, readings
 from rml_darcy.inputs.tables.sheets import Cell
 from rml_darcy.inputs.tables.units import LENGTH, Conventions, Dimension, Unit
-from rml_darcy.inputs.tables.vocabulary import DOUBTFUL
+from rml_darcy.inputs.tables.vocabulary import DOUBTFUL, DOUBTFUL_CELLS, NO_LENGTH
 
 _SHOW_NOTATION = ("x", "y", "z", "value", "sigma")
 
@@ -37,7 +37,7 @@ class Table:
     cells: dict[str, Any] = field(default_factory=dict)
     """For each role, an array of the cells of its first candidate."""
     data: dict[str, Any] = field(default_factory=dict)
-    """Arrays that readers made from the cells, with an entry for each row."""
+    """Arrays that readers made from the cells, with an entry for each row. "row" holds them all."""
     columns: dict[str, Column] = field(default_factory=dict)
     """The roles that were taken."""
     content: list[Any] = field(default_factory=list)
@@ -128,12 +128,13 @@ class Table:
     ) -> float:
         """What brings a column to the config's units, or, if it has none, a length to `like`."""
         unit, conventions = column.unit, self.conventions
+        if unit and column.rival:
+            both = f"{unit.name} and in {column.rival.name}"
+            raise self.error(
+                f"{column.heading!r} is said to be in {both}. To choose, {self.ask_unit(column)}"
+            )
         if unit is None or unit.dimension not in dimensions:
-            if said := (unit.name if unit else column.remark):
-                self.warn_once(
-                    f"{said!r} in {column.heading!r} is no known unit of this quantity, so the "
-                    "numbers are taken as they stand"
-                )
+            self._doubt_unit(column, list(dimensions))
             return 1.0
         if column.remark:
             self.warn_once(f"{column.remark!r} in {column.heading!r} is not understood")
@@ -147,6 +148,24 @@ class Table:
         if factor != 1:
             self.note(f"{column.heading!r} is converted from {unit.name} (× {factor:.6g})")
         return factor
+
+    def ask_unit(self, column: Column) -> str:
+        roles = (role for role, found in self.candidates.items() if found[0].index == column.index)
+        return f'set {self.key}.units = {{ {next(roles, "value")} = "..." }}'
+
+    def _doubt_unit(self, column: Column, dimensions: list[Dimension]) -> None:
+        """Numbers stand as they are, unless they plainly need a conversion that cannot be made."""
+        said = column.unit.name if column.unit else column.remark
+        text = f"{said!r} in {column.heading!r} is no known unit of this quantity"
+        is_rate = self.conventions.time_unit and any(time for _, time in dimensions)
+        if re.search(NO_LENGTH, said) or (is_rate and said and (column.unit or " " in said)):
+            raise self.error(f"{text}. If the numbers are in one, {self.ask_unit(column)}")
+        if said:
+            self.warn_once(f"{text}, so the numbers are taken as they stand")
+
+    def texts_under(self, column: Column) -> Any:
+        """The cells of any column, whether or not it has a role."""
+        return as_texts(self.data["row"][:, column.index])
 
     def keep(self, rows: Mask | Indices) -> None:
         """Keep these rows, in this order."""
@@ -203,7 +222,10 @@ class Table:
         meant = [c for heading in self.form.ignore or () for c in named(self.ignored, heading)]
         for column in (column for column in self.ignored if column not in meant):
             name = column.name + "depth" * column.is_depth
-            for what in [what for what in DOUBTFUL if re.search(DOUBTFUL[what], name)][:1]:
+            cells = "\n".join(list(dict.fromkeys(self.texts_under(column)))[:1000]).casefold()
+            kinds = [what for what, words in DOUBTFUL.items() if re.search(words, name)]
+            kinds += [what for what, text in DOUBTFUL_CELLS.items() if re.search(text, cells, re.M)]
+            for what in kinds[:1]:
                 doubts.setdefault(what, []).append(repr(column.heading))
         if doubts:
             listed = "; ".join(f"{', '.join(doubts[what])} ({what})" for what in doubts)
@@ -216,6 +238,11 @@ class Table:
     def _notation(self) -> Notation:
         cells = (cell for role in _SHOW_NOTATION for cell in self.cells.get(role, ()))
         return Notation.of(cells, self.layout.sheet.delimiter, self.form.decimal)
+
+
+def as_texts(cells: Iterable[Cell]) -> Any:
+    texts = [" ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+    return np.array(texts, dtype=object)
 
 
 def series_of(*columns: Iterable[Any]) -> Indices:

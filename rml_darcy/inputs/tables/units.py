@@ -15,37 +15,41 @@ _FOOT, _GALLON, _DAY = 0.3048, 3.785411784e-3, 86400.0
 _LENGTHS = {
     "m": (r"m|met(er|re)s?", 1.0),
     "km": (r"km|kilomet(er|re)s?", 1000.0),
+    "dm": (r"dm|decimet(er|re)s?", 0.1),
     "cm": (r"cm|centimet(er|re)s?", 0.01),
     "mm": (r"mm|millimet(er|re)s?", 0.001),
-    "ft": (r"ft|feet|foot", _FOOT),
+    "ft": (r"(intl?|international)?(ft|feet|foot)", _FOOT),
     "US ft": (r"(us|ussurvey|survey)(ft|feet|foot)|(ft|feet|foot)us", 1200 / 3937),
     "in": (r"in|inch(es)?", 0.0254),
+    "yd": (r"yds?|yards?", 3 * _FOOT),
     "mi": (r"mi|miles?", 1609.344),
 }
 _VOLUMES = {
     "L": (r"l|lit(er|re)s?", 1e-3),
+    "kL": (r"kl|kilolit(er|re)s?", 1.0),
+    "hm³": (r"hm3|mcm|millionm3", 1e6),
     "megalitres": (r"megalit(er|re)s?", 1e3),
     "US gal": (r"(us)?gal(lon)?s?", _GALLON),
+    "imperial gal": (r"(i|imp(erial)?|uk)gal(lon)?s?", 4.54609e-3),
     "million US gal": (r"mgal", 1e6 * _GALLON),
-    "acre-ft": (r"ac(re)?(ft|feet|foot)", 43560 * _FOOT**3),
+    "acre-ft": (r"af|ac(re)?(ft|feet|foot)", 43560 * _FOOT**3),
 }
 _TIMES = {
     "s": (r"s|sec(ond)?s?", 1.0),
     "min": (r"min(ute)?s?", 60.0),
     "h": (r"h|hrs?|hours?", 3600.0),
-    "d": (r"d|days?", _DAY),
+    "d": (r"d|days?|j|jours?|tag|dag", _DAY),
     "week": (r"wk|weeks?", 7 * _DAY),
-    "month": (r"months?", 365.25 / 12 * _DAY),
-    "y": (r"y|a|yrs?|years?|annum", 365.25 * _DAY),
+    "month": (r"mo|months?", 365.25 / 12 * _DAY),
+    "y": (r"y|a|yrs?|years?|annum|an|ja[ah]r", 365.25 * _DAY),
 }
 _SHORT = {
     "gpm": "galmin",
+    "igpm": "igalmin",
     "gpd": "gald",
     "mgd": "mgald",
     "cfs": "ft3s",
     "cfd": "ft3d",
-    "afy": "acreftyr",
-    "lps": "ls",
     "lpm": "lmin",
     "cumecs": "m3s",
 }
@@ -72,13 +76,20 @@ def parse_unit(text: str) -> Unit | None:
     spelt = re.sub(r"^ml(?=(per)?[day])", "megalitre", _SHORT.get(spelt, spelt))
     if amount := _amount(spelt):
         return amount
+    # A yield for each unit of area, such as L/s/km², is a depth of water.
+    if areal := re.fullmatch(r"(l|m3)([a-z]*?)(?:per)?(k?m2)([a-z]*)1?", spelt):
+        rate = parse_unit(areal[1] + areal[2] + areal[4])
+        if rate and rate.dimension == DISCHARGE:
+            area, per = (1e6, "km²") if areal[3] == "km2" else (1.0, "m²")
+            return Unit(f"{rate.name}/{per}", (1, -1), rate.metres / area, rate.seconds)
     for name, (time, seconds) in _TIMES.items():
         if re.fullmatch(time, spelt):
             return Unit(name, TIME, seconds=seconds)
         if re.fullmatch(f"(1|per)({time})|({time})1", spelt):
             return Unit(f"1/{name}", (0, -1), seconds=seconds)
-        rate = re.fullmatch(f"(.+?)(per)?({time})1?", spelt)
-        if rate and (amount := _amount(rate[1])):
+        parts = re.fullmatch(f"(.+?)(per|p)?({time})1?", spelt)
+        # Mm³ is a million cubic metres to some, and a thousand to others.
+        if parts and parts[1] != "mm3" and (amount := _amount(parts[1])):
             return Unit(f"{amount.name}/{name}", (amount.dimension[0], -1), amount.metres, seconds)
     return None
 

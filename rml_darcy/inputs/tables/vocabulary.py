@@ -1,55 +1,76 @@
 """Every word that a table is understood by. Patterns match small letters with no punctuation."""
 
 _WATER = r"((ground)?water|gw)"
-_ELEVATION = r"(elev(ation)?|alt(itude)?|level|height|rl)"
-_SCREEN = r"(screen(ed)?|scr?n?|filter|perf(oration)?s?|openinterval)"
+_HOW = r"(observed|measured|corrected|manual|dipped|logged|logger|daily|mean|average|total){0,3}"
+_ALTITUDE = r"(elev(ation)?|alt(itude)?|rl)"
+_ELEVATION = rf"({_ALTITUDE}|level|z)"
+_SCREEN = r"((well)?screen(ed)?|scr?n?|filter|intake|perf(oration)?s?|prf|openint(erval)?)"
+_GROUND = r"((ground|land|natural)(surface)?|surface|terrain|gs|ls)"
+_CASING = (
+    r"(top(of)?(well)?(casing|pipe|pvc|riser)|(casing|well)top|toc|measuringpoint|referencepoint"
+    r"|mp|rp|wellhead)"
+)
+_UNIT = r"(units?|uom)(code|cd|name|symbol|ofmeasure(ment)?)?"
 
 USGS_DEPTH = r"levva|\d*72019(0000\d)?"
 USGS_ELEVATION = r"sllevva|\d*6261[01](0000\d)?"
 WATER_ELEVATION = (
-    rf"({_WATER}(level|table|surface)?|g?wl|head|piezometric|potentiometric)(elev(ation)?|altitude)"
-    rf"|(elev(ation)?|altitude)of{_WATER}(level|table|surface)?|reduced{_WATER}level"
-    rf"|gwe|w[sl]e|rswl|{USGS_ELEVATION}"
+    rf"{_HOW}((static)?{_WATER}(level|table|surface)?|[gs]?wl|wt|head){_ALTITUDE}"
+    rf"|{_ALTITUDE}(of)?{_WATER}(level|table|surface)?|reduced{_WATER}?level|totalhead"
+    rf"|(piezo|potentio)metric({_ALTITUDE}|surface)|gwe|w[sl]e|rswl|{USGS_ELEVATION}"
+    r"|stijghoogte|niveaunappeeau"
 )
-RESTING_LEVEL = rf"swl|(static|standing|rest(ing)?){_WATER}?level"
+RESTING_LEVEL = rf"[sr]wl|(static|standing|rest(ing)?){_WATER}?level"
 """Drillers mean a depth by it, and others an elevation."""
 DEPTH_TO_WATER = (
-    rf"depth(to|of)?(static)?({_WATER}(level|table)?|g?wl)|({_WATER}(level|table)?|g?wl)depth"
-    rf"|dtg?w|wtd|dip|(gse|rpe)(wse|gwe)|profondeur(nappe|eau)|flurabstand|abstich|{USGS_DEPTH}"
+    rf"{_HOW}(depth(to|2|of)?(static)?({_WATER}(level|table)?|g?wl)"
+    rf"|(static)?({_WATER}(level|table)?|g?wl)depth|d[t2]g?w|wtd|dip)"
+    rf"|(gse|rpe)(wse|gwe)|profondeur(nappe|eau)|flurabstand|abstich|{USGS_DEPTH}"
 )
+BARE_VALUE = r"(obs|data)?val(ue)?|result(measure)?(value)?|reading"
+"""A heading that leaves it to another column to say what was measured."""
+
+
+def _of_screen(part: str) -> list[str]:
+    measure = rf"(depth(to)?|{_ELEVATION}|height)?"
+    return [rf"{measure}({_SCREEN}{measure}({part})|({part})(of)?{_SCREEN}){measure}"]
+
+
+def _angle(name: str, side: str) -> list[str]:
+    marks = rf"(va|dd|dec(imal)?|deg(rees)?|measure|wgs84|nad83|{side}){{0,2}}"
+    return [rf"dec(imal)?({name}){marks}", rf"(site|well|station|gps)?({name}){marks}"]
+
 
 # Two columns of one rank for a role are ambiguous. A lower rank counts where no higher one is.
 ROLES = {
-    "x": [r"(utm|coord)?(x|east(ing)?)(coord(inate)?|utm)?", r"(utm)?e"],
-    "y": [r"(utm|coord)?(y|north(ing)?)(coord(inate)?|utm)?", r"(utm)?n"],
-    "z": [r"z(coord(inate)?)?", r"(screen)?elev(ation)?"],
-    "longitude": [r"(dec(imal)?)?(lon|long|lng|longitude)(va|dd|deg(rees)?|measure|wgs84|nad83)?"],
-    "latitude": [r"(dec(imal)?)?(lat|latitude)(va|dd|deg(rees)?|measure|wgs84|nad83)?"],
+    "x": [r"(utm|coord)?(x|east(ing)?)(coord(inate)?|utm)?", r"(utm)?e", "rechtswert|xcoordinaat"],
+    "y": [r"(utm|coord)?(y|north(ing)?)(coord(inate)?|utm)?", r"(utm)?n", "hochwert|ycoordinaat"],
+    "z": [r"z(coord(inate)?)?", r"(screen)?elev(ation)?|screenz"],
+    "longitude": _angle("lon|long|lng|longitude?", "e"),
+    "latitude": _angle("lat|latitude?", "n"),
     "distance": [r"r|(radial)?dist(ance)?((from|to).*well)?|radius"],
     "value": [
         r"(observed|measured|obs)?(hydraulic|piezometric|(ground)?water|gw)?(value|head|level)s?"
         r"(obs|observed|measured)?",
         rf"h|g?wl|{_WATER}(table|elevation)|observed|observation|measurement",
         WATER_ELEVATION,
-        rf"{RESTING_LEVEL}|obsval|(head)?targ(et)?(val(ue)?|head)|result(measure)?(value)?|reading",
+        rf"{RESTING_LEVEL}|(head)?targ(et)?(val(ue)?|head)|{BARE_VALUE}"
+        rf"|{_HOW}{_WATER}?(level|head){_HOW}|((grund)?wasser|grondwater)?stand",
     ],
     "depth": [DEPTH_TO_WATER, r"depth"],
     "drawdown": [r"(observed|measured|obs|corrected)?(drawdowns?|ddn)", r"s|dd"],
     "ground": [
-        rf"(ground|land|surface|terrain|(ground|land)surface|gs|ls){_ELEVATION}|ground(surface)?"
-        rf"|landsurface|{_ELEVATION}of(ground|land)(surface)?|gl|(wlm)?gse|ls[de]|altva"
+        rf"{_GROUND}({_ELEVATION}|height|datum)|({_ELEVATION}|height)(of)?{_GROUND}"
+        r"|ground(surface)?|landsurface|gl|(wlm)?gse|ls[de]|altva|maaiveld|gok",
+        r"terrain|topo(graphy)?|d[et]m",
     ],
     "casing": [
-        rf"(topofcasing|casingtop|toc|measuringpoint|referencepoint|mp|rp|wellhead){_ELEVATION}?"
-        rf"|(casing|collar|datum|ref(erence)?){_ELEVATION}|(wlm)?rpe"
+        rf"{_CASING}{_ELEVATION}?|{_ELEVATION}(of)?{_CASING}|(wlm)?rpe|meetpunt|messpunkthöhe"
+        rf"|(casing|collar|datum|ref(erence)?){_ELEVATION}"
     ],
-    "screen_top": [rf"({_SCREEN}(top|from)|top(of)?{_SCREEN})(depth|{_ELEVATION})?"],
-    "screen_bottom": [
-        rf"({_SCREEN}(bot(tom|m)?|base|to)|(bot(tom)?|base)(of)?{_SCREEN})(depth|{_ELEVATION})?"
-    ],
-    "screen_middle": [
-        rf"({_SCREEN}(mid(dle|point)?|cent(re|er))|mid{_SCREEN})(depth|{_ELEVATION})?|screendepth"
-    ],
+    "screen_top": _of_screen("top|from|start|upper"),
+    "screen_bottom": _of_screen("bot(tom|m)?|base|to|end|lower"),
+    "screen_middle": [*_of_screen("mid(dle|point)?|cent(re|er)"), rf"{_SCREEN}depth"],
     "sigma": [
         r"(head|level|value)?(sigma|σ|sd|std|std?dev|standarddeviation)(head)?",
         r"(std|standard|measurement|head)?(err|error|uncertainty)",
@@ -60,65 +81,115 @@ ROLES = {
         r"(site|station)?(id)?",
     ],
     "label": [
-        r"(obs(ervation)?|monitoring)?(well|site|station|stn|bore(hole)?|piezo(meter)?|loc(ation)?)"
-        r"(id(entifier)?|no|num(ber)?|code|name|ref(erence)?)?",
-        r"(common|local|target|obs)name|label|point|observed",
+        r"(obs(ervation)?|monitoring|state)?(well|site|station|stn|bore(hole)?|piezo(meter)?"
+        r"|loc(ation)?)(id(entifier)?|no|num(ber)?|code|name|ref(erence)?)?",
+        r"(common|local|target|obs)name|label|point|observed|locatie|messstelle|codebss",
     ],
     "kind": [r"kind", r"quantity", r"type"],
     "parameter": [
-        r"(par(ameter|am|m)|variable|characteristic|determinand|(observed)?property)(name)?"
-        r"|(measurement|observation|obs|data|reading|result|value|level)type",
+        r"(par(ameter|am|m)|variable|characteristic|determinand|analyte|(observed)?property)"
+        r"(name)?",
+        r"(measurement|observation|obs|data|reading|result|value|level)type",
         r"par(ameter|m)(cd|code)",
     ],
-    "unit": [r"(value|result(measure)?|measurement|level)?units?(code|name|ofmeasure)?|uom"],
+    "unit": [
+        rf"(value|result(measure)?|measure(ment)?|{_WATER}?level|g?wl|head|stage|rate|recharge)"
+        + _UNIT,
+        rf"(ts|length)?{_UNIT}|einheit|eenheid|unit[ée]|unidad",
+    ],
+    "origin": [
+        r"(vertical|level|value|head|obspoint)?(datum|ref(erence)?)(point)?|measuredfrom|relativeto"
+    ],
     "test": [r"(pumping)?test|scenario"],
     "pumped": [r"pumped(well)?|pumpingwell"],
     "boundary": [r"boundary(name)?"],
     "time": [r"(elapsed|start|from|end)?time(elapsed|since.*|ofday)?|elapsed|levtm", r"t"],
     "date": [
         r"date(and)?time|timestamp",
-        r"(measure(ment|d)?|msmt|obs(ervation)?|sample|reading|survey|start|from|end)?date"
-        r"(time|measured|of(measurement|reading))?|levdt",
+        r"(measure(ment|d)?|msmt|obs(ervation)?|sample|reading|survey|start|from|end|bore)?date"
+        r"(time|measured|mesure|of(measurement|reading))?|levdt|(peil|mess)datum",
     ],
-    "rate": [r"(mean|average)?rate|q|injection(rate)?"],
+    "rate": [r"(mean|average)?rate|q|injection(rate)?", r"flow(rate)?"],
     "extraction": [
         r"(mean|average)?(extraction|abstraction|withdrawal|pump(ing|age)?|discharge)(rate)?"
     ],
     "radius": [r"(well|casing|screen)?radius|rw"],
 }
+OWN_VALUE = r"(mean|average|annual){{0,2}}{}(rate)?"
+"""Other headings for the value of a field, whose key stands for the braces."""
+OWN_UNIT = rf"({{}}){_UNIT}"
+"""The column that holds the unit of another."""
 
 # What a row of a long table may say that it holds. Depths to water count as heads.
 _CONDUCTIVITY = r"(k|kappa|t|conductivity|transmissivity)"
 KINDS = {
-    "head": rf"{ROLES['value'][0]}|h|g?wl|{_WATER}table|{WATER_ELEVATION}|{RESTING_LEVEL}"
-    rf"|{DEPTH_TO_WATER}|",
+    "head": rf"{_HOW}({ROLES['value'][0]}|h|g?wl|{_WATER}table|{RESTING_LEVEL}){_HOW}"
+    rf"|{WATER_ELEVATION}|{DEPTH_TO_WATER}|((grund)?wasser|grondwater)stand|",
     "log_k": rf"(log|ln){_CONDUCTIVITY}",
     "log10_k": rf"log10{_CONDUCTIVITY}",
     "drawdown": ROLES["drawdown"][0],
-    "flow": r"(base|in)?flow",
+    "flow": r"(base|in)?flow|flux",
 }
-OTHER_QUANTITY = r"(water|air)?temp.*|ph|ec|.*conductance|(electrical)conduct.*|chloride|nitrate.*"
+OTHER_QUANTITY = (
+    r"((ground)?water|air)?temp.*|ph|ec|.*conductance|(electrical)conduct.*|chloride|nitrate.*"
+    r"|.*oxygen|salinity|turbidity|rain(fall)?|precipitation|.*pressure"
+)
 
 DOUBTFUL = {
-    "a time": r"^(date|time|year)|(?<!up)date|time$|^levdt$",
-    "a unit or a datum": r"^uom$|units?(code|name)?$|datum",
-    "a depth": r"depth|^(dtg?w|levva|swl)$",
-    "the quality of a reading": r"qual|flag|status|q[ac](code|desc)?$|accuracy|^pumped",
+    "a time": r"^(date|time|year)|(?<!up)date|time$|^(levdt|month|day|season)$",
+    "a unit or a datum": r"uom$|^unit(?!ed)|units?(code|name)?$|datum|stickup|^(offset|crs|epsg)$",
+    "a depth": rf"depth|^({DEPTH_TO_WATER}|{RESTING_LEVEL})$",
+    "the quality of a reading": r"qual|flag|status|q[ac]?code|q[ac](desc)?$|accuracy|^pumped"
+    r"|reliab|approv|anomal|^(valid|grade|dry|pumping(ind)?|weight)$",
+    "another quantity": r"^(parameter|variable|analyte)",
 }
-"""What an ignored column may hold that would change the meaning of the others."""
+"""What an ignored column may hold that would change the meaning of the others, by its heading."""
+DOUBTFUL_CELLS = {
+    "a time": r"^(\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{4})\b",
+    "a unit or a datum": r"^(ft|feet|cm)$|(\b|^m|^ft)b(g[ls]|toc)\b|\bbelow (ground|land)|^dtw$",
+    "the quality of a reading": r"\b(pump(ing|ed)|dry|flowing|suspect|unreliable|estimated)\b",
+    "another quantity": r"^((ground)?water ?level|head|temp(erature)?)$",
+}
+"""The same by its cells, as they are written."""
+NEAR_SCREEN = r"screen|scr?n|filter|perf|top|bot|^([tb]os|from|to)$|depth"
+"""Beside such a column, an "elevation" is likelier that of the ground than that of the reading."""
 
-TELLING_TITLE = r"\b(feet|ft|cm|kpa|psi|mbar|(m|ft)?b(g[ls]|toc)|below)\b"
+TELLING_TITLE = r"\b(feet|ft|cm|kpa|psi|mbar|(m|ft)?b(g[ls]|toc))\b|(?<!see )\bbelow \w"
 """What a line above the header may say that would change the meaning of the levels."""
+DEPTH_IN_TITLE = r"(levels?|values?|units?)\b\D{0,30}(b(g[ls]|toc)\b|below (ground|land|top))"
 
-MISSING = r"dry|#?n[./]?a\.?|[-–—−]+"
+MISSING = (
+    r"['(<]?(dry( well)?|#?n[./]?a\.?( n/a)?|#nv|null|none|missing|no ?data|not measured"
+    r"|[-–—−]+)[)>]?"
+)
 """Of the cell as it is written."""
 
-# Where a level is measured from. These match words parted by single spaces.
-DATUMS = ["amsl", "asl", "msl", "sl", "aod", "od", "ad", "ahd", "nap", "nhn", "nn", "ngf", "taw"]
-NUMBERED_DATUMS = r"(navd|ngvd|cgvd|nzvd|egm) ?\d*"
-BELOW = {
-    "ground": ["bgl", "bgs", "bls", "blsd", "ugok"],
-    "casing": ["btoc", "btc", "bmp", "brp", "umpk"],
+# The rest match words that are parted by single spaces.
+NO_LENGTH = r"\b([khm]?pa|psi[ag]?|m?bar|deg ?[cf]|celsius|mg l|[uμm]s cm)\b"
+ANGLE = r"\b(lon|long|lng|lat|dd|4326|länge|breite)\b|\b(deg|wgs ?84)|longitud|latitud|^l(on|at)dec"
+FILLER = r"\b(in|elev(ation)?|local|datum|rl|newlyn)\b"
+"""What may stand beside a unit, and adds nothing."""
+
+# Where a level is measured from.
+DATUMS = [
+    *("amsl", "asl", "msl", "slm", "sl", "aod", "odn", "od", "ad", "ahd", "mllw"),
+    *("nap", "ünn", "nhn", "nn", "ngf", "taw", "oh", "npm", "snm"),
+]
+NUMBERED_DATUMS = r"(navd|ngvd|cgvd|nzvd|egm|igld|dhhn|evrf) ?\d*|(rh|dvr|nn) ?\d+"
+ORIGINS = {
+    "below ground": r"b ?(g ?[ls]|l ?s( ?d)?)|u ?gok|{unit}(b ?[gs]|blg)(?! \w\b)",
+    "below casing": r"b ?(t ?o ?[cr]|t ?c|m ?p|r ?p)|u ?mpk|{unit}(bct|toc)",
+    "above ground": r"{unit}a ?g ?[ls]",
+    "below sea level": r"{unit}b ?(m ?)?s ?l",
 }
-GROUND = r"ground|land|surface|grade|terrain|\b(gl|gs|lsd?|mv|gok)\b"
-CASING = r"casing|collar|(measuring|reference) point|well ?head|\b(toc|mp|rp|mpk|pok)\b"
+"""Acronyms. Those that could be something else must follow a unit."""
+BELOW = r"below|beneath|under|unter|down|(u|b)(?= \w\w)"
+FROM = r"from|rel(ative)? to|t ?o ?v"
+ABOVE = r"above|ü|über"
+LEVELS = {
+    "sea level": r"\bsea\b|\b(msl|nap|od)\b",
+    "casing": r"casing|collar|pipe|pvc|riser|(measuring|reference) point|well ?(head|top)"
+    r"|\b(toc|mp|rp|mpk|pok)\b|(?<=below )(datum|ref)",
+    "ground": r"ground|land|surface|grade|terrain|\b(g ?l|gs|lsd?|mv|gok)\b",
+}
+"""What follows those words."""

@@ -43,7 +43,7 @@ FORMS = [
     table("parameter|result", "Water level|51.5", "Head|48.25", "B|30|40|Nitrate|<0.1"),
     table("type|value", "level|51.5", "level|48.25", "B|30|40|turbidity|7"),
     table(
-        "ground|Characteristic name|value",
+        "ground_m|Characteristic name|value",
         "59.12|Depth to water level, ft below land surface|25",
         "50|Groundwater level above NAVD 1988, meters|48.25",
     ),
@@ -88,7 +88,7 @@ def test_each_form_reads_in_any_dialect(read, form, delimiter, encoding, case):
         (table("kind|value", "head|5", "haed|5"), {}, "line 3: the kind is 'haed'"),
         (table("head", 5, "flooded"), {}, "list it in observations.missing"),
         (table("head", "dry", "NA"), {}, "no row with a value"),
-        (table("time|head", "1|5", "1|5", "A|10|20|2|6"), {}, "flow.storage is not set"),
+        (table("time|drawdown", "1|5", "1|5", "A|10|20|2|6"), {}, "flow.storage is not set"),
         ("site,Long,Lat,head\nA,5.1,52.2,3\n", {}, "mesh.crs"),
         ("a,lon,lat,head\nA,5.1,52.2,3\n", {"columns": {"x": "lon", "y": "lat"}}, "in degrees"),
         ("x (°),y (°),head\n5.1,52.2,3\n", {}, "in degrees"),

@@ -1,36 +1,31 @@
 """Values that are allowed, but likelier to be a slip than to be meant."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from rml_darcy.cli.check.words import span
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.quantities import History, Steps, typical
-from rml_darcy.darcy.site import FieldPrior, RangePrior
+from rml_darcy.darcy.site import FieldPrior, RangePrior, Site
 from rml_darcy.darcy.transforms import TRANSFORMS
-from rml_darcy.inputs.prepare.survey import Survey
-from rml_darcy.inputs.tables.units import parse_unit
-from rml_darcy.models.job import Job
-from rml_darcy.sampling.plausibility import far_from_prior
+from rml_darcy.inputs.tables.units import Conventions, Unit, parse_unit
 
 _LOG_KAPPA = (-35, 18)
 """From a rock salt in m/s to a karst in m²/yr."""
 _MOST_STD = 6
-_MOST_NODES = 50_000
+_MOST_KAPPA = 10
+"""In m²/s, for a config that names its units."""
 _MOST_RECHARGE = 10
 """Metres a year. Few places have as much rain."""
 
 
-def doubt_values(found: Survey) -> Iterator[str]:
-    site = found.site
+def doubt_values(site: Site, units: Conventions) -> Iterator[str]:
     if site.flow.transform == TRANSFORMS["lognormal"]:
-        yield from _prior("prior", site.prior, site.mesh.points)
+        yield from _prior("prior", site.prior, site.mesh.points, units)
         for name, zone in site.zones.items():
             nodes = site.mesh.points[np.unique(site.mesh.cells[zone.cells])]
-            yield from _prior(f"prior.zones.{name}", zone.prior, nodes)
-    yield from _recharge(found)
+            yield from _prior(f"prior.zones.{name}", zone.prior, nodes, units)
+    yield from _recharge(site, units)
     for key in ("storage", "specific_yield"):
         given = getattr(site.flow, key)
         if given is not None and (most := typical(given, site.mesh.points).max()) > 0.6:
@@ -39,29 +34,22 @@ def doubt_values(found: Survey) -> Iterator[str]:
     small = np.ptp(plan, axis=1) < np.minimum(2, np.abs(plan[:, 0]) / 5)
     if small.all() and (np.abs(plan.T) <= [180, 90]).all():
         yield (
-            f"the mesh, with x from {span(plan[0])} and y from {span(plan[1])}, seems to be in "
-            "degrees, which are no lengths. Give it in a map projection"
+            f"the mesh, from ({plan[0, 0]:g}, {plan[1, 0]:g}) to ({plan[0, 1]:g}, {plan[1, 1]:g}), "
+            "seems to be in degrees, which are no lengths. Give it in a map projection"
         )
 
 
-def doubt_data(found: Survey, job: Job) -> list[str]:
-    def here(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
-        return (function(job.problem, *task) for task in tasks)
-
-    if found.truth is not None:
-        return []
-    if len(found.site.mesh.points) > _MOST_NODES:
-        print("On a mesh this large, the data are held against the prior only by `run`.")
-        return []
-    return far_from_prior(job.problem, job.settings, here, found.observations.names)
-
-
-def _prior(key: str, prior: FieldPrior, points: Array) -> Iterator[str]:
+def _prior(key: str, prior: FieldPrior, points: Array, units: Conventions) -> Iterator[str]:
     mean = float(np.median(typical(prior.mean, points)))
-    if mean > _LOG_KAPPA[1] or 0 < mean < 0.01:
+    most: float = _LOG_KAPPA[1]
+    if units.unit and units.time_unit:
+        most = np.log(_MOST_KAPPA * units.factor(Unit("m²/s", (2, -1))))
+    if mean > most or 0 < mean < 0.01:
         yield (
             f"{key}.mean is {mean:g}, but is the natural logarithm of κ. "
             f"For a κ of {mean:g}, write {np.log(mean):.3g}"
+            + ", or beside its file, logarithm = true"
+            * callable(prior.mean)
         )
     elif mean < _LOG_KAPPA[0]:
         yield f"{key}.mean is {mean:g}, which makes κ = exp({mean:g}): tighter than any rock"
@@ -69,17 +57,17 @@ def _prior(key: str, prior: FieldPrior, points: Array) -> Iterator[str]:
         yield f"{key}.std is {std:g}, but is that of ln κ, which seldom has more than 3"
 
 
-def _recharge(found: Survey) -> Iterator[str]:
+def _recharge(site: Site, units: Conventions) -> Iterator[str]:
     """Without a unit of time the longest is taken, so that only the surely absurd is doubted."""
-    mesh, inputs = found.site.mesh, found.inputs
+    mesh = site.mesh
     # A large site with no unit is in metres or feet. The unit square is in neither.
-    unit = inputs.unit or ("ft" if np.ptp(mesh.extent, axis=1).max() >= 100 else None)
-    length, time, year = (parse_unit(text) for text in (unit or "", inputs.time_unit or "y", "y"))
+    unit = units.unit or ("ft" if np.ptp(mesh.extent, axis=1).max() >= 100 else None)
+    length, time, year = (parse_unit(text) for text in (unit or "", units.time_unit or "y", "y"))
     if length is None or time is None or year is None or mesh.dimension == 3:
         return
-    recharge = _mean(found.site.flow.recharge, mesh.points)
+    recharge = _mean(site.flow.recharge, mesh.points)
     if abs(recharge) * length.metres * year.seconds / time.seconds > _MOST_RECHARGE:
-        rate = f"{inputs.unit or 'units of length'} per {inputs.time_unit or 'unit of time'}"
+        rate = f"{units.unit or 'units of length'} per {units.time_unit or 'unit of time'}"
         yield (
             f"flow.recharge is {recharge:g} {rate}, which is more than any rain. It is in the "
             f"units of κ and the wells: {abs(recharge):g} mm/yr is {abs(recharge) / 365250:.3g} m/d"
