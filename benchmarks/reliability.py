@@ -1,35 +1,28 @@
-"""True errors beside verdicts, over several seeds. Runs are kept in FOLDER, and resume.
+"""True errors beside verdicts, at default settings. The times need a quiet machine.
 
-python benchmarks/reliability.py FOLDER [references] [times] [truths] [toys] [benchmark]
+python benchmarks/reliability.py references FOLDER [--released CHECKOUT]
+python benchmarks/reliability.py benchmark FOLDER
 """
 
+import argparse
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from cases import DATA, errors, reference, reference_data, table
+from cases import DATA, ROOT, errors, reference, reference_data, seconds_for, table
 
 import rml_darcy
 from rml_darcy.results.ensembles import ensembles, log_conductivity
 from rml_darcy.results.reading import open_results
 
-SEEDS = range(1, 6)
-SMALL = "mesh.cells=[8,8]"
 
-
-def run(folder, config, seed, *overrides):
-    overrides = ["sampling.refine=auto", "sampling.methods=['rml']", *overrides]
-    return rml_darcy.run(config, folder, seed=seed, overrides=overrides, report=False)
-
-
-def score(result, mean, std, log_evidence):
+def score(folder, mean, std, log_evidence):
     """For weighted RML and for the run's answer: (reliable, errors, evidence error)."""
-    with open_results(result.folder) as (file, _):
+    with open_results(folder) as (file, summary):
         found, quantity = ensembles(file), log_conductivity(file)
         scores = {}
-        for method in {"werml", result.method}:
+        for method in {"werml", summary["posterior"]["method"]}:
             stored = found[method].stored
             scores[method] = (
                 stored.attrs["reliable"],
@@ -39,113 +32,74 @@ def score(result, mean, std, log_evidence):
     return scores
 
 
-def rows(name, scores):
-    for method in ("werml", "refined"):
+def spanned(values, digits):
+    low, high = min(values), max(values)
+    return f"{np.mean(values):,.{digits}f} ({low:,.{digits}f}–{high:,.{digits}f})"
+
+
+def accuracy_rows(case, scores):
+    for method, label in ("werml", "WeRML"), ("refined", "refined"):
         if runs := [each[method] for each in scores if method in each]:
             reliable, mean, spread, evidence = np.array(runs, float).T
             yield {
-                "Problem": name,
-                "Ensemble": {"werml": "WeRML", "refined": "refined"}[method],
+                "Case": case,
+                "Ensemble": label,
                 "Called reliable": f"{reliable.sum():.0f} of {len(runs)}",
-                "Mean error": f"{mean.min():.3f}–{mean.max():.3f}",
-                "Spread error": f"{spread.min():.3f}–{spread.max():.3f}",
+                "Mean error": spanned(mean, 3),
+                "Spread error": spanned(spread, 3),
                 "Worst log evidence": f"{evidence.max():.2f}",
             }
 
 
-def references(folder):
-    for case in (1, 2, 3):
-        given = SMALL, reference_data(case)
-        results = (run(folder / f"case{case}-{s}", f"case{case}", s, *given) for s in SEEDS)
-        yield from rows(f"Case {case}", [score(result, *reference(case)) for result in results])
+def references(folder, cases, seeds, released):
+    """The whole command on the three problems that have reference posteriors."""
+    accuracy, costs = [], []
+    for case in cases:
+        command = [f"case{case}", "--no-report", "--set=sampling.refine=auto"]
+        command += ["--set=mesh.cells=[8,8]", f"--set={reference_data(case)}"]
+        folders = {seed: folder / f"case{case}-{seed}" for seed in seeds}
+        seconds = [seconds_for(ROOT, out, *command, f"--seed={s}") for s, out in folders.items()]
+        accuracy += accuracy_rows(case, [score(out, *reference(case)) for out in folders.values()])
+        runs = [rml_darcy.load(out).evaluations for out in folders.values()]
+        costs.append({"Case": case, "Runs": spanned(runs, 0), "Seconds": spanned(seconds, 0)})
+        if released:
+            before = seconds_for(released, folder / f"case{case}-other", *command)
+            costs[-1]["The other checkout"] = f"{before:.0f}"
+    print(table(accuracy), table(costs), sep="\n\n")
 
 
-def times(folder):
-    """The whole of a default run on each reference problem. It needs a quiet machine."""
-    for case in (1, 2, 3):
-        with tempfile.TemporaryDirectory(dir=folder) as fresh:
-            start = time.perf_counter()
-            result = run(fresh, f"case{case}", 1, SMALL, reference_data(case))
-            seconds = time.perf_counter() - start
-        yield {"Case": case, "Answer": result.method, "Seconds": f"{seconds:.0f}"}
-
-
-def truths(folder):
-    """Another true field for each case, against a run with another seed and twice the particles."""
-    longer = "sampling.refine=always", "sampling.particles=4096", "sampling.samples=8"
-    for case in (1, 2, 3):
-        given, name = (SMALL, "truth.field=prior", f"truth.seed={case}"), f"case{case}"
-        long = run(folder / f"{name}-truth-long", name, 100, *given, *longer)
-        with open_results(long.folder) as (file, _):
-            exact = ensembles(file)["refined"].moments(quantity=log_conductivity(file))
-        result = run(folder / f"{name}-truth", name, 1, *given)
-        scores = score(result, exact.mean, exact.std, long.log_evidence)
-        yield from rows(f"Case {case}, another truth", [scores])
-
-
-def toys(folder):
-    """One minimiser a draw with Gauss-Newton weights, as a user's own model would have."""
-    x = np.linspace(-30, 30, 600_001)
-    prior = np.exp(-((x - 0.8) ** 2) / 2) / np.sqrt(2 * np.pi)
-    bimodal = prior * np.exp(-2 * (x**2 - 1) ** 2) / np.sqrt(np.pi / 2) * 1e-4
-    mean = np.average(x, weights=bimodal)
-    std = np.sqrt(np.average((x - mean) ** 2, weights=bimodal))
-
-    # Given m₂ the banana is linear in m₁, and the datum's variance is 4² + 50².
-    banana = np.exp(-(x**2) / 50 - (4 - x**2) ** 2 / 5032) / (2 * np.pi * 5 * 2516**0.5) * 1e-4
-    given = 250 * (4 - x**2) / 2516
-    first, square, second = np.average([given, given**2, x**2], axis=1, weights=banana)
-    variances = [square - first**2 + 25 * 16 / 2516, second, 25, 25]
-    exact = {
-        "bimodal": (mean, std, np.log(bimodal.sum())),
-        "banana": (np.array([first, 0, 0, 0]), np.sqrt(variances), np.log(banana.sum())),
-    }
-
-    plain = "sampling.points=minimiser", "sampling.weights=gauss-newton"
-    for name, moments in exact.items():
-        for draws in (1_000, 20_000):
-            size = f"sampling.samples={draws}"
-            results = [run(folder / f"{name}-{draws}-{s}", name, s, *plain, size) for s in SEEDS]
-            yield from rows(f"{name}, {draws:,} draws", [score(r, *moments) for r in results])
-        if name == "bimodal":
-            distances = [
-                kolmogorov_smirnov(r, x, bimodal.cumsum() / bimodal.sum()) for r in results
-            ]
-            print("Bimodal, 20,000 draws, Kolmogorov–Smirnov distances:", np.round(distances, 4))
-
-
-def kolmogorov_smirnov(result, x, cumulative):
-    order = np.argsort(result.m[:, 0])
-    return abs(result.weights[order].cumsum() - np.interp(result.m[order, 0], x, cumulative)).max()
-
-
-def benchmark(folder):
-    """Aristoff and Bangerth's: default settings, then four seeds with few draws and particles."""
-    sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
+def benchmark(folder, seeds, **_):
+    """Aristoff and Bangerth's."""
+    sys.path.append(str(ROOT / "examples"))
     import aristoff_bangerth as example
 
-    data = DATA / "aristoff_bangerth"
-    for seed in SEEDS:
-        effort = {} if seed == 1 else {"samples": 16, "particles": 64}
-        result = rml_darcy.sample(
-            example.problem(data), out=folder / f"benchmark-{seed}", seed=seed, **effort
-        )
-        off = example.errors(data, result)
-        with open_results(result.folder) as (file, summary):
-            yield {
+    data, rows = DATA / "aristoff_bangerth", []
+    for seed in seeds:
+        start, out = time.perf_counter(), folder / f"benchmark-{seed}"
+        result = rml_darcy.sample(example.problem(data), out=out, seed=seed, overwrite=True)
+        seconds, off = time.perf_counter() - start, example.errors(data, result)
+        error = result.summary["posterior"]["log_evidence_error"]
+        rows.append(
+            {
                 "Seed": seed,
-                "Particles": effort.get("particles", "default"),
-                "WeRML's ESS": f"{summary['methods']['werml']['ess']:.1f}",
-                "WeRML reliable": bool(file["rml"].attrs["reliable"]),
-                "Refined reliable": result.reliable,
+                "Reliable": result.reliable,
                 "Median error": f"{np.median(off):.1%}",
                 "Within 10%": f"{sum(off < 0.1)} of {len(off)}",
-                "Error of log evidence": f"{summary['posterior']['log_evidence_error']:.2f}",
+                "Log evidence": f"{result.log_evidence:.2f} ± {error:.2f}",
+                "Runs": f"{result.evaluations:,}",
+                "Seconds": f"{seconds:.0f}",
             }
+        )
+    print(table(rows))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (references, times, truths, toys, benchmark)}
-    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
-    for chosen in sys.argv[2:] or parts:
-        print(table(list(parts[chosen](Path(sys.argv[1])))), end="\n\n", flush=True)
+    parts = {part.__name__: part for part in (references, benchmark)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("folder", type=lambda name: Path(name).resolve())
+    parser.add_argument("--cases", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
+    parser.add_argument("--released", type=Path, help="an earlier checkout, to compare with")
+    arguments = vars(parser.parse_args())
+    parts[arguments.pop("part")](**arguments)

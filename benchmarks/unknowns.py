@@ -1,24 +1,21 @@
 """Sampling with unknowns: errors against an exact posterior, and the cost beside a run without.
 
 python benchmarks/unknowns.py reference FOLDER [--seeds 1 2]    runs are kept in FOLDER, and resume
-python benchmarks/unknowns.py river [--released CHECKOUT]       needs a quiet machine
+python benchmarks/unknowns.py river CHECKOUT                    needs a quiet machine
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from cases import DATA, errors, table
+from cases import DATA, ROOT, errors, seconds_for, table
 
 import rml_darcy
 from rml_darcy.sampling.diagnostics import moments
 
-ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = """
 mesh.cells = [8, 8]
 
@@ -36,15 +33,6 @@ sigma = { median = 0.02, factor = 2.0 }
 LIMITS = {"Unknowns' means": 0.15, "Unknowns' spreads": 0.15, "Field's mean": 0.10}
 LIMITS |= {"Field's spread": 0.10, "Log evidence": 0.5}
 
-RIVER_KNOWN = [
-    "flow.recharge=4e-4",
-    "flow.boundary.hills.flux=0.15",
-    "flow.boundary.river.conductance=1.5",
-    "prior.mean=5.7",
-    "prior.std=0.6",
-    "prior.range=[2400, 1200]",
-    "observations.sigma=0.1",
-]
 RIVER_UNKNOWN = [
     "flow.recharge={median=4e-4, factor=1.5}",
     "flow.boundary.river.conductance={median=1.5, factor=3}",
@@ -96,33 +84,26 @@ def reference(folder, seeds, workers):
     return 0 if passed else 1
 
 
-def seconds_for(checkout, overrides, *options):
-    """The whole command, on the river example of a checkout and with that checkout's code."""
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "rml_darcy", "run", "examples/river/config.toml"]
-        command += ["--out", out, *options, *(f"--set={change}" for change in overrides)]
-        environment = os.environ | {"PYTHONPATH": str(checkout)}
-        start = time.perf_counter()
-        subprocess.run(command, cwd=checkout, env=environment, check=True, capture_output=True)
-        return time.perf_counter() - start
-
-
 def river(released):
-    runs = {"The other checkout, all known": (released.resolve(), RIVER_KNOWN)} if released else {}
-    runs |= {"All known": (ROOT, RIVER_KNOWN), "Five unknowns": (ROOT, RIVER_KNOWN + RIVER_UNKNOWN)}
-    for run in runs.values():  # so that no timed run compiles
-        seconds_for(*run, "--samples=8", "--set=sampling.refine=never", "--no-report")
-    seconds = {name: seconds_for(*run) for name, run in runs.items()}
-    ratios = {name: value / next(iter(seconds.values())) for name, value in seconds.items()}
-    print(
-        table(
-            [
-                {"River": k, "Seconds": f"{seconds[k]:.0f}", "Ratio": f"{ratios[k]:.2f}"}
-                for k in runs
-            ]
-        )
-    )
-    return 0 if ratios["Five unknowns"] <= 3 else 1
+    """The other checkout's river example, in which all is known, and the same with unknowns."""
+    config = str(released.resolve() / "examples/river/config.toml")
+    unknown = [f"--set={change}" for change in RIVER_UNKNOWN]
+    runs = {
+        "The other checkout, all known": (released, []),
+        "All known": (ROOT, []),
+        "Five unknowns": (ROOT, unknown),
+    }
+    rows, seconds = [], []
+    with tempfile.TemporaryDirectory() as out:
+        for name, (checkout, changes) in runs.items():
+            quick = "--samples=8", "--set=sampling.refine=never", "--no-report"
+            seconds_for(checkout, out, config, *changes, *quick)  # so that no timed run compiles
+            seconds.append(seconds_for(checkout, out, config, *changes))
+            result, ratio = rml_darcy.load(out), seconds[-1] / seconds[0]
+            row = {"River": name, "Answer": result.method, "Reliable": result.reliable}
+            rows.append(row | {"Seconds": f"{seconds[-1]:.0f}", "Ratio": f"{ratio:.2f}"})
+    print(table(rows))
+    return 0 if ratio <= 3 else 1
 
 
 if __name__ == "__main__":
@@ -133,7 +114,7 @@ if __name__ == "__main__":
     first.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     first.add_argument("--workers", type=int)
     first.set_defaults(part=reference)
-    second.add_argument("--released", type=Path, help="an earlier checkout, to compare with")
+    second.add_argument("released", type=Path, help="a checkout of commit 9474df9")
     second.set_defaults(part=river)
     arguments = vars(parser.parse_args())
     sys.exit(arguments.pop("part")(**arguments))

@@ -10,16 +10,21 @@ from rml_darcy.sampling import laplace
 from rml_darcy.sampling.diagnostics import moments, normalise
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
-from rml_darcy.sampling.refinement import hamiltonian, smc, targets
+from rml_darcy.sampling.refinement import hamiltonian, interweaving, smc, targets, waves
+from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.settings import Settings
 
 
-def refined(problem, **settings):
-    settings, map = Settings(**settings), serial(problem)
-    population = smc.begin(problem, settings, map)
+def tempered(problem, settings):
+    map = serial(problem)
+    population = smc.begin(problem, settings.seed, 0, settings.particles, map)
     while not population.done and population.stage < settings.max_stages:
         population = smc.advance(problem, settings, population, map)
-    return smc.conclude(problem, settings, population, map)
+    return waves.conclude(problem, settings, [], population, map)
+
+
+def refined(problem, **settings):
+    return tempered(problem, Settings(**settings))[1]
 
 
 def by_quadrature(problem):
@@ -39,7 +44,7 @@ def by_quadrature(problem):
 def assert_exact(problem, result):
     """Within five standard errors, as eight groups give Student's t with seven degrees."""
     *expected, log_evidence = by_quadrature(problem)
-    values = np.column_stack([result.m[:, 0], result.m[:, 0] < 0])
+    values = np.column_stack([result.rows["m"][:, 0], result.rows["m"][:, 0] < 0])
     found = moments(values, normalise(result.log_weight), result.group)
     assert (abs(found.mean - expected) < 5 * found.standard_error).all()
     assert abs(result.log_evidence - log_evidence) < 5 * result.log_evidence_error
@@ -56,23 +61,70 @@ def test_moves_keep_exact_samples_exact_and_need_their_rejections(linear, guided
     powers = np.array([0.0, 1])
     values, gradients = targets.misfits(problem, 1, start, powers > 0, powers)
     guide = powers[::-1] if guided else powers
-    dynamics = hamiltonian.Dynamics(1, powers, guide, hamiltonian.metric(gradients / 2), 0.5, 2, 3)
+    metric = hamiltonian.metric(gradients / 2)
+    dynamics = hamiltonian.Dynamics(1, powers, guide, metric, 0.5, lengths=(2, 2, 2), every=3)
 
     class Lenient(np.random.Generator):
         def exponential(self, size):
             return np.inf
 
     rng = (np.random.Generator if metropolis else Lenient)(np.random.PCG64(0))
-    moved, _, accepted = hamiltonian.move(problem, dynamics, start, values, rng)
-    assert accepted > 0.3
-    assert (linear.worst_z(problem.prior.mean + problem.prior.colour(moved)) < 4) == metropolis
+    moved, _, shares = hamiltonian.move(problem, dynamics, start, values, rng)
+    assert shares[:, 0].mean() > 0.3
+    assert (linear.worst_z(problem.coordinates(moved[:, -1])) < 4) == metropolis
+
+
+@pytest.fixture(scope="module")
+def funnel():
+    unknown = "prior={std={median=0.7, factor=1.6}, range={median=0.6, factor=1.5}}"
+    return job(1, 3, unknown, "truth.field=prior").problem
+
+
+def test_centred_coordinates_hold_the_field_and_know_their_volume(funnel):
+    model, x = funnel.model, np.random.default_rng(0).standard_normal((2, 18))
+    centred, log_volume = model.centred(x)
+    np.testing.assert_allclose(model.centred(centred, undo=True)[0], x, atol=1e-12)
+
+    rescaled, _ = model.centred(centred + (np.arange(18) >= 16), undo=True)
+    np.testing.assert_allclose(model.describe(rescaled)["m"], model.describe(x)["m"], atol=1e-12)
+
+    slopes = [(model.centred(a + 1e-6 * np.eye(18))[0] - model.centred(a[None])[0]) for a in x]
+    differenced = np.linalg.slogdet(slopes)[1]
+    assert np.diff(log_volume) == pytest.approx(np.diff(differenced), abs=1e-4)
+
+
+@pytest.mark.parametrize("with_volume", [True, False])
+def test_centred_moves_keep_the_prior_and_need_their_volume(funnel, with_volume, monkeypatch):
+    if not with_volume:
+        centred = funnel.model.centred
+        monkeypatch.setattr(funnel.model, "centred", lambda *a, **k: (centred(*a, **k)[0], 0))
+    rng, none = np.random.default_rng(0), np.zeros(1)
+    start, metric = rng.standard_normal((2000, 18)), hamiltonian.metric(np.zeros((2, 18)))
+    still = hamiltonian.Dynamics(0, none, none, metric, 0.0, lengths=(1, 1, 1), every=3)
+    ridges = 0.3 * np.eye(18)[16:]
+    kept, *_ = interweaving.move(funnel, still, ridges, start, np.zeros((2000, 1)), rng)
+    scales = kept[:, -1, 16:]
+    assert np.mean(scales != start[:, 16:]) > 0.8
+    assert (abs(scales.mean(axis=0)).max() < 4 / np.sqrt(2000)) == with_volume
 
 
 def test_modes_that_no_move_can_cross_get_their_true_shares():
     problem = parabola(np.zeros(1), squared=0, mean=0.8, std=1.0, datum=1.0, sigma=0.02)
     result = refined(problem, particles=4096)
-    assert result.verdict.reliable
+    assert not result.fault
     assert_exact(problem, result)
+
+
+def test_particles_that_miss_a_known_mode_are_not_reliable():
+    problem = parabola(np.zeros(1), squared=0, mean=2.0, std=0.5, datum=4.0, sigma=0.02)
+    done, result = tempered(problem, Settings(particles=512))
+
+    def fault(m, log_weight):
+        known = Minimisers((np.c_[m] - 2) / 0.5, np.c_[m] ** 2, np.array(log_weight))
+        return waves.check_modes(problem, done, result, known, serial(problem)).fault
+
+    assert "no particle reached" in fault([2.0, -2.0], [0.0, 0.0])
+    assert not fault([2.0, -2.0], [0.0, -32.0])
 
 
 def test_a_biased_coarse_level_leaves_no_trace():
@@ -97,12 +149,12 @@ def test_case_2_reaches_the_reference_which_weighted_rml_misses(shared_data):
     problem = job(2, 8, reference_data(2, shared_data)).problem
     result = refined(problem, particles=256)
     mean, std, log_evidence = reference(2, shared_data)
-    assert max(errors(problem.quantity(result.m), normalise(result.log_weight), mean, std)) < 0.1
+    log_kappa = problem.quantity(result.rows["m"])
+    assert max(errors(log_kappa, normalise(result.log_weight), mean, std)) < 0.1
     assert abs(result.log_evidence - log_evidence) < 5 * result.log_evidence_error
 
 
 def test_a_spent_budget_gives_the_ensemble_so_far_marked_unreliable():
     result = refined(job(1, 24).problem, particles=64, max_stages=2)
-    assert result.m.shape == (64, 625) and np.isfinite(result.predicted).all()
-    assert result.log_evidence is None and not result.verdict.reliable
-    assert "sampling.max_stages" in result.verdict.reason
+    assert result.rows["m"].shape == (64, 625) and np.isfinite(result.rows["predicted"]).all()
+    assert np.isnan(result.log_evidence) and "sampling.max_stages" in result.fault

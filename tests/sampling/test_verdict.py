@@ -6,28 +6,25 @@ from cases import job, serial
 
 from rml_darcy.models.toys import banana, bimodal
 from rml_darcy.models.toys.parabola import parabola
-from rml_darcy.sampling import rml
+from rml_darcy.sampling import accuracy, rml
+from rml_darcy.sampling.counting import Meter
+from rml_darcy.sampling.findings import Findings, draws_of
 from rml_darcy.sampling.plausibility import prior_warnings
+from rml_darcy.sampling.refinement import importance
 from rml_darcy.sampling.settings import Settings
-from rml_darcy.sampling.verdict import judge, judge_groups
+from rml_darcy.sampling.verdict import judge
 
 
 def verdict(problem, samples, spoil=lambda rows: rows, **settings):
     settings = Settings(refine="never", **settings)
-    return judge(
-        problem, settings, spoil(rml.draw(problem, settings, range(samples))), serial(problem)
-    )
+    rows = vars(spoil(rml.draw(problem, settings, range(samples))))
+    maps = Meter(serial(problem)), Meter(serial(problem))
+    return judge(rows, Findings(problem, settings, draws_of(rows), *maps))
 
 
 @pytest.mark.parametrize("problem", [bimodal, banana])
 def test_exact_weights_on_all_points_are_reliable(problem):
     assert verdict(problem(), 20_000, points="all", weights="exact").reliable
-
-
-def test_the_banana_has_a_high_ess_and_is_still_found_biased():
-    found = verdict(banana(), 20_000)
-    assert not found.reliable
-    assert "MCMC moves shift" in found.reason and "sampling.refine" in found.reason
 
 
 @pytest.mark.parametrize(
@@ -40,19 +37,35 @@ def test_modes_too_far_apart_for_any_move_are_found_by_restarts(mean, std, datum
     assert "another minimiser" in verdict(problem, 1000).reason
 
 
-def test_moves_that_cannot_mix_confirm_nothing_unless_the_weights_are_exact():
+@pytest.fixture
+def by_chains(monkeypatch):
+    """As for a problem too large for importance sampling."""
+    monkeypatch.setattr(importance, "suits", lambda problem: False)
+
+
+def test_moves_that_cannot_mix_confirm_nothing_unless_the_weights_are_exact(by_chains):
     problem = parabola(np.zeros(1), squared=0, mean=0.8, std=1.0, datum=1.0, sigma=0.02)
     assert "hardly mix" in verdict(problem, 1000, points="minimisers").reason
     assert verdict(problem, 1000, points="all", weights="exact").reliable
 
 
-def test_a_linear_problem_is_reliable_and_a_shrunken_copy_is_not(linear):
+@pytest.mark.parametrize("chains", [False, True])
+@pytest.mark.parametrize("factor", [1.0, 0.8])
+def test_exact_samples_are_reliable_and_a_shrunken_copy_is_not(linear, chains, factor, request):
     def shrink(rows):
-        middle = rows.whitened.mean(axis=0)
-        return replace(rows, whitened=middle + 0.8 * (rows.whitened - middle))
+        factors = np.where(rows.draw < 48, 1, factor)[:, None]  # restarts would see the first
+        m, whitened = (x.mean(0) + factors * (x - x.mean(0)) for x in (rows.m, rows.whitened))
+        return replace(rows, m=m, whitened=whitened)
 
-    assert verdict(linear.problem, 300).reliable
-    assert "shift" in verdict(linear.problem, 600, shrink, points="one").reason
+    if chains:
+        request.getfixturevalue("by_chains")
+    found = verdict(linear.problem, 1000, shrink, weights="none")
+    assert found.reliable == (factor == 1) and "exact sampler" in found.reason
+
+
+def test_too_few_draws_to_show_the_accuracy_are_not_reliable(linear):
+    assert "too few to show" in verdict(linear.problem, 250).reason
+    assert verdict(linear.problem, 600).reliable
 
 
 @pytest.mark.parametrize(
@@ -68,18 +81,36 @@ def test_each_fault_is_named(linear, samples, spoil, words):
     assert not found.reliable and words in found.reason
 
 
+def bound_on(m, group=None, **columns):
+    weights = np.full(len(m), 1 / len(m))
+    return accuracy.bound(
+        bimodal(), accuracy.estimate(bimodal(), {"m": m} | columns, weights, group)
+    )
+
+
 @pytest.mark.parametrize(("offset", "scale", "agree"), [(0, 1, True), (1, 1, False), (0, 2, False)])
 def test_groups_must_agree_in_mean_and_spread(offset, scale, agree):
     m, group = np.random.default_rng(0).standard_normal((2048, 5)), np.arange(2048) // 256
     m[group == 3] = offset + scale * m[group == 3]
     m[:, 0] = 0.1  # pinned by the prior
-    assert judge_groups(bimodal(), m, np.zeros(2048), group, 0.05, 0.7)[1].reliable == agree
+    assert (bound_on(m, group).size < 0.15) == agree
 
 
-def test_groups_must_agree_on_the_evidence():
-    m, group = np.random.default_rng(0).standard_normal((2048, 5)), np.arange(2048) // 256
-    found = judge_groups(bimodal(), m, np.zeros(2048), group, 0.5, 0.7)[1]
-    assert not found.reliable and "not on the evidence" in found.reason
+@pytest.mark.parametrize(("column", "name"), [(7, "m[7]"), (300, "prediction 1")])
+def test_one_bad_number_among_many_is_not_hidden_by_the_rest(column, name):
+    values, group = np.random.default_rng(0).standard_normal((4096, 301)), np.arange(4096) // 512
+    values[group < 4, column] += 1
+    found = bound_on(values[:, :300], group, predictions=values[:, 300:])
+    assert found.size > 0.15 and name in found.where
+
+
+def test_the_bound_covers_the_true_errors_as_often_as_it_says():
+    rng, trials, covered = np.random.default_rng(0), 400, []
+    for _ in range(trials):
+        m = rng.standard_normal((300, 4))
+        covered.append(np.abs([m.mean(axis=0), m.std(axis=0) - 1]).max() / bound_on(m).size)
+    least = 0.95 - 3 * np.sqrt(0.95 * 0.05 / trials)
+    assert np.mean(np.less(covered, 1)) > least > np.mean(np.less(covered, 0.7))
 
 
 def test_data_that_the_prior_cannot_predict_draw_a_warning():

@@ -99,7 +99,10 @@ def conclude(
         found = _pooled(problem, settings, waves)
         bounds.append(found.bound.size)
         # Longer chains mend neither the evidence, nor groups that hold different modes.
-        futile = found.log_evidence_error > MOST_EVIDENCE_ERROR or bounds[-1] > 0.8 * bounds[-3]
+        uneven = found.log_evidence_error > MOST_EVIDENCE_ERROR
+        futile = bounds[-1] > 0.8 * bounds[-3] or (
+            uneven and next_size(problem, settings, waves, found)
+        )
         if futile or bounds[-1] <= _AIM * settings.accuracy:
             break
     return waves, found
