@@ -1,8 +1,9 @@
 """Small problems with exact answers, most of them built to fool a sampler or its verdict."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from zlib import crc32
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -29,6 +30,8 @@ class Small:
     """Gives the posterior's means, standard deviations and log evidence, in place of quadrature."""
     seen: int = 0
     """If not 0, g depends on so many first parameters only."""
+    forecast: Callable | None = None
+    """A stack of m ↦ a column of predictions. Their moments follow the parameters'."""
 
     def problem(self, derivatives=True, note=lambda: None):
         def forward(m):
@@ -37,11 +40,12 @@ class Small:
                 raise ArithmeticError("the solver diverged")
             return self.g(m)
 
+        steps = 1e-30j * np.eye(self.seen or len(self.mean), len(self.mean))
+
         def jacobian(m):
-            steps = np.eye(self.seen or len(m), len(m))
-            return np.pad(
-                self.g(m + 1e-30j * steps).imag.T * 1e30, [(0, 0), (0, len(m) - len(steps))]
-            )
+            slopes = np.zeros((len(self.data), len(m)))
+            slopes[:, : len(steps)] = self.g(m + steps).imag.T * 1e30
+            return slopes
 
         return rml_darcy.Problem(
             forward if derivatives else lambda m: [float(f"{x:.7g}") for x in forward(m)],
@@ -59,19 +63,20 @@ class Small:
         # Each pass of the trapezoidal rule closes in on where the mass is.
         low, high = (self.mean + side * np.array(self.std, float) for side in (-8, 8))
         for _ in range(2):
-            axes = np.linspace(low, high, 400_001 if len(low) == 1 else 1_501).T
+            axes = np.linspace(low, high, 400_001 if len(low) == 1 else 1_001).T
             m = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(low))
             log_mass = gaussian(m, self.mean, self.std) + gaussian(self.g(m), self.data, self.sigma)
-            step, held = axes[:, 1] - axes[:, 0], m[log_mass > log_mass.max() - 25]
+            step, held = axes[:, 1] - axes[:, 0], m[log_mass > log_mass.max() - 30]
             low, high = held.min(axis=0) - 2 * step, held.max(axis=0) + 2 * step
-        weights = softmax(log_mass)
-        std = np.sqrt(weights @ (m - weights @ m) ** 2)
-        return weights @ m, std, logsumexp(log_mass) + np.log(step).sum()
+        numbers = np.hstack([m, self.forecast(m)]) if self.forecast else m
+        return *pooled(log_mass, numbers), logsumexp(log_mass) + np.log(step).sum()
 
     def error(self, result):
         """The largest error that the verdict promises to keep below its accuracy."""
         mean, std, _ = self.posterior
-        errors = np.abs([result.mean() - mean, result.std() - std]) / std
+        predicted = [(x["mean"], x["std"]) for x in (result.summary["predictions"] or {}).values()]
+        found = np.array([*zip(result.mean(), result.std(), strict=True), *predicted]).T
+        errors = np.abs(found - [mean, std]) / std
         if len(mean) <= 50:
             return errors.max()
         return max(np.sqrt(np.mean(errors**2, axis=1)).max(), errors.max() / 2)
@@ -81,9 +86,15 @@ def gaussian(x, mean, std):
     return np.sum(-(((x - mean) / std) ** 2) / 2 - np.log(np.sqrt(2 * np.pi) * np.array(std)), -1)
 
 
+def pooled(log_mass, means, variances=0):
+    """The means and standard deviations of a mixture."""
+    weights = softmax(log_mass)
+    return weights @ means, np.sqrt(weights @ (variances + (means - weights @ means) ** 2))
+
+
 def columns(function):
     """A model written for the separate parameters."""
-    return lambda m: np.stack(function(*np.moveaxis(m, -1, 0)), axis=-1)
+    return lambda m: np.array(function(*m.T)).T
 
 
 def embedded(core, data, sigma, size, rotated=False):
@@ -128,9 +139,7 @@ def eight_schools():
     log_mass = gaussian(mu, 0, 5) + gaussian(log_tau, 1, 1.5) + gaussian(mu, EFFECTS, total**0.5)
     means = np.hstack([mu, log_tau, np.exp(log_tau) * (EFFECTS - mu) / total])
     variances = np.hstack([0 * mu, 0 * mu, EFFECT_ERRORS**2 / total])
-    weights = softmax(log_mass)
-    std = np.sqrt(weights @ (variances + (means - weights @ means) ** 2))
-    return weights @ means, std, logsumexp(log_mass) + np.log(45 * 16 / 400**2)
+    return *pooled(log_mass, means, variances), logsumexp(log_mass) + np.log(45 * 16 / 400**2)
 
 
 DAYS = np.array([1.0, 2, 3, 4, 5, 7])
@@ -175,5 +184,67 @@ KNOWN = {
     "linear": embedded(Small(lambda m: m, [0], 1, [1], 0.1), list(np.sin(range(19))), 0.3, 500),
 }
 
-TRAPS = {}
+
+def copies(core, count):
+    """Independent copies of a problem with one parameter and one datum."""
+
+    def exact():
+        mean, std, log_evidence = core.posterior
+        return np.repeat(mean, count), np.repeat(std, count), count * log_evidence
+
+    return Small(core.g, core.mean * count, core.std, core.data * count, core.sigma, exact=exact)
+
+
+SMALL_EFFECTS = np.array([0.02, -0.03, 0.01, 0.05])
+
+
+def funnel():
+    """Given the first parameter, the others are Gaussian."""
+    log_scale = np.linspace(-12, 12, 4_001)[:, None]
+    total = np.exp(2 * log_scale) + 0.03**2
+    log_mass = gaussian(log_scale, 0, 1.5) + gaussian(SMALL_EFFECTS, 0, total**0.5)
+    means = np.hstack([log_scale, np.exp(log_scale) * SMALL_EFFECTS / total])
+    variances = np.hstack([0 * log_scale, np.tile(0.03**2 / total, 4)])
+    return *pooled(log_mass, means, variances), logsumexp(log_mass) + np.log(24 / 4_000)
+
+
+TIMES = np.array([0.7, 2.1, 3.0, 5.2, 7.9, 9.1, 12.6, 14.3, 17.7, 19.4])
+SHELF = Small(lambda m: np.tanh(20 * m), [0], 1, [0.3], 0.17)
+
+TRAPS = {
+    "faint mode": Small(columns(lambda m: (m**2, m)), [0], 1, [1, 1], [0.02, 0.47]),
+    "remote mode": embedded(
+        Small(columns(lambda m: ((m + 2.5) ** 2, m)), [0], 1, [6.25, -5], [0.1, 0.95]),
+        [0.5, -1, 0.2, 1.3],
+        0.3,
+        6,
+        rotated=True,
+    ),
+    "64 modes": copies(Small(np.square, [0.2], 1, [1], 0.1), 6),
+    "frequency": Small(lambda m: np.sin(m * TIMES), [10], 3, list(np.sin(14.3 * TIMES)), 0.2),
+    "needle": Small(
+        columns(lambda a, b: (np.exp(-50 * ((a - 1.2) ** 2 + (b + 0.8) ** 2)),)),
+        [0, 0],
+        1,
+        [1],
+        0.25,
+    ),
+    "shelf among 30": embedded(SHELF, list(np.cos(range(12))), 0.3, 30),
+    "funnel": Small(
+        lambda m: np.exp(m[..., :1]) * m[..., 1:],
+        [0] * 5,
+        [1.5, 1, 1, 1, 1],
+        SMALL_EFFECTS,
+        0.03,
+        exact=funnel,
+    ),
+    "thin ring": Small(columns(lambda a, b: (a**2 + b**2,)), [0.5, 0], 1, [2], 0.02),
+    "staircase": Small(lambda m: np.floor(3 * m.real) / 3, [0], 1, [1], 0.15),
+    "tail prediction": Small(lambda m: m, [0], 1, [0.5], 1, forecast=lambda m: np.exp(1.5 * m)),
+    "flaky solver": replace(KNOWN["exponential"], fails=lambda m: crc32(m.tobytes()) % 20 == 0),
+    "cut ring": Small(
+        columns(lambda a, b: (a**2 + b**2,)), [0.5, 0], 1, [2], 0.1, lambda m: m[0] < -1.1, False
+    ),
+    "mode among failures": replace(FAR_MODE, fails=lambda m: m[0] < -1.2, answerable=False),
+}
 PROBLEMS = KNOWN | TRAPS

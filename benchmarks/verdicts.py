@@ -1,17 +1,28 @@
 """True errors beside the verdicts, on problems with exact answers, at default settings.
 
-python benchmarks/verdicts.py [--seeds N] [--forward-only] [PROBLEM]...
+python benchmarks/verdicts.py [--seeds N] [--first-seed S] [--forward-only] [PROBLEM]...
 """
 
 import argparse
+import tempfile
 import threading
 import time
+from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
+import tomli_w
 from cases import quietly, table
 from problems import PROBLEMS
 
 import rml_darcy
+from rml_darcy.models.job import Job, Prediction
+from rml_darcy.running.driver import Options, execute
+from rml_darcy.sampling.settings import Settings
+
+BUDGET = 5_000
+JUDGING = "verdict", "importance"
+"""The phases of a run that serve its verdict, if it is not refined."""
 
 
 def trial(small, seed, derivatives=True, **settings):
@@ -19,30 +30,52 @@ def trial(small, seed, derivatives=True, **settings):
     # The lock cannot be pickled, so the model runs in this process.
     runs, lock = [], threading.Lock()
     problem = small.problem(derivatives, lambda: runs.append(lock))
-    return rml_darcy.sample(problem, seed=seed, workers=1, **settings), len(runs)
+    if small.forecast is None:
+        return rml_darcy.sample(problem, seed=seed, workers=1, **settings), len(runs)
+
+    # A `Problem` has no predictions, so this one is run as a site is.
+    posed, chosen = problem._pose(), Settings(methods=("rml",), seed=seed, **settings)
+    posed.model.forecast = small.forecast
+    job = Job(posed, chosen, "python", tomli_w.dumps({"sampling": asdict(chosen)}))
+    with tempfile.TemporaryDirectory() as folder:
+        execute(replace(job, predictions=(Prediction("peak"),)), Path(folder), Options(workers=1))
+        return rml_darcy.Result(Path(folder), kept=False), len(runs)
+
+
+def is_false(small, result):
+    return result.reliable and (not small.answerable or small.error(result) > 0.15)
 
 
 def row(name, seeds, derivatives):
     small, began = PROBLEMS[name], time.process_time()
-    settings = {} if derivatives else {"budget": 5_000}
+    settings = {} if derivatives else {"budget": BUDGET}
     results, runs = zip(*(trial(small, s, derivatives, **settings) for s in seeds), strict=True)
-    reliable = np.array([result.reliable for result in results])
-    errors = np.array([small.error(result) for result in results])
-    evidences = [abs((r.log_evidence or np.nan) - small.posterior[2]) for r in results]
+    reliable = [result for result in results if result.reliable]
+    evidences = [abs(r.log_evidence - small.posterior[2]) for r in reliable]
+    shares = [_judging_share(result) for result in reliable if result.method != "refined"]
+    refusals = [result.reason for result in results if not result.reliable]
     return {
         "Problem": name,
-        "Reliable": f"{reliable.sum()} of {len(seeds)}",
-        "Falsely": np.sum(reliable & (errors > 0.15 if small.answerable else True)),
-        "Worst reliable error": f"{errors[reliable].max():.3f}" if reliable.any() else "–",
+        "Reliable": len(reliable),
+        "Falsely": sum(is_false(small, result) for result in results),
+        "Unrefined": f"{len(shares)} ({max(shares):.0%})" if shares else 0,
+        "Worst error": f"{max(map(small.error, reliable)):.3f}" if reliable else "–",
+        "Worst log evidence": f"{max(evidences):.2f}" if reliable else "–",
+        "Median runs": f"{np.median(runs):,.0f}",
         "Most runs": f"{max(runs):,}",
-        "Worst log evidence": f"{max(evidences):.2f}",
-        "CPU seconds a run": f"{(time.process_time() - began) / len(seeds):.1f}",
-        "A refusal": next((r.reason for r in results if not r.reliable), ""),
+        "CPU seconds": f"{(time.process_time() - began) / len(seeds):.1f}",
+        "Failures named": sum("model fails" in reason for reason in refusals),
+        "A refusal": next(iter(refusals), ""),
     }
 
 
+def _judging_share(result):
+    phases = result.summary["evaluations"]["phases"]
+    return sum(phases[x]["forward"] for x in JUDGING if x in phases) / result.evaluations
+
+
 def main(arguments):
-    seeds = range(1, arguments.seeds + 1)
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     for number, name in enumerate(arguments.problems or PROBLEMS):
         lines = table([row(name, seeds, not arguments.forward_only)]).splitlines()
         print(*lines[2 * bool(number) :], sep="\n", flush=True)
@@ -52,5 +85,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--forward-only", action="store_true", help="with a budget of 5,000 runs")
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--forward-only", action="store_true", help=f"within {BUDGET:,} runs")
     quietly(main, parser.parse_args())

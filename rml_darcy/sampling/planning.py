@@ -11,7 +11,7 @@ from rml_darcy.sampling.settings import Settings
 
 DEFAULT_BUDGET = 20_000
 """For a model without derivatives."""
-STARTS, FEWEST_STARTS = 24, 12
+STARTS = 16
 ITERATIONS = 15
 MOST_PARAMETERS = 40
 """Beyond about this many, importance sampling suits only a nearly linear model."""

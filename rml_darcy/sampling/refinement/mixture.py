@@ -1,42 +1,45 @@
 """Mixtures of Student's t distributions, and their fit to weighted points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import lgamma, log
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, softmax
+from scipy.special import softmax
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.resampling import systematic
 
 _SWEEPS = 12
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 2e-4
 
 
 @dataclass(frozen=True)
 class Component:
+    """Heavier in its tails than the Gaussian, but in many dimensions not by so much as to waste."""
+
     mean: Array
-    root: Array
-    """R, where R Rᵀ is the scale matrix."""
-    freedom: float
+    axes: Array
+    """The principal ones, as orthonormal rows."""
+    scales: Array
+
+    @property
+    def freedom(self) -> float:
+        return 4.0 + 2 * len(self.mean)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, (count, 1)))
-        return self.mean + stretch * rng.standard_normal((count, len(self.mean))) @ self.root.T
+        normal = rng.standard_normal((count, len(self.mean)))
+        return self.mean + (stretch * normal * self.scales) @ self.axes
 
     def log_density(self, points: Array) -> Array:
         nu, size = self.freedom, len(self.mean)
-        distance = np.sum(((points - self.mean) @ np.linalg.inv(self.root).T) ** 2, axis=1)
-        constant = gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi)
-        constant -= np.linalg.slogdet(self.root)[1]
+        standard = (points - self.mean) @ (self.axes.T / self.scales)
+        distance = np.einsum("ij,ij->i", standard, standard)
+        constant = lgamma((nu + size) / 2) - lgamma(nu / 2) - size / 2 * log(nu * np.pi)
+        constant -= np.log(self.scales).sum()
         density: Array = constant - (nu + size) / 2 * np.log1p(distance / nu)
         return density
-
-
-def student(mean: Array, covariance: Array) -> Component:
-    """Heavier in its tails than the Gaussian, but in many dimensions not by so much as to waste."""
-    values, vectors = np.linalg.eigh(covariance)
-    root = vectors * np.sqrt(values.clip(min=1e-15 * values.max()))
-    return Component(mean, root, 4.0 + 2 * len(mean))
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ class Mixture:
     shares: Array
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Independent points, so that the first few of them are a sample too."""
-        labels = rng.choice(len(self.shares), count, p=self.shares / self.shares.sum())
+        """Each component gets its share of the points. The first few of them are a sample too."""
+        labels = rng.permutation(systematic(self.shares, count, 1 - rng.random()))
         points = np.empty((count, len(self.components[0].mean)))
         for label in np.unique(labels):
             points[labels == label] = self.components[label].draw(np.sum(labels == label), rng)
@@ -57,6 +60,14 @@ class Mixture:
         for component, share in zip(self.components, self.shares / self.shares.sum(), strict=True):
             density = np.logaddexp(density, np.log(share) + component.log_density(points))
         return density
+
+
+def widened(mixture: Mixture) -> Mixture:
+    """For what lies just beyond the samples that it was fitted to, as where a ridge bends on."""
+    factor = 1 + 2 / np.sqrt(len(mixture.components[0].mean))
+    return Mixture(
+        [replace(c, scales=factor * c.scales) for c in mixture.components], mixture.shares
+    )
 
 
 def blend(*parts: tuple[float, Mixture]) -> Mixture:
@@ -71,11 +82,11 @@ def blend(*parts: tuple[float, Mixture]) -> Mixture:
 
 
 def fit(points: Array, weights: Array, count: int, rng: np.random.Generator) -> list[Component]:
-    """About `count` components, by expectation maximisation from well separated centres."""
-    whole = _fitted(points, weights, np.zeros((points.shape[1],) * 2))
+    """At most `count` components, by expectation maximisation from well separated centres."""
+    (whole,) = _fitted(points, weights[None], np.zeros((points.shape[1],) * 2))
     if count == 1:
         return [whole]
-    spherical = (points - whole.mean) @ np.linalg.inv(whole.root).T
+    spherical = (points - whole.mean) @ whole.axes.T / whole.scales
     distances = np.full((1, len(points)), 1e6)
     for _ in range(count):  # k-means++
         chances = weights * distances.min(axis=0) + 1e-300
@@ -83,38 +94,35 @@ def fit(points: Array, weights: Array, count: int, rng: np.random.Generator) -> 
         distances = np.vstack([distances, np.sum((spherical - centre) ** 2, axis=1)])
     belonging = distances[1:].argmin(axis=0) == np.arange(count)[:, None]
 
-    floor = 1e-4 * whole.root @ whole.root.T
+    floor = 1e-8 * (whole.axes.T * whole.scales**2) @ whole.axes
     for _ in range(_SWEEPS):
-        parts = [part for part in belonging * weights if _size(part) > points.shape[1] + 1]
-        if not parts:
+        parts = belonging * weights
+        parts = parts[parts.sum(axis=1) ** 2 > (points.shape[1] + 1) * np.sum(parts**2, axis=1)]
+        if not len(parts):
             return []
-        components = [_fitted(points, part, floor) for part in parts]
-        logs = [
-            np.log(p.sum()) + c.log_density(points) for p, c in zip(parts, components, strict=True)
-        ]
-        belonging = softmax(logs, axis=0)
+        components = _fitted(points, parts, floor)
+        logs = np.array([component.log_density(points) for component in components])
+        belonging = softmax(logs + np.log(parts.sum(axis=1, keepdims=True)), axis=0)
     return components
 
 
 def stack(components: Sequence[Component], points: Array, weights: Array) -> Mixture:
     """The shares that suit the points best. Components fitted to other points cannot overfit."""
-    logs = np.array([component.log_density(points) for component in components])
-    densities = np.exp(logs - logsumexp(logs, axis=0))
+    densities = softmax([component.log_density(points) for component in components], axis=0)
     shares = np.full(len(components), 1 / len(components))
-    for _ in range(4 * _SWEEPS):
+    for _ in range(3 * _SWEEPS):
         shares *= densities @ (weights / (shares @ densities + 1e-300)) / weights.sum()
-    kept = np.flatnonzero(shares > _NEGLIGIBLE)
+    # Every later point pays for each component kept, and in many dimensions dearly.
+    kept = np.flatnonzero(shares >= min(_NEGLIGIBLE * points.shape[1], shares.max()))
     return Mixture([components[k] for k in kept], shares[kept])
 
 
-def _fitted(points: Array, weights: Array, floor: Array) -> Component:
-    weights = weights / weights.sum()
-    deviations = points - weights @ points
-    covariance = (weights * deviations.T) @ deviations + floor
-    covariance += 1e-6 * np.diag(np.diag(covariance)) + 1e-24 * np.eye(len(covariance))
-    return student(weights @ points, covariance)
-
-
-def _size(weights: Array) -> float:
-    """The effective number of points."""
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.max() > 1e-150 else 0.0
+def _fitted(points: Array, weights: Array, floor: Array) -> list[Component]:
+    """One for each row of weights."""
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    means = weights @ points
+    deviations = points - means[:, None]
+    covariances = (weights[..., None] * deviations).swapaxes(1, 2) @ deviations + floor
+    values, vectors = np.linalg.eigh(covariances)
+    scales = np.sqrt(values.clip(min=1e-15 * values.max() + 1e-24))
+    return [Component(*each) for each in zip(means, vectors.swapaxes(1, 2), scales, strict=True)]
