@@ -9,7 +9,12 @@ from rml_darcy.darcy.site import Exchange, FixedHead, Flow, Flux
 
 
 def check_unique_head(mesh: Mesh, flow: Flow) -> None:
-    """Raises `InputError` unless something ties down the head in every connected part."""
+    """Raises `InputError` unless something ties down the head in every connected part.
+
+    A closed aquifer with storage is left to `transient.check`: its drawdowns are unique.
+    """
+    if is_closed(flow):
+        return
     part = mesh.parts()
     tied = np.zeros(part.max() + 1, dtype=bool)
     for condition in flow.boundaries.values():
@@ -25,6 +30,12 @@ def check_unique_head(mesh: Mesh, flow: Flow) -> None:
             f"flow.boundary: the head is not unique{where}, because fluxes alone fix it only up to"
             " a constant. Give one boundary a head, or a stage and a positive conductance."
         )
+
+
+def is_closed(flow: Flow) -> bool:
+    """Whether it is confined and transient, with no level given anywhere."""
+    levels = any(not isinstance(condition, Flux) for condition in flow.boundaries.values())
+    return flow.storage is not None and flow.bottom is None and not levels
 
 
 def datum(mesh: Mesh, flow: Flow) -> float:

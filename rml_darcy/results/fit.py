@@ -172,10 +172,15 @@ def _warnings(file: h5py.File) -> Iterator[str]:
                 " the mesh, or state the real boundary."
             )
     if "maps/ran_dry" in file:
-        for name, share in zip(scenario_names(file), file["maps/ran_dry/mean"][:], strict=False):
+        means = (file[f"maps/{key}/mean"][:] for key in ("ran_dry", "dry", "shortfall"))
+        for name, share, area, short in zip(scenario_names(file), *means, strict=True):
             if share > 0:
-                when = f" under {name}" if name else ""
-                yield f"The aquifer runs dry in places{when}, in {100 * share:.3g}% of the samples."
+                yield (
+                    f"The aquifer or a well runs dry{f' under {name}' if name else ''}, in"
+                    f" {100 * share:.3g}% of the samples. On average {100 * area:.2g}% of the area"
+                    f" is dry, and {100 * short:.2g}% of the stated extraction is not met. Where it"
+                    " is dry, a head is no water level."
+                )
 
 
 def _shares(file: h5py.File) -> dict[str, dict[str, float]]:

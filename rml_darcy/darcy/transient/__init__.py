@@ -1,7 +1,7 @@
 """Flow in time, under a water table, by rivers that lose contact, and into the bore of a well."""
 
-from rml_darcy.darcy.transient.checks import check
+from rml_darcy.darcy.transient.checks import check, doubts
 from rml_darcy.darcy.transient.maps import series
 from rml_darcy.darcy.transient.model import TransientModel, needed
 
-__all__ = ["TransientModel", "check", "needed", "series"]
+__all__ = ["TransientModel", "check", "doubts", "needed", "series"]

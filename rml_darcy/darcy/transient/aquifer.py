@@ -8,8 +8,9 @@ from scipy import sparse
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import quadrature
+from rml_darcy.darcy.flow import is_closed
 from rml_darcy.darcy.linalg.rows import SparseRows
-from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.parameters.layout import Affine, Layout
 from rml_darcy.darcy.quantities import History, Quantity, Steps, typical
 from rml_darcy.darcy.site import Exchange, FixedHead, Flux, Site
 from rml_darcy.darcy.space import Space
@@ -82,6 +83,13 @@ class Aquifer:
         """∫ c φⱼ ∂φᵢ along each axis."""
         return [self.matrices.form(self.conducting, (d, self.cells.probe)) for d in self._slopes]
 
+    @cached_property
+    def base_at_dofs(self) -> Affine | None:
+        if self.flow.bottom is None:
+            return None
+        dofs, points = self.space.dofs_on(self.space.mesh.cells)
+        return self.layout.affine(self.flow.bottom, points[np.argsort(dofs)])
+
     def exchange_form(self, stress: Stress) -> SparseRows:
         if stress not in self._exchange_forms:
             probe = stress.over.probe
@@ -106,6 +114,8 @@ class Aquifer:
             if not isinstance(condition, Flux):
                 level = condition.head if isinstance(condition, FixedHead) else condition.stage
                 levels.append(level.values[0] if isinstance(level, Steps) else level)
+        if is_closed(self.flow):
+            return 0.0  # only drawdowns are asked of it, so any level serves
         same = levels and all(is_even(level) and level == levels[0] for level in levels)
         return levels[0] if same else None
 

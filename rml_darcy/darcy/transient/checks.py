@@ -1,17 +1,26 @@
-"""Refusals of sites whose statement of time or of the water table cannot hold."""
+"""Refusals and doubts of what a site states of time and of the water table."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.darcy.flow import is_closed
 from rml_darcy.darcy.quantities import History, Steps, typical
-from rml_darcy.darcy.site import DrawdownAt, Exchange, FixedHead, Site
+from rml_darcy.darcy.site import DrawdownAt, Exchange, FixedHead, Flux, HeadAt, Site
+from rml_darcy.darcy.transient.stresses import wells
+
+_NEAREST = 0.5
+"""How near a reading may be to a pumped well, as a share of the longest edge of the well's cell."""
 
 
 def check(site: Site) -> None:
     """Raises `InputError` with the cause. Any site may be given, a steady one too."""
     _check_time(site)
     _check_water_table(site)
+    if is_closed(site.flow):
+        _check_closed(site)
     for name, condition in site.flow.boundaries.items():
         if isinstance(condition, Exchange) and condition.bed is not None:
             points = site.mesh.points[np.unique(condition.simplices)]
@@ -20,6 +29,49 @@ def check(site: Site) -> None:
                     f"flow.boundary.{name}: the bed is above the stage {where}, so the river "
                     "would take water from a dry aquifer. For a drain, give bed = stage"
                 )
+
+
+def doubts(site: Site) -> Iterator[str]:
+    """Of readings in time that lie too near a pumped well for the mesh."""
+    flow, mesh, gauges = site.flow, site.mesh, site.gauges
+    if flow.storage is None and flow.specific_yield is None:
+        return
+    for well, scenarios in wells(flow).items():
+        read = np.isin(gauges.kind, ["head", "drawdown"]) & np.isin(gauges.scenario, [*scenarios])
+        distances = np.linalg.norm(gauges.points[read] - well.at, axis=1)
+        if well.radius:
+            distances = distances[distances > well.radius * (1 + 1e-6)]
+        corners = mesh.points[mesh.cells[mesh.place(np.array([well.at]))[0][0]]]
+        size = np.linalg.norm(corners[:, None] - corners, axis=2).max()
+        nearest, name = distances.min(initial=np.inf), well.name or well.at
+        if nearest < 1e-6 * size:
+            yield (
+                f"the well {name} is itself read but has no radius, so its computed level depends "
+                "on the mesh. Give it a radius, and perhaps a skin"
+            )
+        elif nearest < _NEAREST * size:
+            yield (
+                f"a reading lies {nearest:.3g} from the well {name}, where the mesh's edges are "
+                f"{size:.3g} long, so its drawdown is computed poorly. Refine the mesh there: "
+                "with mesh.size in place of mesh.cells, it is graded towards the wells"
+            )
+
+
+def _check_closed(site: Site) -> None:
+    flow = site.flow
+    given = [flow.recharge, *(c.flux for c in flow.boundaries.values() if isinstance(c, Flux))]
+    starting = [x.values[0] if isinstance(x, Steps) else x for x in given]
+    starting += [well.rate for well in wells(flow) if not isinstance(well.rate, Steps)]
+    if site.gauges.is_head.any() or any(isinstance(x, HeadAt) for x in site.predictions.values()):
+        cause = "nothing sets the level from which the heads start"
+    elif any(x != 0 for x in starting):
+        cause = "water flows in or out before the first step, so there is no steady start"
+    else:
+        return
+    raise InputError(
+        f"flow.boundary: the head is not unique, as the aquifer is closed and {cause}. Give one "
+        "boundary a head, as in outline = { head = 0 }, or a stage and a positive conductance"
+    )
 
 
 def _check_time(site: Site) -> None:

@@ -7,12 +7,17 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.site import Gauges, Site
 from rml_darcy.darcy.transient.bores import Bores
-from rml_darcy.darcy.transient.levels import START
+from rml_darcy.darcy.transient.levels import START, value_of
 from rml_darcy.darcy.transient.readings import Readings, time_of
 from rml_darcy.darcy.transient.requests import DRY, SHORTFALL, STORAGE
+from rml_darcy.darcy.transient.tape import Traced, on_rows
 from rml_darcy.darcy.transient.unbounded import other_outline
 
 _CURVE_POINTS = 80
+_EMPTY = 0.02
+"""A bore is dry with less water than this in it, as a share of `Aquifer.scale`."""
+_SHORT = 1e-3
+"""The share of their stated rate by which wells may fall short unremarked."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +76,11 @@ class Maps:
         if site.flow.bottom is not None:
             changes = np.concatenate([aquifer.changes(s) for s in range(self._scenarios)])
             moments = np.unique([START, last, *changes[changes < last]])
-            self._dryness = Readings(
-                bores, self._everywhere(np.full((2, 2), np.nan), [DRY, SHORTFALL], moments)
-            )
+            pumped = np.reshape([well.at for well in bores.wells], (-1, 2))
+            asked = np.vstack([np.full((2, 2), np.nan), pumped])
+            terms = [DRY, SHORTFALL] + [""] * len(pumped)
+            self._dryness = Readings(bores, self._everywhere(asked, terms, moments))
+            self._bore_bases = aquifer.layout.affine(site.flow.bottom, pumped)
 
         self._curves = None
         if (curves := series(gauges)) is not None:
@@ -106,8 +113,7 @@ class Maps:
             key = "budget/storage" if term == STORAGE else f"budget/{term}"
             found[key] = found.get(key, 0) + budget[..., number]
         if self._dryness is not None:
-            worst = self._dryness.of_stack(p).reshape(len(p), self._scenarios, -1, 2).max(axis=2)
-            found["dry"], found["shortfall"] = np.moveaxis(worst.round(9).clip(min=0), 2, 0)
+            found |= self._how_dry(self._dryness, p)
         if self._curves is not None:
             found["series"] = self._curves.of_stack(p).reshape(len(p), -1, _CURVE_POINTS)
         if self._outlines:
@@ -115,6 +121,17 @@ class Maps:
             found["boundary_effect"] = np.zeros((len(p), len(self._felt)))
             found["boundary_effect"][:, self._felt] = (own - other) / 2
         return found
+
+    def _how_dry(self, dryness: Readings, p: Array) -> dict[str, Array]:
+        """For each sample and scenario, at the worst of the moments."""
+        bores = len(self._bore_bases.constant)
+        values = dryness.of_stack(p).reshape(len(p), self._scenarios, -1, 2 + bores)
+        dry, shortfall = np.moveaxis(values[..., :2].max(axis=2).round(9).clip(min=0), 2, 0)
+        bases = on_rows(lambda x: value_of(self._bore_bases, Traced(x)).value, p, bores)
+        columns = values[..., 2:].min(axis=2) - bases[:, None]
+        emptied = (columns < _EMPTY * dryness.aquifer.scale).any(axis=2)
+        ran_dry = 1.0 * ((dry > 0) | (shortfall > _SHORT) | emptied)
+        return {"dry": dry, "shortfall": shortfall, "ran_dry": ran_dry}
 
 
 def _rows(gauges: Gauges, rows: Indices | Mask) -> Gauges:

@@ -65,7 +65,8 @@ class TransientModel(Model):
     def forecast(self, p: Array) -> Array:
         if self._forecasts is None:
             return np.empty((len(p), 0))
-        return _failed_as_nan(self._forecasts.of_stack(p))
+        found = self._forecasts.of_stack(p)  # a scenario that fails spoils no other
+        return np.where(np.isfinite(found), found, np.nan)
 
     def maps(self, p: Array) -> dict[str, Array]:
         self._maps = self._maps or Maps(self.site, self._bores)

@@ -1,19 +1,23 @@
 """The head that balances every dof, by Newton's method, with its exact derivative."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.transient.balance import Balance, Forcing
 from rml_darcy.darcy.transient.matrices import Factors
-from rml_darcy.darcy.transient.tape import Traced, derived
+from rml_darcy.darcy.transient.tape import Traced, derived, on_lanes
 
 _TOLERANCE = 1e-8
 """On the last correction, as a share of `Aquifer.scale`. What is left is far smaller."""
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 100
 _MOST_HALVINGS = 12
+_NEAR = 0.01
+"""The width in which a head is near the base, as a share of `Aquifer.scale`."""
+_STRIDE = 1.0
+"""The most by which asinh(thickness / that width) moves in one iteration."""
 
 
 def balanced_head(
@@ -48,9 +52,10 @@ def balanced_head(
         np.where(free, aquifer.high if guess is None else guess, known.fixed_heads(plain).value)
         * lanes
     )
+    limited = partial(_limited, known, plain)
     if guess is None:
-        u += factorised(u, frozen=True).solve(residual(u))
-    u = _iterate(u, residual, factorised, _TOLERANCE * aquifer.scale)
+        u += limited(u, factorised(u, frozen=True).solve(residual(u)))
+    u = _iterate(u, residual, factorised, limited, _TOLERANCE * aquifer.scale)
     if not balance.p.varies:
         return Traced(u)
 
@@ -65,29 +70,58 @@ def balanced_head(
     )
 
 
+def _limited(balance: Balance, forcing: Forcing, u: Array, step: Array) -> Array:
+    """Near the base nothing is linear, so a head may near it and leave it only by factors.
+
+    A well that would overdraw shortens the whole step, since all heads follow from its rate. After
+    that, each dof is held back by itself.
+    """
+    aquifer = balance.aquifer
+    if aquifer.base_at_dofs is None:
+        return step
+
+    def allowed(above: Array, change: Array) -> Array:
+        width = _NEAR * aquifer.scale
+        level = np.arcsinh(above / width)
+        return change.clip(*(width * np.sinh(level + way) - above for way in (-_STRIDE, _STRIDE)))
+
+    length = np.ones(1)
+    for well, rate in forcing.levels.items():
+        if well.term == "wells" and well.base is not None:
+            head, change = (on_lanes(well.probe.times)(x) for x in (u, step))
+            above = head - balance.value(well.base).value
+            pumps = (rate.value < 0) & (above > 0) & (change != 0)
+            length = np.minimum(length, np.where(pumps, allowed(above, change) / change, 1))
+    return allowed(u - balance.value(aquifer.base_at_dofs).value, length * step)
+
+
 def _iterate(
     u: Array,
     residual: Callable[[Array], Array],
     factorised: Callable[[Array], Factors],
+    limited: Callable[[Array, Array], Array],
     tolerance: float,
 ) -> Array:
     """Each lane goes its own way, and is left alone once it has converged or failed.
 
-    A step is halved until the next correction, by the same factors, is the smaller: Deuflhard's
-    test, which needs no common unit for the residuals of large and small cells.
+    A step that `limited` leaves whole is halved until the next correction, by the same factors, is
+    the smaller: Deuflhard's test, which needs no common unit for the residuals of large and small
+    cells.
     """
     left, going = residual(u), np.isfinite(u).all(axis=0)
     for _ in range(_MOST_ITERATIONS):
         factors = factorised(u)
-        step = np.where(going, factors.solve(left), 0)
-        size, length = np.linalg.norm(step, axis=0), np.ones(len(going))
+        newton = np.where(going, factors.solve(left), 0)
+        step = limited(u, newton)
+        whole = (step == newton).all(axis=0)
+        size, length = np.linalg.norm(newton, axis=0), np.ones(len(going))
         for _ in range(_MOST_HALVINGS):
             trial = u + length * step
             left = residual(trial)
             correction = factors.solve(left)
             done = going & (length == 1) & (np.abs(correction).max(axis=0) <= tolerance)
             better = np.linalg.norm(correction, axis=0) <= (1 - length / 4) * size
-            worse = going & ~done & ~better & np.isfinite(size)
+            worse = going & whole & ~done & ~better & np.isfinite(size)
             if not worse.any():
                 break
             length = np.where(worse, length / 2, length)

@@ -41,7 +41,7 @@ def settle_repeats(table: Table, section: ObservationsSection) -> None:
     series = _series(table)
     again = (np.bincount(series)[series] > 1) & np.isin(table.data["kind"], (*LEVELS, "flow"))
     in_time = has_elapsed_times(table) and len(set(table.cells["time"][again])) > 1
-    if in_time and section.repeats is None and "drawdown" in table.data["kind"]:
+    if in_time and section.repeats is None and _is_a_record(table, series):
         raise table.error(
             f"{table.column('time').heading!r} makes a series in time, {NO_STORAGE}. Set it, or "
             f'take each well\'s mean with {table.key}.repeats = "mean"'
@@ -61,6 +61,12 @@ def settle_repeats(table: Table, section: ObservationsSection) -> None:
         table.columns |= {role: table.column(role) for role in ("date", "time") if role in table}
     elif section.repeats != "keep":
         _choose_date(table, datetime.fromisoformat(section.repeats))
+
+
+def _is_a_record(table: Table, series: Indices) -> bool:
+    """Whether times are surely meant to be modelled, and are not those of a survey or two."""
+    times = np.bincount(series[first_of(series_of(series, table.cells["time"]))])
+    return bool(table.conventions.time_unit or "drawdown" in table.data["kind"] or times.max() > 2)
 
 
 def _average(table: Table, series: Indices) -> None:

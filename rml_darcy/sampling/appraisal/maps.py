@@ -121,6 +121,4 @@ def _solve(problem: PosedProblem, x: Array) -> dict[str, Array]:
         found.setdefault("drawdown", head[:, :1] - head)
     if "boundary_effect" in found:
         found["boundary_effect"] = np.abs(found["boundary_effect"])
-    if "dry" in found:
-        found["ran_dry"] = 1.0 * ((found["dry"] > 0) | (found["shortfall"] > 1e-3))
     return found

@@ -143,3 +143,11 @@ def test_the_implicit_steps_hold_for_every_mode_at_every_time(seed):
         later = readings > change
         exact = -np.expm1(-np.outer(readings[later] - change, rates))
         assert np.abs((weights @ (1 - left))[later] / exact - 1).max() < steps.TOLERANCE
+
+
+@pytest.mark.parametrize("prior", [None, RangePrior(1e-9, (100.0, 100.0), mean=np.log(T))])
+def test_a_closed_aquifer_follows_theis_and_then_empties_evenly(modelled, median, graded, prior):
+    readings = [("drawdown", (30.0, 0.0), t) for t in (0.001, 0.01, 2 * STOP)]
+    model = modelled(graded(500), {}, readings, T, prior, storage=S, scenarios=((PUMPED,),))
+    exact = [hantush(30, 0.001), hantush(30, 0.01), Q * STOP / (S * 1000**2)]
+    assert median(model) == pytest.approx(exact, rel=3e-3)
