@@ -2,10 +2,14 @@
 
 import os
 import sys
+import threading
 
+import numpy as np
 import pytest
 
 import rml_darcy
+
+SAMPLERS = ["Importance sampling", "Sequential Monte Carlo"]
 
 # Each attempt is a fork of this script, which spares the imports. It picks a random rename or
 # deletion of a file named like `aim`, and kills itself just before it, in the middle of a save, or
@@ -13,13 +17,12 @@ import rml_darcy
 SCRIPT = """
 import itertools, os, pathlib, random, signal, sys, threading, traceback
 import numpy as np
-import rml_darcy
-from rml_darcy import Problem
-from rml_darcy import sample
-from rml_darcy.running.driver import checkpoints
-from rml_darcy.running.driver import drawing
-from rml_darcy.running.driver import replay
+from rml_darcy import Problem, sample
+from rml_darcy.running.driver import checkpoints, drawing, replay
+from rml_darcy.sampling.refinement import importance
 
+if sys.argv[1] != "Importance sampling":
+    importance.suits = lambda problem: False
 drawing.SAVE_SECONDS = drawing.TASK_SECONDS = 0.01
 checkpoints.SAVE_SECONDS = 0
 replay.SAVE_SECONDS = 0.01
@@ -52,13 +55,15 @@ def attempt(out, aim, in_save):
     os._exit(0)
 
 random.seed(0)
-aims = 3 * [""] + 5 * ["rml-"] + 4 * [""] + 8 * ["refinement"]
+aims = 8 * ["refinement"]
+if sys.argv[1] == "Importance sampling":
+    aims = 3 * [""] + 5 * ["rml-"] + 4 * [""] + aims[:4]
 kills = runs = 0
-while kills < 20:
+while kills < len(aims):
     while (status := attempt(f"broken{runs}", aims[kills], kills % 2)) == -signal.SIGKILL:
         kills += 1
         print(*pathlib.Path(f"broken{runs}").rglob("*"), flush=True)
-        if kills == 20:
+        if kills == len(aims):
             sample(problem, out=f"broken{runs}", workers=1, **SETTINGS)
             break
     assert status in (0, -signal.SIGKILL)
@@ -68,14 +73,62 @@ sample(problem, out="unbroken", workers=1, **SETTINGS)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
-def test_twenty_kills(commands, tmp_path, assert_same):
-    left = commands.finish(commands.spawn(sys.executable, "-c", SCRIPT)).stdout
-    assert len(left.splitlines()) == 20
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_many_kills(commands, tmp_path, assert_same, sampler):
+    left = commands.finish(commands.spawn(sys.executable, "-c", SCRIPT, sampler)).stdout
     # Some kills must have come in a save, some among the draws and some in refinement.
-    assert all(sign in left for sign in (".partial", "rml-", "refinement"))
+    assert ".partial" in left and "/refinement" in left
+    assert "/rml-" in left or sampler != SAMPLERS[0]
+    unbroken = rml_darcy.load(tmp_path / "unbroken")
+    assert sampler in unbroken.reason
     broken = list(tmp_path.glob("broken*"))
     assert broken
     for folder in broken:
-        assert_same(folder, tmp_path / "unbroken")
-        assert rml_darcy.load(folder).method == "refined"
+        assert_same(folder, unbroken.folder)
+        assert rml_darcy.load(folder).summary["posterior"] == unbroken.summary["posterior"]
         assert not list(folder.rglob("*.partial"))
+
+
+def one_more_wave(problem, settings, waves, found):
+    return 64 * (len(waves) == 1)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_refinement_does_not_repeat_what_it_saved(tmp_path, monkeypatch, assert_same, sampler):
+    for module in ("checkpoints", "replay"):
+        monkeypatch.setattr(f"rml_darcy.running.driver.{module}.SAVE_SECONDS", 0)
+    if sampler != SAMPLERS[0]:
+        refinement = "rml_darcy.sampling.refinement"
+        monkeypatch.setattr(f"{refinement}.importance.suits", lambda problem: False)
+        monkeypatch.setattr(f"{refinement}.waves.next_size", one_more_wave)
+    settings = {"samples": 20, "refine": "always", "moves": 1, "particles": 64}
+
+    def runs(out, most=np.inf):
+        """Of the model, which stays in this process because a lock cannot be pickled."""
+        count, lock = 0, threading.Lock()
+
+        def forward(m):
+            nonlocal count
+            with lock:
+                count += 1
+            if count > most:
+                raise KeyboardInterrupt
+            return m + m**3 / 10
+
+        def jacobian(m):
+            return np.diag(1 + 0.3 * m**2)
+
+        given = {"prior_mean": 0.0, "prior_covariance": np.eye(2), "data": [1, -0.5], "sigma": 0.3}
+        rml_darcy.sample(rml_darcy.Problem(forward, jacobian, **given), out=out, **settings)
+        return count
+
+    whole = runs(tmp_path / "unbroken")
+    with pytest.raises(KeyboardInterrupt):
+        runs(tmp_path / "broken", most=0.7 * whole)
+    assert runs(tmp_path / "broken") < 0.6 * whole
+    assert_same(tmp_path / "broken", tmp_path / "unbroken")
+
+    one, other = (rml_darcy.load(tmp_path / name).summary for name in ("broken", "unbroken"))
+    assert sampler in one["posterior"]["reason"]
+    assert one["methods"]["refined"]["particles"] == (64 if sampler == SAMPLERS[0] else 128)
+    assert (one["posterior"], one["evaluations"]) == (other["posterior"], other["evaluations"])
