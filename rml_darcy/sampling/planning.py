@@ -41,7 +41,8 @@ def allowance(problem: PosedProblem, settings: Settings) -> float:
 
 def jacobian_runs(problem: PosedProblem) -> int:
     """At a new point."""
-    return 1 + len(problem.prior.mean) * problem.model.differenced
+    directions = min(problem.prior.dimension, len(problem.prior.mean))
+    return 1 + directions * problem.model.differenced
 
 
 def size_warning(problem: PosedProblem) -> str:
