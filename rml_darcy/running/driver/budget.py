@@ -22,6 +22,8 @@ from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.sampling import planning
 from rml_darcy.sampling.counting import Meter
 from rml_darcy.sampling.findings import Findings
+from rml_darcy.sampling.methods import RML
+from rml_darcy.sampling.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class _Series:
     """What a folder's importance sampling was last given."""
 
     samples: int
-    """More draws would change its points."""
+    converged: bool
+    """Whether any of those draws did."""
+    unused: int
+    """The ledger's runs that were given up for more draws."""
     budget: int
     checks: int
     """The runs that were kept back from that."""
@@ -61,29 +66,40 @@ def plan(job: Job, folder: Folder, ledger: Ledger | None, overwrite: bool) -> Jo
             " pass --overwrite."
         )
     settings = planning.planned(job.problem, job.settings, job.reserved)
-    samples = series.samples if series else max(settings.samples, held)
+    samples = _draws(job, settings, series) if series else max(settings.samples, held)
     return replace(job, settings=replace(settings, samples=min(samples, job.settings.samples)))
+
+
+def _draws(job: Job, settings: Settings, series: _Series) -> int:
+    """More draws change the series. That pays only if the last budget let none of them converge."""
+    if series.converged or job.settings.budget < 2 * series.budget:
+        return series.samples
+    affordable = (job.settings.budget - series.budget) / planning.allowance(job.problem, settings)
+    return series.samples + min(settings.samples, max(0, int(affordable) - 1))
 
 
 def limited(run: Run, file: h5py.File, findings: Findings) -> Findings:
     """The findings, with what is left of the budget. The draws' runs must be recorded already."""
-    settings, checks = run.job.settings, run.job.reserved
-    file.attrs["series"] = json.dumps(
-        asdict(_Series(settings.samples, settings.budget + checks, checks))
-    )
-    findings = replace(findings, runs=settings.budget - evaluations.of_draws(file))
+    settings, checks, earlier = run.job.settings, run.job.reserved, _stored(file)
+    lost = earlier.unused if earlier else 0
+    if earlier and earlier.samples != settings.samples:
+        lost = evaluations.recorded(file, "importance")
+    converged = RML.group not in file or bool(file[RML.group]["converged"][:].any())
+    series = _Series(settings.samples, converged, lost, settings.budget + checks, checks)
+    file.attrs["series"] = json.dumps(asdict(series))
+    left = settings.budget - evaluations.recorded(file, "draws", "map point", "sn")
     if run.ledger:
-        return findings
+        return replace(findings, runs=left - lost)
 
     # A rehearsal without workers shows which of the saved tasks are still of use.
     memo = Memo(run.folder.journal)
     reused, unused = Meter(memo), run.map("abandoned")
     with suppress(Unsaved, SolveError):
-        _ = replace(findings, sampling=reused).importance_sample
+        _ = replace(findings, sampling=reused, runs=left).importance_sample
     forward, derivatives = memo.spent()
     unused.forward, unused.derivatives = forward - reused.forward, derivatives - reused.derivatives
     meter = run.meters["importance"] = Meter(Memo(run.folder.journal, run.pool.map))
-    return replace(findings, sampling=meter, runs=findings.runs - unused.forward)
+    return replace(findings, sampling=meter, runs=left - unused.forward)
 
 
 def refine(run: Run, findings: Findings) -> refinement.Outcome:

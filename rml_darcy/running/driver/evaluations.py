@@ -15,10 +15,10 @@ def record(run: Run, file: h5py.File) -> None:
     file.attrs["evaluations"] = json.dumps(_counts(run, file))
 
 
-def of_draws(file: h5py.File) -> int:
-    """The recorded runs of RML and stochastic Newton."""
+def recorded(file: h5py.File, *phases: str) -> int:
+    """Their forward runs together."""
     counts = json.loads(file.attrs["evaluations"])
-    return sum(counts[phase]["forward"] for phase in counts.keys() & {"draws", "map point", "sn"})
+    return sum(counts[phase]["forward"] for phase in phases if phase in counts)
 
 
 def _counts(run: Run, file: h5py.File) -> Counts:
