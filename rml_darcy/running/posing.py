@@ -16,6 +16,7 @@ from rml_darcy.models.problem import Problem
 from rml_darcy.results.folder import Folder
 from rml_darcy.running.console import Console
 from rml_darcy.running.driver import Options, one_thread
+from rml_darcy.running.driver.budget import check_enough
 from rml_darcy.running.executors.cores import cores
 from rml_darcy.running.slow.duration import announce
 from rml_darcy.running.slow.ledger import Ledger
@@ -30,7 +31,10 @@ def with_derivatives(problem: Problem, settings: Settings, options: Options, kep
     """Checks the functions here, in this process."""
     start = time.perf_counter()
     with one_thread(), counting(settings.budget or np.inf) as checks:
-        posed = problem._pose()
+        try:
+            posed = problem._pose()
+        finally:  # the checks take a spent budget for a failure of the model
+            check_enough(settings.budget, checks.forward)
         probe = _probe(posed) if kept else {}
         if kept:
             probe["probe/predicted"] = posed.predict(probe["probe/m"][None])[0]

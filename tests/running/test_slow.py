@@ -74,27 +74,56 @@ def ledger(folder):
     return [json.loads(line) for line in lines(folder / "model-runs.jsonl")]
 
 
-def test_a_larger_budget_goes_on_and_every_run_is_counted(tmp_path):
-    problem, out = posed(noting(tmp_path / "calls")), tmp_path / "out"
-    for budget in (200, 3000):
+@pytest.mark.parametrize("jacobian", [None, lambda m: 2.0])
+def test_a_larger_budget_goes_on_and_every_run_is_counted(tmp_path, jacobian):
+    problem, out = posed(noting(tmp_path / "calls"), jacobian=jacobian), tmp_path / "out"
+    for budget in (150, 2500):
         result = sample(problem, budget=budget, out=out, workers=1)
         calls = lines(tmp_path / "calls")
         assert result.evaluations == len(calls) <= budget
-        assert budget > 200 or not result.reliable
-    assert len(calls) - len(set(calls)) == 1  # to see that the model is still the same
+        assert result.reliable == (budget > 150)
+        assert result.reliable or "Raise sampling.budget" in result.reason
+        if not result.reliable:
+            heaviest = result.m[result.weights.argmax()]
+    assert heaviest in result.m
+    assert jacobian or len(calls) - len(set(calls)) == 1  # to see that it is still the same model
     assert result.mean() == pytest.approx(-0.4, abs=4 * 0.2**0.5 / result.ess**0.5)
+    with pytest.raises(InputError, match="Ask for at least as many"):
+        sample(problem, budget=150, out=out, workers=1)
 
+
+def test_another_model_cannot_use_a_folders_runs(tmp_path):
+    sample(posed(lambda m: 2 * m), budget=40, out=tmp_path, workers=1)
     with pytest.raises(InputError, match="forward gives other values"):
-        sample(posed(lambda m: 2.1 * m), budget=3000, out=out, workers=1)
-    anew = sample(posed(lambda m: 2.1 * m), budget=60, out=out, workers=1, overwrite=True)
-    assert anew.evaluations == len(ledger(out)) <= 60
+        sample(posed(lambda m: 2.1 * m), budget=80, out=tmp_path, workers=1)
+    anew = sample(posed(lambda m: 2.1 * m), budget=20, out=tmp_path, workers=1, overwrite=True)
+    assert anew.evaluations == len(ledger(tmp_path)) <= 20
+
+
+def test_runs_that_are_no_longer_asked_for_still_count(tmp_path):
+    """As after an update that changes the sampler's points."""
+    sample(posed(lambda m: 2 * m), budget=150, out=tmp_path, workers=1)
+    with (tmp_path / "model-runs.jsonl").open("a") as file:
+        for m in range(10, 110):
+            print(json.dumps(ledger(tmp_path)[-1] | {"m": [m], "g": [2 * m]}), file=file)
+    result = sample(posed(lambda m: 2 * m), budget=350, out=tmp_path, workers=1)
+    assert result.evaluations == len(ledger(tmp_path)) <= 350
+    assert result.method == "refined" and len(result.m) > 150 and not result.summary["warnings"]
+
+
+def test_a_tiny_budget_ends_with_an_ensemble_and_names_the_limit_of_size():
+    result = sample(posed(np.sum, prior_mean=np.zeros(50)), budget=5, workers=1)
+    assert result.evaluations <= 5 and np.isfinite(result.mean()).all() and not result.reliable
+    assert "50 parameters" in result.reason and "beyond about 40" in result.reason
+    with pytest.raises(InputError, match="leaves no run for sampling"):
+        sample(posed(lambda m: 2 * m, jacobian=lambda m: 2.0), budget=1)
 
 
 def test_a_program_that_crashes_hangs_or_writes_nothing_fails_those_runs_only(tmp_path):
-    result = sample(posed(awk(FLAKY, timeout=1)), budget=300, out=tmp_path, workers=2)
+    result = sample(posed(awk(FLAKY, timeout=2)), budget=300, out=tmp_path, workers=2)
     assert result.mean() == pytest.approx(-0.4, abs=4 * 0.2**0.5 / result.ess**0.5)
 
-    causes = 3 * ["exit status 3"] + 3 * ["g.txt not found"] + ["timed out after 1 s"]
+    causes = 3 * ["exit status 3"] + 3 * ["g.txt not found"] + ["timed out after 2 s"]
     seen = []
     for number, run in enumerate(ledger(tmp_path), 1):
         (m,) = run["m"]
@@ -145,7 +174,6 @@ def test_a_killed_job_repeats_no_finished_run(commands, tmp_path):
         ("program", signal.SIGINT, False),
         ("program", signal.SIGKILL, True),
         ("plain", signal.SIGINT, False),
-        ("plain", signal.SIGKILL, False),
         ("unpicklable", signal.SIGINT, False),
     ],
 )

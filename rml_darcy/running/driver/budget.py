@@ -54,11 +54,7 @@ def plan(job: Job, folder: Folder, ledger: Ledger | None, overwrite: bool) -> Jo
     if series and not ledger:  # each call checks the derivatives again
         spent = series.budget
         job = replace(job, reserved=series.checks + job.reserved * (budget != series.budget))
-    if budget <= job.reserved:
-        raise InputError(
-            f"sampling.budget = {budget:,} leaves no run for sampling: checks of the model take"
-            f" {job.reserved:,}. An exact answer takes a thousand runs or more."
-        )
+    check_enough(budget, job.reserved)
     if budget < spent and not (series and budget == series.budget):
         raise InputError(
             f"{folder.path} holds the results of up to {spent:,} runs of the model, and"
@@ -68,6 +64,14 @@ def plan(job: Job, folder: Folder, ledger: Ledger | None, overwrite: bool) -> Jo
     settings = planning.planned(job.problem, job.settings, job.reserved)
     samples = _draws(job, settings, series) if series else max(settings.samples, held)
     return replace(job, settings=replace(settings, samples=min(samples, job.settings.samples)))
+
+
+def check_enough(budget: int, checks: int) -> None:
+    if 0 < budget <= checks:
+        raise InputError(
+            f"sampling.budget = {budget:,} is spent on checking the model, and leaves no run for"
+            " sampling. An exact answer takes a thousand runs or more."
+        )
 
 
 def _draws(job: Job, settings: Settings, series: _Series) -> int:
