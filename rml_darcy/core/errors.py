@@ -17,6 +17,10 @@ class WorkerDied(RunError):
     """A worker process ended in the middle of a task."""
 
 
+class BudgetSpent(Exception):
+    """A new run of the model was refused. No sampler may take that for a failure of the model."""
+
+
 class ProgramError(RunError):
     """One run of a user's program failed. The message ends with the last lines of its log."""
 

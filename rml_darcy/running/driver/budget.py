@@ -6,18 +6,20 @@ settings or another version may ask for other points: the runs that then go unus
 """
 
 import json
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import h5py
 
-from rml_darcy.core.errors import InputError, SolveError
+from rml_darcy.core.errors import BudgetSpent, InputError, SolveError
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
-from rml_darcy.running.driver import evaluations, refinement
-from rml_darcy.running.driver.memo import Memo, Unsaved
+from rml_darcy.running.driver import evaluations
+from rml_darcy.running.driver.checkpoints import journal_name
+from rml_darcy.running.driver.memo import Memo
 from rml_darcy.running.driver.run import Run
-from rml_darcy.running.slow.dispatch import BudgetSpent
 from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.sampling import planning
 from rml_darcy.sampling.counting import Meter
@@ -33,8 +35,10 @@ class _Series:
     samples: int
     converged: bool
     """Whether any of those draws did."""
+    effort: str
+    """Stands for the settings and the version, which decide its points."""
     unused: int
-    """The ledger's runs that were given up for more draws."""
+    """The runs of earlier calls that it does not ask for."""
     budget: int
     checks: int
     """The runs that were kept back from that."""
@@ -83,37 +87,30 @@ def _draws(job: Job, settings: Settings, series: _Series) -> int:
 
 
 def limited(run: Run, file: h5py.File, findings: Findings) -> Findings:
-    """The findings, with what is left of the budget. The draws' runs must be recorded already."""
+    """The findings, with what is left of the budget. The runs so far must be recorded already."""
     settings, checks, earlier = run.job.settings, run.job.reserved, _stored(file)
-    lost = earlier.unused if earlier else 0
-    if earlier and earlier.samples != settings.samples:
-        lost = evaluations.recorded(file, "importance")
-    converged = RML.group not in file or bool(file[RML.group]["converged"][:].any())
-    series = _Series(settings.samples, converged, lost, settings.budget + checks, checks)
-    file.attrs["series"] = json.dumps(asdict(series))
     left = settings.budget - evaluations.recorded(file, "draws", "map point", "sn")
-    if run.ledger:
-        return replace(findings, runs=left - lost)
-
-    # A rehearsal without workers shows which of the saved tasks are still of use.
-    memo = Memo(run.folder.journal)
-    reused, unused = Meter(memo), run.map("abandoned")
-    with suppress(Unsaved, SolveError):
-        _ = replace(findings, sampling=reused, runs=left).importance_sample
-    forward, derivatives = memo.spent()
-    unused.forward, unused.derivatives = forward - reused.forward, derivatives - reused.derivatives
-    meter = run.meters["importance"] = Meter(Memo(run.folder.journal, run.pool.map))
-    return replace(findings, sampling=meter, runs=left - unused.forward)
+    effort, unused = journal_name(settings), earlier.unused if earlier else 0
+    if earlier and earlier.effort != effort:
+        spent = evaluations.recorded(file, "importance")
+        unused = max(0, spent - _reused(run, replace(findings, runs=left)))
+    converged = RML.group not in file or bool(file[RML.group]["converged"][:].any())
+    series = _Series(settings.samples, converged, effort, unused, settings.budget + checks, checks)
+    file.attrs["series"] = json.dumps(asdict(series))
+    map = run.pool.map if run.ledger else Memo(run.folder.journal, run.pool.map)
+    return replace(findings, sampling=Meter(map), runs=left - unused)
 
 
-def refine(run: Run, findings: Findings) -> refinement.Outcome:
-    """If unused runs in the ledger end the budget early, it stops where that happened."""
-    with suppress(BudgetSpent):
-        return refinement.refine(run, findings)
-    try:
-        return refinement.refine(run, replace(findings, runs=findings.sampling.forward))
-    except BudgetSpent as error:
-        raise SolveError(error) from None
+def _reused(run: Run, findings: Findings) -> int:
+    """How many runs importance sampling asks for before the first that is new."""
+
+    def here(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+        return (function(run.job.problem, *task) for task in tasks)
+
+    meter = Meter(here if run.ledger else Memo(run.folder.journal))
+    with run.ledger.closed() if run.ledger else nullcontext(), suppress(BudgetSpent, SolveError):
+        _ = replace(findings, sampling=meter).importance_sample
+    return meter.forward
 
 
 def _stored(file: h5py.File) -> _Series | None:

@@ -4,6 +4,7 @@ import json
 
 import h5py
 
+from rml_darcy.running.driver.memo import Memo
 from rml_darcy.running.driver.run import Run
 from rml_darcy.sampling.methods import RML, SN
 
@@ -24,8 +25,6 @@ def recorded(file: h5py.File, *phases: str) -> int:
 def _counts(run: Run, file: h5py.File) -> Counts:
     counts: Counts = json.loads(file.attrs.get("evaluations", "{}"))
     counts |= {phase: meter.counts for phase, meter in run.meters.items() if meter.forward}
-    if "abandoned" in run.meters and not run.meters["abandoned"].forward:
-        counts.pop("abandoned", None)
     if RML.group in file and "evaluations" in file[RML.group]:
         counts["draws"] = _runs(*file[RML.group]["evaluations"][:].sum(axis=0))
     if SN.group in file:
@@ -38,6 +37,8 @@ def _counts(run: Run, file: h5py.File) -> Counts:
             counts[phase] = _runs(min(counts[phase]["forward"], left))
             left -= counts[phase]["forward"]
         counts["importance"] = _runs(left)
+    elif run.job.settings.budget:
+        counts["importance"] = _runs(*Memo(run.folder.journal).spent())
     return counts
 
 

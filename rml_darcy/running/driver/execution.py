@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rml_darcy.core.atomic import WriteError
-from rml_darcy.core.errors import RunError, SolveError, WorkerDied
+from rml_darcy.core.errors import BudgetSpent, RunError, SolveError, WorkerDied
 from rml_darcy.core.lock import locked
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import CHECKPOINT, Folder
@@ -165,8 +165,8 @@ def _work(run: Run) -> None:
 def _refine(run: Run, findings: Findings, unrefined: Method) -> None:
     outcome = None
     try:
-        outcome = budget.refine(run, findings)
-    except (SolveError, WorkerDied) as error:
+        outcome = refinement.refine(run, findings)
+    except (SolveError, WorkerDied, BudgetSpent) as error:
         run.warn(f"Refinement failed: {error}.")
     with run.folder.revising(run.header) as file:
         if outcome is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rml_darcy.core.errors import BudgetSpent
 from rml_darcy.results.folder import CHECKPOINT
 from rml_darcy.results.journal import Journal
 from rml_darcy.running.driver.replay import ArraysOnly
@@ -16,12 +17,11 @@ from rml_darcy.sampling.problem import Map
 _NAME = f"{CHECKPOINT}-task"
 
 
-class Unsaved(Exception):
-    """A `Memo` with no workers was asked for a task that it does not hold."""
-
-
 class Memo:
-    """The `Map` of a `Meter`. It knows a task by its arguments, in whatever call that comes."""
+    """The `Map` of a `Meter`. It knows a task by its arguments, in whatever call that comes.
+
+    With no `map`, a new task raises `BudgetSpent`.
+    """
 
     def __init__(self, journal: Journal, map: Map | None = None) -> None:
         self._journal, self._map = journal, map
@@ -40,7 +40,7 @@ class Memo:
         for name, _ in named:
             if missing.pop(name, None) is not None:
                 if (answer := next(fresh, None)) is None:
-                    raise Unsaved
+                    raise BudgetSpent
                 self._journal.save(name, {"answer": np.frombuffer(pickle.dumps(answer), np.uint8)})
             yield self._load(name)
 

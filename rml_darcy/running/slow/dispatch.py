@@ -8,17 +8,10 @@ from functools import partial
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.core.errors import RunError, SolveError, WorkerDied
+from rml_darcy.core.errors import BudgetSpent, RunError, SolveError, WorkerDied
 from rml_darcy.running.executors.pool import Answer, Pool
 from rml_darcy.running.slow.ledger import Ledger
 from rml_darcy.running.slow.task import ModelRun, run_model
-
-
-class BudgetSpent(Exception):
-    """The samplers keep to the budget, so it has gone on runs that they no longer ask for.
-
-    It is no `SolveError`, which a sampler would take for a failure of the model.
-    """
 
 
 class Dispatcher:
@@ -58,14 +51,15 @@ class Dispatcher:
             if known := self._ledger.find(m):
                 future.set_result(known)
             elif self._is_spent():
-                future.set_exception(BudgetSpent("sampling.budget is spent"))
+                future.set_exception(BudgetSpent("sampling.budget is spent. Raise it"))
             else:
                 self._running[self._ledger.key(m)] = future
                 self._submit(m, purpose)
         return future
 
     def _is_spent(self) -> bool:
-        return len(self._ledger.runs) + len(self._running) >= self._budget
+        ledger = self._ledger
+        return ledger.is_closed or len(ledger.runs) + len(self._running) >= self._budget
 
     def _submit(self, m: Array, purpose: str) -> None:
         task = self._workers.submit(run_model, m, retry=False)

@@ -31,6 +31,7 @@ class Ledger:
     def __init__(self, folder: Path, scale: Array, *, fresh: bool, kept: bool) -> None:
         self.folder, self._scale, self._fresh, self.kept = folder, scale, fresh, kept
         self.runs: list[ModelRun] = []
+        self.is_closed = False
         self.damaged = 0
         """The whole lines that could not be read."""
         self._found: dict[bytes, ModelRun] = {}
@@ -77,6 +78,15 @@ class Ledger:
         lines = [f"{count:,} × {ProgramError(cause, log)}", *(f"{n:,} × {x}" for x, n in others)]
         lead = f"{len(failed):,} of {len(self.runs):,} runs of the model failed. {where}."
         return "\n  ".join([lead, *lines])
+
+    @contextmanager
+    def closed(self) -> Iterator[None]:
+        """In the block, the model is not run."""
+        self.is_closed = True
+        try:
+            yield
+        finally:
+            self.is_closed = False
 
     @contextmanager
     def writing(self) -> Iterator[None]:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from rml_darcy.core.errors import RunError
+from rml_darcy.core.errors import BudgetSpent, RunError
 from rml_darcy.models.problem import Problem
 from rml_darcy.models.steps import measured_steps, runs_to_measure
 from rml_darcy.running.console import Console
 from rml_darcy.running.executors.local import own_process_pool
 from rml_darcy.running.executors.pool import Pool
-from rml_darcy.running.slow.dispatch import BudgetSpent, Dispatcher
+from rml_darcy.running.slow.dispatch import Dispatcher
 from rml_darcy.running.slow.duration import announce
 from rml_darcy.running.slow.ledger import NAME, Ledger
 from rml_darcy.running.slow.trial import try_model
