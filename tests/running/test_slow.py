@@ -21,7 +21,7 @@ FLAKY = """
 { print "solving at", $1; fate = int(($1 < 0 ? -$1 : $1) * 1e6) % 100 }
 fate < 3 { exit 3 }
 fate < 6 { exit 0 }
-fate < 7 { fflush(); system("sleep 600") }
+fate < 9 { fflush(); system("sleep 600") }
 { print 2 * $1 > "g.txt" }
 """
 SCRIPT = """
@@ -120,10 +120,10 @@ def test_a_tiny_budget_ends_with_an_ensemble_and_names_the_limit_of_size():
 
 
 def test_a_program_that_crashes_hangs_or_writes_nothing_fails_those_runs_only(tmp_path):
-    result = sample(posed(awk(FLAKY, timeout=2)), budget=300, out=tmp_path, workers=2)
+    result = sample(posed(awk(FLAKY, timeout=1)), budget=200, out=tmp_path, workers=2)
     assert result.mean() == pytest.approx(-0.4, abs=4 * 0.2**0.5 / result.ess**0.5)
 
-    causes = 3 * ["exit status 3"] + 3 * ["g.txt not found"] + ["timed out after 2 s"]
+    causes = 3 * ["exit status 3"] + 3 * ["g.txt not found"] + 3 * ["timed out after 1 s"]
     seen = []
     for number, run in enumerate(ledger(tmp_path), 1):
         (m,) = run["m"]
