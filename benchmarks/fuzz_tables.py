@@ -31,8 +31,9 @@ COLUMNS = {
     "z|elevation|screen_top|Screen depth": NUMBERS,
     "screen_bottom|ground|TOC (m AOD)|radius|B (cm)": NUMBERS,
     "sigma|sd_cm": "0.1|1|NA",
-    "kind|type|parameter": "head|log_k|drawdown|log10 K|flow|Temperature|Depth to water (ft)",
+    "kind|type|parameter|code": "head|log_k|drawdown|log10 K|flow|Temperature|Depth to water (ft)",
     "unit|Time": "m|ft bgs|degC|L/s|mm/yr||12:00|1:05 pm",
+    "datum|reference|head_unit|series": "bgl|NAVD88|NGVD29|TOC|ft|DTW|Water level|kPa|",
     "boundary|test|pumped": "|left|high",
 }
 JUNK = [
@@ -88,6 +89,9 @@ def random_table(rng: random.Random) -> bytes:
             [rng.choice(headings.split("|")[: rng.choice([1, 20])]), *rng.choices(pool, k=8)]
         )
     rows = list(zip(*columns, strict=True))[: rng.randint(1, 9)]
+    if rng.random() < 0.1:
+        units = rng.choice(["5s|10d|12n", "m|ft bgl|°|-|(cm)|"]).split("|")
+        rows.insert(rng.randint(0, 1), rng.choices(units, k=len(columns)))
     text = "\n".join(map(rng.choice(",;\t\t| ").join, rows))
     for _ in range(rng.choice([0, 0, 0, 0, 0, 1, 5])):
         start = rng.randint(0, len(text))

@@ -6,6 +6,7 @@ from rml_darcy.cli.check.picture import draw_site
 from rml_darcy.cli.init import init
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs.config import load_config
+from rml_darcy.inputs.prepare import prepare
 from rml_darcy.inputs.prepare.survey import survey
 
 SMALL = ["mesh.cells=[2,2,2]", "run.engine=portable"]
@@ -52,6 +53,7 @@ def test_check_passes_a_valid_config_where_the_picture_cannot_be_written(tmp_pat
     ("change", "doubt"),
     [
         ("prior.mean=300", "For a κ of 300, write 5.7"),
+        ("prior.mean=15", "write 2.71"),
         ("prior.mean=1e-5", "write -11.5"),
         ("flow.recharge=110", "more than any rain"),
         ("flow.boundary.left.head=120", "far outside what the prior can predict"),
@@ -64,6 +66,14 @@ def test_check_doubts_absurd_values(tmp_path, capsys, change, doubt):
     out, err = capsys.readouterr()
     assert doubt in err
     assert f"but {err.count('warning: ')} warning" in out
+
+
+def test_a_run_too_doubts_a_mesh_in_degrees(tmp_path):
+    (tmp_path / "heads.csv").write_text("x,y,head\n5.15,52.25,11\n")
+    (tmp_path / "site.toml").write_text(SITE)
+    changes = ["mesh.extent=[[5.1,5.2],[52.2,52.3]]", "prior.range=0.05"]
+    (warning,) = prepare(load_config(tmp_path / "site.toml", changes)).warnings
+    assert "seems to be in degrees" in warning
 
 
 def test_check_tells_of_unknowns_steps_and_series(tmp_path, capsys):

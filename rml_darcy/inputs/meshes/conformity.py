@@ -17,7 +17,7 @@ from rml_darcy.inputs.meshes.boxes import Boxes
 from rml_darcy.inputs.meshes.raw import Malformed
 from rml_darcy.inputs.meshes.simplices import first_of_each, volumes
 
-_TOUCHING, _NEAR = 1e-4, 0.05
+TOUCHING, _NEAR = 1e-4, 0.05
 """How far from a facet other cells are sought, as shares of its own cell's height."""
 _BATCH = 2_000
 
@@ -44,7 +44,7 @@ def check_conformity(mesh: Mesh, walls_are_meant: bool = False) -> list[str]:
     if walls_are_meant:
         return []
 
-    touching, others = rim.probe(boxes, -_TOUCHING)
+    touching, others = rim.probe(boxes, -TOUCHING)
     is_matched = rim.has_twin()
     if len(seam := np.union1d(rim.parting(touching, others), touching[~is_matched[touching]])):
         cause, cure = "whose nodes do not match (hanging nodes)", "Mesh both sides from one line"
@@ -106,7 +106,7 @@ class _Rim:
         centres = corners.mean(axis=1)
         gaps, nearest = (found[:, 1] for found in cKDTree(centres).query(centres, 2))
         widths = np.ptp(corners, axis=1).max(axis=1)
-        return gaps + np.abs(widths - widths[nearest]) <= 1e-6 * widths
+        return gaps + np.abs(widths - widths[nearest]) <= TOUCHING * widths
 
 
 def _rim(points: Array, cells: Indices, is_positive: Mask) -> tuple[_Rim, Indices]:

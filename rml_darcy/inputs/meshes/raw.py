@@ -109,6 +109,8 @@ def numbers(text: str) -> Array:
         try:
             return np.fromstring(text, sep=" ") if text.strip() else np.empty(0)
         except (ValueError, DeprecationWarning):
+            if (plain := re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text)) != text:
+                return numbers(plain)  # Fortran's exponents
             word = re.search(r"(?<!\S)(?![-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?!\S))\S+", text)
     raise Malformed(f"cannot be read: it has {word and word[0]!r:.60} where a number belongs")
 

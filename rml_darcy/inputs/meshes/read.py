@@ -11,7 +11,7 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.inputs import limits
-from rml_darcy.inputs.meshes.conformity import check_conformity
+from rml_darcy.inputs.meshes.conformity import TOUCHING, check_conformity
 from rml_darcy.inputs.meshes.formats import parse
 from rml_darcy.inputs.meshes.raw import Block, Malformed, RawMesh
 from rml_darcy.inputs.meshes.simplices import first_of_each, split
@@ -64,13 +64,13 @@ def _reduced(raw: RawMesh, seams: str | None) -> MeshFile:
     points, is_draped = _in_plane(raw.points, used, dimension)
     same = np.arange(len(points))
     if raw.pieces > 1 or seams == "join":
-        same[used] = used[_first_at_each_place(points[used])]
+        same[used] = used[_first_at_each_place(points[used], _reach(blocks, points))]
     kept = np.unique(same[used])
     renumbered = np.full(len(points) + 1, -1)  # the last entry is for nodes that are not defined
     renumbered[kept] = np.arange(len(kept))
     renumbered[:-1] = renumbered[same]
 
-    cells, regions, collapsed = _simplices(blocks, renumbered, points[kept])
+    cells, regions, collapsed = _simplices(blocks, renumbered, points[kept], seams == "join")
     if not 0 < len(cells) <= limits.CELLS:
         raise Malformed(f"has {len(cells):,} cells, and the limit is {limits.CELLS:,}")
     if len(np.unique(cells)) < len(kept):
@@ -104,10 +104,12 @@ def _reduced(raw: RawMesh, seams: str | None) -> MeshFile:
     }
     empty = ", ".join(name for name in numbers.values() if name not in groups)
     loose = np.sum((facets < 0).any(axis=1)) if dimension == 3 else 0
+    steep = is_draped and _steepness(raw.points, blocks) > 1
     doubts = {
         f"has {collapsed:,} cells that are pinched to nothing, and they are left out": collapsed,
         f"has no facet in {empty}. Mesh.SaveAll empties Gmsh 2.2 groups": empty,
         f"has {loose:,} triangles that lie on no solid cell, and they are left out": loose,
+        "is a steep surface, but is read in plan. A section must lie along x or y": steep,
     }
     regions |= _named(regions, raw, dimension)
     return MeshFile(
@@ -132,12 +134,30 @@ def _in_plane(points: Array, used: Indices, dimension: int) -> tuple[Array, bool
     if points.shape[1] == dimension:
         return points, False
     widths = np.ptp(points[used], axis=0)
-    flat = np.flatnonzero(widths <= 1e-9 * widths.max())
+    flat = np.flatnonzero(widths <= 1e-6 * widths.max())
     return np.delete(points, flat[-1] if len(flat) else 2, axis=1), not len(flat)
 
 
-def _first_at_each_place(points: Array) -> Indices:
-    first, reach = first_of_each(points), 1e-9 * np.ptp(points, axis=0).max()
+def _steepness(points: Array, blocks: list[Block]) -> float:
+    """The tangent of a surface's mean slope."""
+    corners = points[np.vstack([block.corners[:, :3] for block in blocks])]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return float(np.hypot(*normals.T[:2]).sum() / (np.abs(normals[:, 2]).sum() or 1e-100))
+
+
+def _reach(blocks: list[Block], points: Array) -> float:
+    """Nodes that are nearer to each other than this differ only by rounding."""
+    sides = [
+        np.diff(points[block.corners], axis=1).reshape(-1, points.shape[1]) for block in blocks
+    ]
+    lengths = np.abs(np.vstack(sides)).max(axis=1)
+    least = 1e-9 * max(np.ptp(points[b.corners[:, 0]], axis=0).max() for b in blocks)
+    real = lengths[lengths > max(least, 1e-9 * lengths.max())]
+    return max(least, TOUCHING * real.min()) if len(real) else least
+
+
+def _first_at_each_place(points: Array, reach: float) -> Indices:
+    first = first_of_each(points)
     distinct = np.unique(first)
     earlier, later = distinct[cKDTree(points[distinct]).query_pairs(reach, output_type="ndarray").T]
     onto = np.arange(len(points))
@@ -146,13 +166,16 @@ def _first_at_each_place(points: Array) -> Indices:
 
 
 def _simplices(
-    blocks: list[Block], renumbered: Indices, points: Array
+    blocks: list[Block], renumbered: Indices, points: Array, may_pinch: bool = False
 ) -> tuple[Indices, dict[str, Indices], int]:
     """Those of all the blocks, the rows among them of each group, and how many cells gave none."""
     parts, members, start, collapsed = [], defaultdict(list), 0, 0
     for block in blocks:
         nodes = renumbered[block.corners.clip(-1, len(renumbered) - 1)]
         simplices, origin = split(replace(block, nodes=nodes), points)
+        if may_pinch:
+            whole = np.diff(np.sort(simplices)).all(axis=1)
+            simplices, origin = simplices[whole], origin[whole]
         for label, rows in block.groups.items():
             members[label].append(start + np.flatnonzero(np.isin(origin, rows)))
         parts.append(simplices)

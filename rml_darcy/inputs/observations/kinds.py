@@ -111,9 +111,8 @@ def _names_kinds(table: Table, role: str) -> bool:
 def _find_parameter(table: Table) -> bool:
     """Beside a bare "value", a column that names quantities says so under any heading."""
     bare = table.column("value").matches(BARE_VALUE) and "parameter" not in table.form.columns
-    taken = {column.index for column in table.columns.values()}
     for column in table.layout.columns if bare else ():
-        if column.index in taken or any(named([column], text) for text in table.form.ignore or ()):
+        if any(named([column], text) for text in table.form.ignore or ()):
             continue
         texts = set(cells := table.texts_under(column))
         if len(texts) < 100 and all(map(letters, texts)) and not any(map(readings, texts)):
@@ -189,7 +188,8 @@ def _read_units(table: Table) -> None:
 def _read_origins(table: Table) -> None:
     """A column such as `datum` may say `bgl`, or name what the depths are measured from."""
     value, column = table.column("value"), table.column("origin")
-    if value.origin not in ("", "below") or value.matches(WATER_ELEVATION):
+    used = "parameter" in table.columns and table.column("parameter").index == column.index
+    if used or value.origin not in ("", "below") or value.matches(WATER_ELEVATION):
         return
     said = {text: text * bool(describe_unit(text).origin) for text in set(table.cells["origin"])}
     for text in (text for text in said if not said[text]):

@@ -28,8 +28,8 @@ from rml_darcy.inputs.tables.columns import named
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.places import PLAN, has_plan, points_of, read_plan
 from rml_darcy.inputs.tables.read import read_table
-from rml_darcy.inputs.tables.table import Table
-from rml_darcy.inputs.tables.units import Conventions
+from rml_darcy.inputs.tables.table import Table, first_of, series_of
+from rml_darcy.inputs.tables.units import Conventions, letters
 
 _OPTIONAL = (
     *("sigma", "kind", "parameter", "unit", "origin"),
@@ -79,6 +79,7 @@ def read_observations(
         read_series(table, section, pumping)
     else:
         settle_repeats(table, section)
+        _doubt_twins(table, section)
     for each in tables:
         each.finish()
     table.content = _content(table)
@@ -130,6 +131,25 @@ def _open(
         if lookup is not None and named(lookup.layout.columns, column.heading):
             lookup = read_lookup(section, axes, conventions, by=column)
     return Places(table, lookup, section.ground)
+
+
+def _doubt_twins(table: Table, section: ObservationsSection) -> None:
+    """Repeats hide where a well's name or its place is not always written alike."""
+    data, wells = table.data, wells_of(table)
+    rows = np.flatnonzero(first_of(wells) & (data["kind"] == "head") & (table.names() != ""))
+    names = series_of([letters(name) for name in table.names()[rows]], data["scenario"][rows])
+    places = series_of(*points_of(table)[rows].T, data["scenario"][rows])
+    # A name that many places have is that of the site.
+    twins = (np.bincount(places)[places] > 1) | (
+        (np.bincount(names)[names] > 1) & (2 * len(set(names)) > len(rows))
+    )
+    if twins.any() and section.repeats != "keep":
+        shown = ", ".join(list(dict.fromkeys(table.names()[rows[twins]]))[:10])
+        table.warn(
+            table.lines[rows[twins]],
+            f"{shown} share a name or a place, but not both, and count as different wells. "
+            f'If they are, set {table.key}.repeats = "keep"',
+        )
 
 
 def _scenarios(table: Table, tests: Sequence[str]) -> Indices:

@@ -7,13 +7,14 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.inputs.observations.kinds import LEVELS
 from rml_darcy.inputs.observations.places import Places
-from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.columns import Column, plain_words
 from rml_darcy.inputs.tables.numbers import no_data_codes
 from rml_darcy.inputs.tables.places import points_of
 from rml_darcy.inputs.tables.table import Table, rows_of, series_of
 from rml_darcy.inputs.tables.units import DISCHARGE, LENGTH, Unit
 from rml_darcy.inputs.tables.vocabulary import (
     DEPTH_IN_TITLE,
+    NUMBERED_DATUMS,
     RESTING_LEVEL,
     TELLING_TITLE,
     USGS_DEPTH,
@@ -27,6 +28,7 @@ def read_values(table: Table, places: Places) -> None:
     data = table.data
     _skip_zeros(table)
     _prefer_elevations(table)
+    _check_datums(table)
     sigma = table.read("sigma") if "sigma" in table else np.full(len(table), np.nan)
     sigma[no_data_codes(sigma)] = np.nan
     like = _common_unit(table)
@@ -44,11 +46,8 @@ def read_values(table: Table, places: Places) -> None:
             level = _level(table, places, measure, like)[rows]
             unlevelled[rows] = np.isnan(level)
             depths = data["value"][rows] * (-1 if measure.origin.startswith("above") else 1)
-            if (
-                np.median(depths) < 0
-                and measure.origin.startswith("below")
-                and not table.form.units
-            ):
+            doubtful = measure.origin in ("below", "below ground", "below casing")
+            if doubtful and np.median(depths) < 0 and not table.form.units:
                 raise table.error(
                     f"{measure.heading!r} is mostly negative. If that means downwards, set "
                     f'{table.key}.units = {{ value = "above ground" }} (or casing). If the wells '
@@ -92,6 +91,19 @@ def _prefer_elevations(table: Table) -> None:
         np.maximum.at(best, reading, ranks)
         table.skip(
             (ranks < best[reading]) & (data["kind"] == "head"), "another row has its elevation"
+        )
+
+
+def _check_datums(table: Table) -> None:
+    """NAVD 88 and NGVD 29 differ by up to a metre or two, and neither is converted."""
+    measures, origins = table.data["measure"], table.cells.get("origin", [""] * len(table))
+    texts = (
+        f"{m.heading} {o}" for m, o in set(zip(measures, origins, strict=True)) if not m.is_depth
+    )
+    found = (re.search(rf"\b({NUMBERED_DATUMS})\b", plain_words(text)) for text in texts)
+    if len(datums := sorted({re.sub(r"[\d ]", "", d[0]).upper() for d in found if d})) > 1:
+        raise table.error(
+            f"the rows are in the datums {' and '.join(datums)}. Choose one with {table.key}.where"
         )
 
 

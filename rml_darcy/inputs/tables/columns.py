@@ -129,6 +129,8 @@ def _bracketed_unit(parts: list[str]) -> tuple[Unit | None, str]:
     """And the other words."""
     if whole := parse_unit("".join(parts)):
         return whole, ""
+    if re.search(words.NO_LENGTH, " ".join(parts)):
+        return None, " ".join(parts)
     parts = parts[1:] if parts[:1] == ["in"] else parts
     sure = [k for k, part in enumerate(parts) if re.fullmatch(_SURE_UNIT, part)]
     for start in (0, *sure[:1]):

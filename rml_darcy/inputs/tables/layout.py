@@ -12,7 +12,7 @@ from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, fin
 from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.sheets import Row, Sheet, under
 from rml_darcy.inputs.tables.units import LENGTH
-from rml_darcy.inputs.tables.vocabulary import NO_LENGTH
+from rml_darcy.inputs.tables.vocabulary import GRID, NO_LENGTH
 
 SEARCHED_ROWS = 300
 TEXTS = (
@@ -144,6 +144,10 @@ def _header(rows: Sequence[Row], wanted: Wanted) -> tuple[Row, int]:
             data = data or row
             if complete:
                 break
+        # Below a row of words, one that is no wider and has several numbers is data.
+        worded = best and not (best[1].is_comment or _numbers_in(best[1]))
+        if numbers > 1 and worded and best and len(row.cells) <= len(best[1].cells):
+            continue
         if numbers > len(row.cells) / 2 or _only_units(row):
             continue
         count = len(wanted.met(wanted.among(_columns(row))))
@@ -201,11 +205,18 @@ def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:
     absent = [role for role in found if wanted.stated.get(role) and not found[role]]
     unmet = [need for need in wanted.needs if not any(found[r] or r in absent for r in need)]
     missing = absent + [need[0] for need in unmet]
-    if missing and not layout.header.line:
+    titles = " ".join(str(row.cells[0]) for row in islice(layout.sheet.rows(), 3)).casefold()
+    is_grid = re.match(GRID, titles) or (not layout.header.line and len(layout.columns) > 12)
+    if missing and is_grid:
+        faults.append(
+            f"{path} looks like a grid of values, not a table of points with a header. A field "
+            "may be a GeoTIFF or an ESRI ASCII raster, which says where its cells lie"
+        )
+    elif missing and not layout.header.line:
         example = ", ".join(f"{need[0]} = {k}" for k, need in enumerate(wanted.needs, 1))
         faults.append(
-            f"{path} has no header that names its columns {', '.join(missing)}. Add one, or "
-            f"give their numbers, as in {setting} = {{ {example} }}"
+            f"{path} has no header that names its columns {', '.join(missing)}. Add one or, "
+            f"if each row is one point, give their numbers: {setting} = {{ {example} }}"
         )
     elif missing:
         names = [f"{r} ({wanted.stated[r]!r})" if r in wanted.stated else r for r in missing]

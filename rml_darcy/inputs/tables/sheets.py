@@ -19,7 +19,7 @@ Cell = str | float
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _COMMENT = re.compile(r"\s*(#+(?![Nn]/[Aa])|%|//|!)")
 _RULE = re.compile(r"[-=+|:_\s]*")
-_RDB_FORMATS = re.compile(r'("?\d*[sdn]"?[\t,;| ]+)+"?\d+[sdn]"?[\t,;| ]*', re.I)
+_RDB_FORMAT = re.compile(r"\d+[sdn]|[sdn]", re.I)
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]],?)?')
 
@@ -53,6 +53,8 @@ def text_sheets(text: str, encoding: str, path: Path) -> list[Sheet]:
     kind = encoding
     if rdb := _plain_rdb(lines):
         lines, kind = rdb, f"{encoding}, USGS RDB"
+        if any("\t" in line for line in lines):
+            return [Sheet(kind, partial(_delimited, lines, "\t"), "\t")]
     cut = [
         Sheet(f"{kind}, separated by {word}", partial(_delimited, lines, mark), mark)
         for mark, word in _DELIMITERS.items()
@@ -65,20 +67,30 @@ def text_sheets(text: str, encoding: str, path: Path) -> list[Sheet]:
 def _plain_rdb(lines: list[str]) -> list[str] | None:
     """An RDB file without its comments, and with a row of units for its row of formats."""
     rows = [k for k, line in enumerate(lines) if line and not line.startswith(("#", '"#'))]
-    if len(rows) < 2 or not _RDB_FORMATS.fullmatch(lines[rows[1]]):
+    formats = next((n for n in range(1, min(len(rows), 9)) if _is_formats(lines[rows[n]])), None)
+    if formats is None:
         return None
-    data = {k for k in rows if not _RDB_FORMATS.fullmatch(lines[k])}
+    header, row = rows[formats - 1], rows[formats]
+    # Each site may have its own block, with the header again.
+    again = {k + 1 for k in rows if lines[k] == lines[header]}
+    data = {k for k in rows if not (k in again and _is_formats(lines[k]))}
     plain = [line if k in data else "" for k, line in enumerate(lines)]
-    legend, delimiter = lines[: rows[0]], re.search(r"[\t,;| ]", lines[rows[1]])
-    assert delimiter
-    headings = lines[rows[0]].split(delimiter[0])
-    plain[rows[1]] = delimiter[0].join(_usgs_unit(heading, legend) for heading in headings)
+    delimiter = next(mark for mark in (*_DELIMITERS, " ") if mark in lines[row])
+    headings = lines[header].rstrip(delimiter).split(delimiter)
+    plain[row] = delimiter.join(_usgs_unit(heading, lines[:header]) for heading in headings)
     return plain
+
+
+def _is_formats(line: str) -> bool:
+    """Such as `5s 15s 10d`."""
+    cells = re.findall(r'[^\t,;| "]+', line)
+    formats = [cell for cell in cells if _RDB_FORMAT.fullmatch(cell)]
+    return sum(cell[0].isdigit() for cell in formats) > 1 and 4 * len(formats) > 3 * len(cells)
 
 
 def _usgs_unit(heading: str, legend: list[str]) -> str:
     """That of a level, as the comments give it: on the column's own line, or else on any."""
-    if not re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}", name := letters(heading)):
+    if not re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}|altva", name := letters(heading)):
         return "-"
     own = [line for line in legend if letters(line).startswith(name)]
     units = (re.search(r"\b(feet|meters)\b", line, re.I) for line in own + legend)

@@ -71,7 +71,8 @@ class Table:
         """The cells of a role, whose column now counts as used."""
         first, *rivals = self.candidates[role]
         if rivals and role not in ("name", "label"):
-            both = " and ".join(f"{c.heading!r} (column {c.index + 1})" for c in (first, *rivals))
+            shown = [first, *rivals][:4]
+            both = " and ".join(f"{c.heading!r:.80} (column {c.index + 1})" for c in shown)
             raise self.error(f"{role} is ambiguous between {both}. Set {self.key}.columns.{role}")
         self.columns[role] = first
         return self.cells[role]

@@ -77,7 +77,7 @@ def parse_unit(text: str) -> Unit | None:
     if amount := _amount(spelt):
         return amount
     # A yield for each unit of area, such as L/s/km², is a depth of water.
-    if areal := re.fullmatch(r"(l|m3)([a-z]*?)(?:per)?(k?m2)([a-z]*)1?", spelt):
+    if areal := re.fullmatch(r"(l|m3)([a-z]*?)1?(?:per)?(k?m2)([a-z]*)1?", spelt):
         rate = parse_unit(areal[1] + areal[2] + areal[4])
         if rate and rate.dimension == DISCHARGE:
             area, per = (1e6, "km²") if areal[3] == "km2" else (1.0, "m²")

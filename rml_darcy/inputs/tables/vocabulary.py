@@ -87,8 +87,8 @@ ROLES = {
     ],
     "kind": [r"kind", r"quantity", r"type"],
     "parameter": [
-        r"(par(ameter|am|m)|variable|characteristic|determinand|analyte|(observed)?property)"
-        r"(name)?",
+        r"(par(ameter|am|m)|variable|(result)?characteristic|determinand|analyte"
+        r"|(observed)?property)(name)?",
         r"(measurement|observation|obs|data|reading|result|value|level)type",
         r"par(ameter|m)(cd|code)",
     ],
@@ -98,7 +98,8 @@ ROLES = {
         rf"(ts|length)?{_UNIT}|einheit|eenheid|unit[ée]|unidad",
     ],
     "origin": [
-        r"(vertical|level|value|head|obspoint)?(datum|ref(erence)?)(point)?|measuredfrom|relativeto"
+        r"(vertical|level|value|head|obspoint|sl)?(datum|ref(erence)?)(point|cd)?",
+        r"measuredfrom|relativeto",
     ],
     "test": [r"(pumping)?test|scenario"],
     "pumped": [r"pumped(well)?|pumpingwell"],
@@ -157,6 +158,8 @@ NEAR_SCREEN = r"screen|scr?n|filter|perf|top|bot|^([tb]os|from|to)$|depth"
 TELLING_TITLE = r"\b(feet|ft|cm|kpa|psi|mbar|(m|ft)?b(g[ls]|toc))\b|(?<!see )\bbelow \w"
 """What a line above the header may say that would change the meaning of the levels."""
 DEPTH_IN_TITLE = r"(levels?|values?|units?)\b\D{0,30}(b(g[ls]|toc)\b|below (ground|land|top))"
+GRID = r"dsaa|north:|.*\b(n?cols|n?rows|cellsize|xllc\w+)\b"
+"""How the grids of Surfer, GRASS and others start."""
 
 MISSING = (
     r"['(<]?(dry( well)?|#?n[./]?a\.?( n/a)?|#nv|null|none|missing|no ?data|not measured"
@@ -165,7 +168,7 @@ MISSING = (
 """Of the cell as it is written."""
 
 # The rest match words that are parted by single spaces.
-NO_LENGTH = r"\b([khm]?pa|psi[ag]?|m?bar|deg ?[cf]|celsius|mg l|[uμm]s cm)\b"
+NO_LENGTH = r"\b([khm]?pa|psi[ag]?|m?bar|deg ?[cf]|celsius|[uμm]g l|[uμmd]?s c?m)\b"
 ANGLE = r"\b(lon|long|lng|lat|dd|4326|länge|breite)\b|\b(deg|wgs ?84)|longitud|latitud|^l(on|at)dec"
 FILLER = r"\b(in|elev(ation)?|local|datum|rl|newlyn)\b"
 """What may stand beside a unit, and adds nothing."""

@@ -45,6 +45,13 @@ def test_zones_with_their_own_copies_of_nodes_are_joined_on_request(read, depth)
     assert len(read(*zones, seams="join").mesh.points) == 5 * 4 * (1 + len(depth))
 
 
+def test_nodes_that_differ_by_rounding_are_joined_too(read):
+    zones = block(0, 70, 3), block(70.0001, 90, 3)
+    with pytest.raises(InputError, match=r'mesh\.seams = "join"'):
+        read(*zones)
+    assert len(read(*zones, seams="join").mesh.points) == 5 * 4
+
+
 def test_a_hanging_node_is_found(read):
     points = np.array([[0, 0], [4, 0], [4, 4], [0, 4], [2, 2], [8, 2], [-4, 2]], dtype=float)
     cells = np.array([[0, 1, 2], [0, 4, 3], [4, 2, 3], [1, 5, 2], [6, 0, 3]])

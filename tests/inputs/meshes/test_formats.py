@@ -112,6 +112,37 @@ def test_letter_case_and_tabs_do_not_matter(tmp_path, name, change):
     assert measure(mesh) == pytest.approx(1200) and "7" in mesh.groups
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("field.2dm", "MESH2D\n", ""),
+        ("field.2dm", " ", ","),
+        ("field.node", " ", ", "),
+        ("field.inp", "10, 0., 0., 5.5\n20, 40., 0.,", "10\n20, 4.D1, ,"),
+        ("field.inp", "ELSET=sand\n1, 10, 20,", "\nELSET=sand\n1, 10, 20,\n"),
+        ("field.vtk", "float\n", "float "),
+        ("field.vtk", "Weide süd", "Binary mixture"),
+        ("field.vtk", "0 1 2 3\n2 3 0\nCELL_TYPES 2\n9", "0 1 3 2\n2 3 0\nCELL_TYPES 2\n6"),
+    ],
+)
+def test_the_dialects_of_other_writers(tmp_path, name, old, new):
+    assert old in TEXTS[name]
+    mesh = read_mesh(saved(tmp_path, name, TEXTS[name].replace(old, new))).mesh
+    assert measure(mesh) == pytest.approx(1200) and "7" in mesh.groups
+
+
+def test_the_solids_of_gms(tmp_path):
+    nodes = "".join(f"ND {k + 1} {k % 3 == 1:d} {k % 3 == 2:d} {k // 3 * 8}\n" for k in range(6))
+    mesh = read_mesh(saved(tmp_path, "a.3dm", f"MESH3D\nE6W 1 1 2 3 4 5 6 1\n{nodes}")).mesh
+    assert measure(mesh) == pytest.approx(4)
+
+
+def test_a_leaning_section_is_not_read_in_plan_unawares(tmp_path):
+    points = np.array([[0, 0, 0], [90, 0, 0], [0, 1, 20]], dtype=float)
+    meshio.write_points_cells(tmp_path / "a.vtu", points, [("triangle", [range(3)])])
+    assert "steep" in read_mesh(tmp_path / "a.vtu").warnings[0]
+
+
 @pytest.mark.parametrize("divisions", [(3, 2), (2, 1, 2)])
 @pytest.mark.parametrize(
     ("name", "options"),

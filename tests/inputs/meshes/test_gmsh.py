@@ -52,6 +52,12 @@ def test_unused_nodes_and_repeated_cells_go_and_groups_follow(tmp_path, encoding
     assert source.numbers == {"7": "Flußufer west"}
 
 
+@pytest.mark.parametrize("change", [str.upper, "$Comments\nsee $Nodes\n$EndComments\n{}".format])
+def test_sections_are_found_in_any_case_and_not_in_comments(tmp_path, change):
+    (tmp_path / "square.msh").write_text(change(SQUARE), encoding="utf-8")
+    assert area(read_mesh(tmp_path / "square.msh").mesh) == pytest.approx(1)
+
+
 def test_a_gmsh_41_line_may_be_in_several_groups_and_the_surface_in_none(tmp_path):
     sections = {
         "MeshFormat": "4.1 0 8",

@@ -48,6 +48,22 @@ FORMS = [
         "50|Groundwater level above NAVD 1988, meters|48.25",
     ),
     table("head|sd", "51.5|NA", "48.25|-", *(f"C|5|5|{w}|" for w in ["dry", "n/a", "#N/A", "–"])),
+    table("z_ground|Level (m beneath ground)", "60|8.5", "50|1.75"),
+    table("Natural surface (mAHD)|mbgl", "60|8.5", "50|1.75"),
+    table("Top of well casing (m)|Level (ft from top of pipe)", "59.12|25", "52.06|12.5"),
+    table("Maaiveld (cm t.o.v. NAP)|Stand (cm-mv)", "6000|850", "5000|175"),
+    table("Head (m below sea level)", -51.5, -48.25),
+    table("HeadFt", 51.5 / 0.3048, 48.25 / 0.3048),
+    table("Head (elevation in feet)", 51.5 / 0.3048, 48.25 / 0.3048),
+    table("Head", 5150, 4825).replace("Head\n", "Head\n#|m|m|cm\n"),
+    "|m|m|cm\n" + table("Head", 5150, 4825),
+    table("head|head_unit|unit", "5150|cm|Chalk", "48.25|m|Gravel"),
+    table("ground|ground_unit|dtw|dtw_unit", "600|dm|850|cm", "500|dm|175|cm"),
+    table("ground|level|datum", "60|8.5|bgl", "50|48.25|AOD"),
+    table("toc|gl|dtw|measured from", "61|60|9.5|Top of casing", "51|50|1.75|Land surface"),
+    table("series|value", "Water level|51.5", "Water level|48.25", "B|30|40|Temperature|9"),
+    table("code|result", "RSWL (mAHD)|51.5", "RSWL (mAHD)|48.25", "B|30|40|DTW|2", "A|10|20|SWL|9"),
+    table("head", 51.5, 48.25, *(f"C|5|5|{w}" for w in ["NULL", "no data", "(dry)", -8888, 1e10])),
     table("head", "51.5", "48.25", "C|5|5|-9999", "D|6|6|9999.9", "E|7|7|-3.4028235e38"),
     "# Notes on the water level\n" * 400
     + table("lev_dt|sl_lev_va", "2020-03-01|51.5", "2020-03-02|48.25").replace(
@@ -82,6 +98,20 @@ def test_each_form_reads_in_any_dialect(read, form, delimiter, encoding, case):
         (table("ground|DTW (ft BTOC)", "60|8", "50|2"), {}, "elevation of the casing"),
         (table("ground|toc|dtw", "60|61|8", "50|51|2"), {}, "from the ground or from the casing"),
         (table("Elevation|Depth to water", "60|8", "50|2"), {}, 'ground = "..."'),
+        (table("ground|dtw_ft", "200|8", "180|2"), {"unit": "m"}, '{ ground = "..." }'),
+        (table("ground|Level (m bgl)", "60|-8", "50|-2"), {}, "mostly negative"),
+        ("Levels in m below ground\n" + table("level", 8, 2), {}, "may be a depth"),
+        (table("level|reference", "8|Land surface", "2|Land surface"), {}, "may be a depth"),
+        (table("code|result", "DTW|8", "SWL|2"), {"where": {"code": "DTW"}}, "is a depth"),
+        (table("Head (m)|unit", "5|ft", "6|ft"), {}, "in ft and in m"),
+        (table("Head (m)", 5, 6, units="ft"), {}, "in m and in ft"),
+        (table("head|unit", "5|ft", "6|"), {"unit": "m"}, "line 3: the unit is empty"),
+        (table("Head (kPa)", 5, 6), {}, "no known unit"),
+        (table("value|unit", "5|uS/cm", "6|uS/cm"), {}, "which is no length"),
+        (table("head|datum", "5|NAVD88", "6|NGVD 29"), {}, "datums NAVD and NGVD"),
+        ("DSAA\n3 2\n0 9\n0 9\n1 6\n1 2 3\n4 5 6\n", {}, "looks like a grid"),
+        ("x,y,head\n°,°,m\n5.1,52.2,3\n", {}, "in degrees"),
+        ("X (lon),Y (lat),head\n5.1,52.2,3\n", {}, "in degrees"),
         (table("SWL", 8, 2), {}, "may be a depth or an elevation"),
         (table("value|unit", "5|m", "5|ft"), {}, "Set mesh.unit"),
         (table("parameter|value", "P1|5", "P2|5"), {}, "observations.where"),
@@ -107,6 +137,11 @@ def test_what_is_ambiguous_is_refused_with_its_cause(read, content, keys, cause)
     ("content", "keys"),
     [
         (table("ground|SWL", "60|8.5", "50|1.75"), {"units": {"value": "m bgl"}}),
+        (
+            table("ground|Level (m bgl)", "60|-8.5", "50|-1.75"),
+            {"units": {"value": "above ground"}},
+        ),
+        (table("Head (ft)|unit", "51.5|cm", "48.25|cm"), {"units": {"value": "m"}}),
         (table("Depth", 51.5, 48.25), {"units": {"value": "m above datum"}}),
         (table("ground|toc|dtw", "60|61|9.5", "50|51|2.75"), {"units": {"value": "below casing"}}),
         (table("GOK|Abstich", "60|8.5", "50|1.75"), {"columns": {"ground": "GOK", "depth": 5}}),
@@ -135,6 +170,10 @@ def test_a_key_settles_the_reading(read, content, keys):
         (table("head", 5, 6, "C|1|1|dry", "D|2|2|NA"), "lines 4, 5: skipped"),
         (table("parameter|value", "level|5", "pH|7"), "line 3: skipped, because parameter is 'pH'"),
         (table("head", 5, 6, "B|30|40|6.1"), "B has repeats"),
+        (table("head", 5, 6, "b|30.1|40|6.1"), "B, b share a name or a place"),
+        (table("head", 251, 252, "C|5|5|253", "D|6|6|0"), "line 5: skipped"),
+        (table("head|Notes", "5|", "6|pumping nearby"), "'Notes' (the quality of a reading)"),
+        (table("head|Fecha", "5|1/2/2020", "6|1/2/2021"), "'Fecha' (a time)"),
         (table("head|Quality", "5|good", "6|poor"), "'Quality' (the quality of a reading)"),
         (table("head|Date", "5|2020-01-01", "6|2021-01-01"), "'Date' (a time)"),
         ("LEVEL\nUNIT: ft\n" + table("level", 5, 6), "line 2: 'UNIT: ft' is not applied"),
@@ -144,6 +183,11 @@ def test_a_key_settles_the_reading(read, content, keys):
 def test_what_may_mislead_draws_a_warning(read, content, warning):
     (given,) = read(content)[1].warnings
     assert warning in given
+
+
+def test_heads_in_time_are_repeats_in_steady_flow(read):
+    repeats, ignored = read(table("time|head", "1|5", "1|5", "A|10|20|2|6"))[1].warnings
+    assert "A has repeats" in repeats and "flow.storage" in repeats and "'time'" in ignored
 
 
 def test_usgs_depths_in_feet_join_their_site_file(read, write):
@@ -171,9 +215,10 @@ def test_z_is_the_middle_of_the_screen(read, content):
     assert data.gauges.points[:, 2].tolist() == [43, 32]
 
 
-def test_an_elevation_beside_half_a_screen_is_not_z(read):
+@pytest.mark.parametrize("other", ["screen_top", "top", "Screened interval", "sensor_depth"])
+def test_an_elevation_beside_less_than_a_screen_is_not_z(read, other):
     with pytest.raises(InputError, match="screen_bottom"):
-        read(table("elevation|screen_top|head", "60|46|1", "50|33|1"), box((1, 1, 1)))
+        read(table(f"elevation|{other}|head", "60|46|1", "50|33|1"), box((1, 1, 1)))
 
 
 @pytest.mark.parametrize(
@@ -204,12 +249,14 @@ def test_flows_name_their_boundary_and_keep_their_own_unit(read):
 @pytest.mark.parametrize(
     ("spellings", "in_metres_and_days"),
     [
-        ("mm/yr; mm/a; mm per year; mm y-1", 1 / 365250),
+        ("mm/yr; mm/a; mm per year; mm p.a.; mm y-1", 1 / 365250),
         ("L/s; l s-1; litres per second; lps", 86.4),
         ("m³/h; m3/hr; m^3 h^-1; cubic metres per hour", 24),
         ("gpm; US gal/min", 5.45099),
         ("cfs; ft3/s", 2446.58),
         ("Ml/d", 1000),
+        ("L/s/km²; l s-1 km-2", 86.4e-6),
+        ("hm3/yr; MCM/a", 1e6 / 365.25),
         ("MGD", 3785.41),
         ("in/yr", 0.0254 / 365.25),
         ("min; minutes", 1 / 1440),
@@ -224,6 +271,18 @@ def test_units_have_their_sizes(spellings, in_metres_and_days):
 @pytest.mark.parametrize("heading", ["head_min", "level_a", "flow_in", "well_d", "coord_y"])
 def test_a_suffix_is_not_always_a_unit(heading):
     assert describe(heading).unit is None
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("depths/heads.csv", "depths/both-plain.csv", "long-table/heads.csv", "rdb/heads.rdb"),
+        *("units/heads.csv", "units/one-unit.csv", "missing/heads.csv"),
+    ],
+)
+def test_files_as_people_bring_them_give_their_five_heads(read, shared_data, name):
+    data, _ = read((shared_data.parent / "inputs" / name).read_bytes(), unit="m")
+    assert data.values == pytest.approx([11.62, 10.41, 10.95, 11.57, 10.38], abs=0.002)
 
 
 def test_the_heads_of_pleasant_lake_read_unchanged(read, shared_data):

@@ -39,6 +39,12 @@ def test_a_recharge_in_any_form(steady, write, content, keys):
     assert field(MESH.points) == pytest.approx(0.001)
 
 
+@pytest.mark.parametrize("unit", ["mm", "mm/season", "m3/d", "Mm3/yr"])
+def test_a_rate_in_a_unit_that_does_not_fit_is_refused(steady, write, unit):
+    steady.field(FieldTable(file=write(f"x,y,recharge ({unit})\n0,0,9\n")), "flow.recharge", MESH)
+    assert "no known unit of this quantity" in steady.faults[0]
+
+
 def test_a_rate_is_kept_with_a_warning_if_there_is_no_unit_of_time(write):
     inputs = InputFiles("m")
     field = inputs.field(
@@ -84,6 +90,7 @@ def test_a_depth_is_no_stage(steady, write):
         ("rate", -5, -5, False),
         ("Q (m3/h)", 5, 120, True),
         ("mean_extraction_m3d", 5, -5, False),
+        ("RateLps", -1, -86.4, False),
         ("Abstraction (Ml/d)", 2, -2000, False),
     ],
 )

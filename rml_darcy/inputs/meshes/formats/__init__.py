@@ -20,10 +20,10 @@ _FORMATS: dict[str, tuple[str, Reader]] = {
     "XDMF": (r"<Xdmf", others.read_xdmf),
     "DOLFIN XML": (r"<dolfin", others.read_dolfin),
     "legacy VTK": (r"\A\s*# vtk DataFile", vtk.read),
-    "SMS 2DM": (r"^[ \t]*MESH2D\b", sms.read),
+    "SMS 2DM": (r"^[ \t]*(MESH[23]D\b|(ND|E3T|E4Q)[ \t,]+\d)", sms.read),
     "Abaqus": (r"^[ \t]*\*(heading|node|part)\b", abaqus.read),
     "AVS UCD": (_COMMENTS + r"\d+([ \t]+\d+){4}[ \t]*$", others.read_ucd),
-    "Triangle or TetGen": (_COMMENTS + r"\d+([ \t]+\d+){1,3}[ \t]*(#.*)?$", triangle.read),
+    "Triangle or TetGen": (_COMMENTS + r"\d+([ \t,]+\d+){1,3}[ \t]*(#.*)?$", triangle.read),
 }
 """How each starts, and its reader."""
 
@@ -47,5 +47,7 @@ def parse(path: Path) -> RawMesh:
                     f"cannot be read as {name}: it is damaged, or in a form of it that is not "
                     "known. Save it again, best as Gmsh 4.1 or VTU"
                 ) from error
+    if not content.strip():
+        raise Malformed("is empty")
     hint = _HINTS.get(path.suffix.lower(), f"Known: {', '.join(_FORMATS)}")
     raise Malformed(f"is not a mesh in a known format. {hint}")

@@ -12,10 +12,10 @@ from rml_darcy.inputs.meshes.raw import Block, Labels, Malformed, RawMesh, numbe
 from rml_darcy.inputs.text import decode
 
 _FAMILIES = {
-    r"[A-Z]*C3D": {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}
+    r"[A-Z]*[CF]3D": {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}
     | dict.fromkeys([8, 20, 27], "hexahedron"),
     r"T[23]D|B[23]|[A-Z]*C1D|R2D|PIPE": {2: "line", 3: "line"},
-    r"CP|CAX|[A-Z]*C2D|DCAX|D?S\d|STRI|[MR]3D": {3: "triangle", 6: "triangle"}
+    r"CP|CAX|[A-Z]*C2D|DCAX|D?S\d|S?TRI|[MR]3D": {3: "triangle", 6: "triangle"}
     | dict.fromkeys([4, 8, 9], "quad"),
 }
 """By how an element's type starts: its shape, for each number of nodes."""
@@ -30,12 +30,13 @@ def read(content: bytes, path: Path) -> RawMesh:
     for keyword, options, lines in _keywords(decode(content, path)[0]):
         if keyword in _ELSEWHERE or "input" in options or (keyword == "instance" and lines):
             raise Malformed(f"builds its mesh with *{keyword.upper()}. Save it as one flat part")
+        if options.get("system", "r").lower() != "r" and keyword == "node":
+            raise Malformed("has nodes in polar coordinates. Save it with x, y and z")
         if keyword == "node":
-            table = _table(lines)[:, :4]
-            nodes.append(np.pad(table, ((0, 0), (0, 4 - table.shape[1]))))
-            _add(sets["nset"], options.get("nset"), whole(table[:, 0]))
+            nodes.append(_nodes(lines))
+            _add(sets["nset"], options.get("nset"), whole(nodes[-1][:, 0]))
         elif keyword == "element" and lines:
-            rows = whole(_table(lines))
+            rows = _elements(lines, options["type"])
             elements.append((_shape(options["type"].upper(), rows.shape[1] - 1), rows))
             _add(sets["elset"], options.get("elset"), rows[:, 0])
         elif keyword in sets:
@@ -56,20 +57,29 @@ def _keywords(text: str) -> Iterator[tuple[str, dict[str, str], list[str]]]:
     text = re.sub(r"(?m)^[ \t]*\*\*.*", "", text)
     for part in re.split(r"(?m)^[ \t]*\*", text)[1:]:
         first, *lines = map(str.strip, part.split("\n"))
+        while first.endswith(",") and lines and "=" in lines[0]:
+            first += lines.pop(0)
         keyword, *options = (option.partition("=") for option in first.split(","))
         named = {key.strip().lower(): value.strip(' \t"') for key, _, value in options}
         yield keyword[0].strip().lower(), named, list(filter(None, lines))
 
 
-def _table(lines: list[str]) -> Array:
-    """A line of 16 entries that ends in a comma goes on in the next."""
-    text = "\n".join(
-        line + ("\0" if line.endswith(",") and line.count(",") >= 16 else "") for line in lines
-    )
-    rows = text.replace("\0\n", " ").replace("\0", "").replace(",", " ").split("\n")
-    if len({len(row.split()) for row in rows}) > 1:
+def _nodes(lines: list[str]) -> Array:
+    """Labels and three coordinates, of which those that are left out are zero."""
+    rows = (line.split(",") if "," in line else line.split() for line in lines)
+    words = (word.strip() or "0" for row in rows for word in [*row, "", "", ""][:4])
+    return numbers(" ".join(words)).reshape(len(lines), 4)
+
+
+def _elements(lines: list[str], kind: str) -> Indices:
+    """An element may run over several lines, so its type tells its nodes, where it can."""
+    rows = [line.replace(",", " ").split() for line in lines]
+    told = re.match(r"(?:[A-Z]*[CFMR][23]D|CP[ES]|D?CAX|D?S)(\d+)", kind.upper())
+    width = max(len(rows[0]), 1 + int(told[1]) if told else 0)
+    ends = np.cumsum([len(row) for row in rows])
+    if not np.isin(np.arange(width, ends[-1] + width, width), ends).all():
         raise Malformed(f"has rows of different lengths in the list that starts {lines[0]!r:.60}")
-    return numbers(" ".join(rows)).reshape(len(rows), -1)
+    return whole(numbers(" ".join(word for row in rows for word in row))).reshape(-1, width)
 
 
 def _shape(kind: str, size: int) -> str:
@@ -80,9 +90,14 @@ def _shape(kind: str, size: int) -> str:
 
 
 def _members(lines: list[str], options: dict[str, str], known: Sets) -> Indices:
-    parts = [np.empty(0, dtype=int)]
+    parts, known = [np.empty(0, dtype=int)], {name.lower(): known[name] for name in known}
     for line in lines:
-        words = [word.strip(' \t"') for word in line.split(",") if word.strip()]
+        # A member may bear the name of its instance, as in PART-1.7.
+        words = [
+            word.strip(' \t"').lower().rpartition(".")[2] or word
+            for word in line.split(",")
+            if word.strip()
+        ]
         if "generate" in options:
             first, last, step = [*map(int, words), 1][:3]
             parts.append(np.arange(first, min(last, first + step * 2 * limits.CELLS) + 1, step))

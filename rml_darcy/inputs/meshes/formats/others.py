@@ -23,6 +23,8 @@ def read_xdmf(content: bytes, path: Path) -> RawMesh:
     from meshio.xdmf.main import XdmfReader
 
     root, pieces = xml_of(content, path), []
+    for item in root.iter("DataItem"):
+        item.attrib.setdefault("Format", "XML")
     for item in root.iterfind(".//DataItem[@Format='HDF']"):
         if not (path.parent / (name := (item.text or "").strip().partition(":")[0])).is_file():
             raise Malformed(f"keeps its numbers in {name}, which is not beside it")

@@ -16,6 +16,11 @@ class Sections:
         self._is_binary = bool(re.search(rb"\$MeshFormat\s+\S+ 1 ", content[:16_000]))
         self._content = content if self._is_binary else decode(content, path)[0].encode()
         self._path = path
+        self._marks: dict[str, list[re.Match]] = {}
+        for mark in re.finditer(rb"\$(\w+)[ \t]*(\r?\n|\Z)", self._content):
+            before = self._content[max(0, mark.start() - 80) : mark.start()].rpartition(b"\n")[2]
+            if self._is_binary or not before.strip():
+                self._marks.setdefault(mark[1].decode().lower(), []).append(mark)
         header = self._body("MeshFormat")
         self.version = float(header.split()[0])
         if not (2 <= self.version < 3 or 4 <= self.version <= 4.1):
@@ -24,7 +29,7 @@ class Sections:
             raise Malformed("is binary in another machine's layout. Save it as text")
 
     def has(self, name: str) -> bool:
-        return f"${name}".encode() in self._content
+        return name.lower() in self._marks
 
     def text(self, name: str) -> str:
         return decode(self._body(name), self._path)[0] if self.has(name) else ""
@@ -33,14 +38,12 @@ class Sections:
         return Section(name, self._body(name), self._is_binary)
 
     def _body(self, name: str) -> bytes:
-        opening = re.compile(rb"\$%b[ \t]*\r?\n" % name.encode())
-        start = opening.search(self._content)
-        end = self._content.find(f"$End{name}".encode(), start.end()) if start else -1
-        if not start or end < 0:
+        starts, ends = (self._marks.get(mark.lower(), []) for mark in (name, f"End{name}"))
+        if not starts or not ends:
             raise Malformed(f"is incomplete: it has no whole ${name} section")
-        if name in ("Nodes", "Elements") and opening.search(self._content, end):
+        if name in ("Nodes", "Elements") and starts[1:]:
             raise Malformed(f"has several ${name} sections. Open it in Gmsh and save it again")
-        return self._content[start.end() : end]
+        return self._content[starts[0].end() : ends[0].start()]
 
 
 class Section:

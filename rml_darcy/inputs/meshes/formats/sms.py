@@ -1,4 +1,4 @@
-"""The 2DM format of SMS and GMS. Materials are regions, and nodestrings are groups of edges."""
+"""The 2DM and 3DM formats of SMS and GMS. Materials are regions, and nodestrings are groups."""
 
 import re
 from itertools import groupby
@@ -17,14 +17,21 @@ _CARDS = {
     "E4Q": ("quad", [0, 1, 2, 3]),
     "E8Q": ("quad", [0, 2, 4, 6, 1, 3, 5, 7]),
     "E9Q": ("quad", [0, 2, 4, 6, 1, 3, 5, 7, 8]),
+    "E4T": ("tetra", [*range(4)]),
+    "E5P": ("pyramid", [*range(5)]),
+    "E6W": ("wedge", [*range(6)]),
+    "E8H": ("hexahedron", [*range(8)]),
 }
 """The shape, and the order that brings the corners first."""
 
 
 def read(content: bytes, path: Path) -> RawMesh:
-    lines = [line.partition("#")[0].split() for line in decode(content, path)[0].split("\n")]
+    text = decode(content, path)[0]
+    # Commas may part the words, but not where they could be decimal marks.
+    text = text.replace(",", " ") if re.search(r"(?im)^[ \t]*ND,", text) else text
+    lines = [line.partition("#")[0].split() for line in text.split("\n")]
     cards = [(words[0].upper(), words[1:]) for words in lines if words]
-    nodes = _table([words for card, words in cards if card == "ND"], 4, "ND")
+    nodes = _table([[*words, "0"] for card, words in cards if card == "ND"], 4, "ND")  # 0: no z
     labels, blocks = Labels(whole(nodes[:, 0])), []
     elements = (entry for entry in cards if re.fullmatch(r"E\d+[A-Z]", entry[0]))
     for card, run in groupby(elements, key=lambda entry: entry[0]):
@@ -45,6 +52,8 @@ def read(content: bytes, path: Path) -> RawMesh:
             edges = np.column_stack([rows[:-1], rows[1:]])
             blocks.append(Block("line", edges, {name: np.arange(len(edges))}))
             string = []
+    if string:
+        raise Malformed("has a nodestring that does not end with a negative number")
     return RawMesh(nodes[:, 1:], blocks)
 
 

@@ -35,6 +35,8 @@ def read(content: bytes, path: Path) -> RawMesh:
         if found := file.find(rf"{name} (\d+) (\d+)"):
             ends, nodes = _cells(file, found)
             types = file.find(r"CELL_TYPES (\d+)")
+            if not (types or code):
+                raise Malformed("is incomplete: it has no CELL_TYPES")
             codes = whole(file.array(types, int(types[1]))) if types else np.full(len(ends), code)
             blocks += blocks_of(codes, ends, nodes, marks)
             marks = None if marks is None else marks[len(ends) :]
@@ -43,11 +45,12 @@ def read(content: bytes, path: Path) -> RawMesh:
 
 class _File:
     def __init__(self, content: bytes, path: Path) -> None:
-        self.is_binary = bool(re.search(rb"(?im)^BINARY", content[:1000]))
+        self.is_binary = bool(re.search(rb"(?im)^[ \t]*BINARY\s*$", content[:1000]))
         self.content = content if self.is_binary else decode(content, path)[0].lstrip().encode()
 
     def find(self, heading: str, start: int = 0) -> re.Match | None:
-        pattern = r"(?im)^[ \t]*" + heading.replace(" ", r"[ \t]+") + r"[ \t\r]*\n"
+        pattern = r"(?im)^[ \t]*" + heading.replace(" ", r"[ \t]+")
+        pattern += r"[ \t\r]*\n" if self.is_binary else r"\s"
         return re.compile(pattern.encode()).search(self.content, start)
 
     def array(self, heading: re.Match, count: int, kind: bytes = b"int") -> Array:
@@ -56,7 +59,7 @@ class _File:
             data = self.content[heading.end() : heading.end() + count * layout.itemsize]
             values = np.frombuffer(data, layout, len(data) // layout.itemsize)
         else:
-            text = re.split(rb"\n[ \t]*[A-Za-z_]", self.content[heading.end() :], maxsplit=1)[0]
+            text = re.split(rb"\n[ \t]*[A-Za-z_#]", self.content[heading.end() :], maxsplit=1)[0]
             values = numbers(text.decode())
         if len(values) != count:
             name = heading[0].split()[0].decode()

@@ -13,6 +13,7 @@ from typing import Literal
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.inputs import limits
@@ -30,10 +31,12 @@ from rml_darcy.inputs.meshes.raw import (
 from rml_darcy.inputs.text import read_bytes
 
 _POLYGON, _PIXEL, _VOXEL = 7, 8, 11
+_CHAINS = {4: 2, 6: 3}
+"""Polylines and strips of triangles, with the nodes of each link."""
 _CODES = {
     "vertex": (1, 2),
     "line": (3, 4, 21, 35, 68),
-    "triangle": (5, 22, 34, 69),
+    "triangle": (5, 6, 22, 34, 69),
     "quad": (_PIXEL, 9, 23, 28, 70),
     "tetra": (10, 24, 71),
     "hexahedron": (_VOXEL, 12, 25, 29, 72),
@@ -41,7 +44,7 @@ _CODES = {
     "pyramid": (14, 27),
 }
 _SHAPES = {code: shape for shape, codes in _CODES.items() for code in codes}
-_SHAPES |= {6: "triangle strip", 41: "polyhedral", 42: "polyhedral"}
+_SHAPES |= {41: "polyhedral", 42: "polyhedral"}
 _POLYDATA = {"Verts": 2, "Lines": 4, "Polys": _POLYGON, "Strips": 6}
 _BOOKKEEPING = r"gmsh:geometrical|vtk[A-Z].*"
 
@@ -76,9 +79,9 @@ def blocks_of(codes: Indices, ends: Indices, nodes: Indices, marks: Array | None
             shape = {3: "triangle", 4: "quad"}.get(size, f"{size}-sided")
         elif code in (_PIXEL, _VOXEL):
             cells = cells[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]]
-        elif code == 4:
-            cells = np.stack([cells[:, :-1], cells[:, 1:]], axis=2).reshape(-1, 2)
-            tags = None if tags is None else np.repeat(tags, size - 1)
+        elif code in _CHAINS and size >= (width := _CHAINS[code]):
+            cells = sliding_window_view(cells, width, axis=1).reshape(-1, width)
+            tags = None if tags is None else np.repeat(tags, size - width + 1)
         blocks.append(Block(shape, cells, marked(tags)))
     return blocks
 
@@ -124,9 +127,9 @@ class _Arrays:
             for name in (array.attrib["type"], self.root.get("header_type", "UInt32"))
         )
         text = "".join([array.text or "", *(child.tail or "" for child in array)])
-        if array.get("format", "ascii") == "ascii":
+        if (form := array.get("format", "ascii").lower()) == "ascii":
             return numbers(text).astype(kind if kind.kind == "f" else float)
-        if array.get("format") == "binary":
+        if form == "binary":
             return np.frombuffer(self._unpacked(_from_base64(text.encode()), header), kind)
         start = int(array.attrib["offset"])
         offsets = (int(other.attrib["offset"]) for other in self.root.iterfind(".//*[@offset]"))
