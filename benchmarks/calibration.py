@@ -3,12 +3,15 @@
 honest    Recharge, conductance, std, range and sigma are unknown, as they were drawn.
 recharge  The same data, with the recharge wrongly held at its prior median.
 errors    Sigma is stated as exact, and the true errors are four times as large.
+
+Each run is refined by sequential Monte Carlo, as a site of real size is, with few particles.
 """
 
 import argparse
 import json
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from cases import quietly, table
@@ -16,22 +19,26 @@ from scipy import stats
 from sites import UNKNOWNS, run, site
 
 from rml_darcy.results.ensembles import best_answer, texts
+from rml_darcy.sampling.refinement import importance
 
 LEVEL = 0.01
 """The chance that the ranks of an exact sampler are refused, for any of the quantities."""
 CHECKS = ("honest", "recharge", "errors")
+SIGMA = 0.1
+WORLD = UNKNOWNS | {"flow.degree": 1, "observations.sigma": f"{{ median = {SIGMA}, factor = 1.5 }}"}
 
 
 def trial(check, seed, settings):
     """One truth: both verdicts, and the posterior probability below each true value."""
-    drawn = UNKNOWNS | {"truth.seed": seed, "sampling.seed": seed} | settings
+    drawn = WORLD | {"truth.seed": seed, "sampling.seed": seed} | settings
     stated = dict(drawn)
     if check == "recharge":
         del stated["flow.recharge"]
     if check == "errors":
-        drawn["observations.sigma"], stated["observations.sigma"] = 4 * 0.05, 0.05
+        drawn["observations.sigma"], stated["observations.sigma"] = 4 * SIGMA, SIGMA
     world = site(drawn)
-    summary, file = run(site(stated, world.arrays["observations/points"], world.problem.data))
+    with mock.patch.object(importance, "suits", lambda _: False):
+        summary, file = run(site(stated, world.arrays["observations/points"], world.problem.data))
 
     true = dict(zip(world.arrays["unknowns/names"], world.arrays["truth/unknowns"], strict=True))
     true |= dict(zip(summary["predictions"], world.arrays["truth/predictions"], strict=True))
@@ -74,13 +81,15 @@ def trials_of(check, truths, settings, keep):
             continue
         yield (found := trial(check, seed, settings))
         if path:
+            keep.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(found))
 
 
-def main(checks, truths, samples, keep):
+def main(checks, truths, particles, keep):
+    settings = {"sampling.samples": 16, "sampling.particles": particles}
     rows, passed = [], True
     for check in checks:
-        trials = list(trials_of(check, truths, {"sampling.samples": samples}, keep))
+        trials = list(trials_of(check, truths, settings, keep))
         refused, uniform = sum(not t["adequate"] for t in trials), is_uniform(trials)
         print(check, {name: f"{p:.2g}" for name, p in p_values(trials).items()})
         row = {"Check": check, "Truths": truths, "Reliable": sum(t["reliable"] for t in trials)}
@@ -101,6 +110,6 @@ if __name__ == "__main__":
     )
     parser.add_argument("--checks", nargs="+", choices=CHECKS, default=CHECKS)
     parser.add_argument("--truths", type=int, default=100)
-    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--particles", type=int, default=128)
     parser.add_argument("--keep", type=Path, help="a folder of finished trials, to resume from")
     quietly(main, *vars(parser.parse_args()).values())
