@@ -4,7 +4,8 @@ honest    Recharge, conductance, std, range and sigma are unknown, as they were 
 recharge  The same data, with the recharge wrongly held at its prior median.
 errors    Sigma is stated as exact, and the true errors are four times as large.
 
-Each run is refined by sequential Monte Carlo, as a site of real size is, with few particles.
+Each run is refined by sequential Monte Carlo, as a site of real size is. A rank needs few
+samples, so there are few particles and short chains, and most runs are not called reliable.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from scipy import stats
 from sites import UNKNOWNS, run, site
 
 from rml_darcy.results.ensembles import best_answer, texts
-from rml_darcy.sampling.refinement import importance
+from rml_darcy.sampling.refinement import importance, waves
 
 LEVEL = 0.01
 """The chance that the ranks of an exact sampler are refused, for any of the quantities."""
@@ -37,7 +38,8 @@ def trial(check, seed, settings):
     if check == "errors":
         drawn["observations.sigma"], stated["observations.sigma"] = 4 * SIGMA, SIGMA
     world = site(drawn)
-    with mock.patch.object(importance, "suits", lambda _: False):
+    short = mock.patch.object(waves, "_MOST_MOVES", 16)
+    with short, mock.patch.object(importance, "suits", lambda _: False):
         summary, file = run(site(stated, world.arrays["observations/points"], world.problem.data))
 
     true = dict(zip(world.arrays["unknowns/names"], world.arrays["truth/unknowns"], strict=True))
@@ -86,7 +88,7 @@ def trials_of(check, truths, settings, keep):
 
 
 def main(checks, truths, particles, keep):
-    settings = {"sampling.samples": 16, "sampling.particles": particles}
+    settings = {"sampling.samples": 8, "sampling.particles": particles}
     rows, passed = [], True
     for check in checks:
         trials = list(trials_of(check, truths, settings, keep))
@@ -110,6 +112,6 @@ if __name__ == "__main__":
     )
     parser.add_argument("--checks", nargs="+", choices=CHECKS, default=CHECKS)
     parser.add_argument("--truths", type=int, default=100)
-    parser.add_argument("--particles", type=int, default=128)
+    parser.add_argument("--particles", type=int, default=64)
     parser.add_argument("--keep", type=Path, help="a folder of finished trials, to resume from")
     quietly(main, *vars(parser.parse_args()).values())
