@@ -52,7 +52,7 @@ def row(name, seeds, derivatives):
     results, runs = zip(*(trial(small, s, derivatives, **settings) for s in seeds), strict=True)
     reliable = [result for result in results if result.reliable]
     evidences = [abs(r.log_evidence - small.posterior[2]) for r in reliable]
-    shares = [_judging_share(result) for result in reliable if result.method != "refined"]
+    shares = [judging_share(result) for result in reliable if result.method != "refined"]
     refusals = [result.reason for result in results if not result.reliable]
     return {
         "Problem": name,
@@ -69,7 +69,7 @@ def row(name, seeds, derivatives):
     }
 
 
-def _judging_share(result):
+def judging_share(result):
     phases = result.summary["evaluations"]["phases"]
     return sum(phases[x]["forward"] for x in JUDGING if x in phases) / result.evaluations
 
