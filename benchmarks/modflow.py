@@ -24,9 +24,12 @@ ASSIMILATIONS = 8
 
 
 class Equations:
-    """Five-point differences with harmonic means of K (h − bottom), by Picard's iteration."""
+    """Five-point differences with harmonic means of K (h − bottom), by Picard's iteration.
 
-    def __init__(self, source):
+    With `warm`, a solve starts from the last one, which suits the small steps of a chain.
+    """
+
+    def __init__(self, source, warm=False):
         model = flopy.mf6.MFSimulation.load(sim_ws=source, verbosity_level=0).get_model()
 
         def gridded(package, column):
@@ -39,18 +42,17 @@ class Equations:
         self.top, self.pumping = model.dis.top.array, gridded(model.wel, "q")
         self.recharge = model.rch.recharge.get_data(0) * model.dis.delr.array[0] ** 2
         self.river = [gridded(model.riv, column) for column in ("stage", "cond", "rbot")]
-        self.heads = self.top
+        self.heads, self.warm = model.ic.strt.array[0], warm
 
     def __call__(self, m):
-        """NaN if a cell dries. Each solve starts from the last, and converges to 0.1 mm."""
-        factors, heads = np.exp(m), self.heads
+        """As in MODFLOW, a cell that dries drops out, with its well. Converges to 0.1 mm."""
+        factors, heads, wet = np.exp(m), self.heads, self.active
         conductivity, (stage, bed, floor) = self.conductivity * factors[ZONES], self.river
-        held = 1e6 * ((self.fixed > 0) | ~self.active)
         for _ in range(200):
             thickness = np.minimum(heads, self.top) - self.bottom
-            if (thickness[self.active] <= 0).any():
-                break
-            resistance = 1 / np.where(self.active, conductivity * thickness, 1e-100)
+            wet = wet & (thickness > 0)
+            held = 1e6 * ((self.fixed > 0) | ~wet)
+            resistance = 1 / np.where(wet, conductivity * thickness, 1e-100)
             bands = np.zeros((21, *heads.shape))
             east, south = bands[1], bands[20]
             east[:, :-1] = -2 / (resistance[:, :-1] + resistance[:, 1:])
@@ -62,8 +64,9 @@ class Equations:
             solved = solveh_banded(bands.reshape(21, -1), inflow.ravel(), lower=True)
             before, heads = heads, solved.reshape(heads.shape)
             if np.abs(heads - before).max() < 1e-4:
-                self.heads = heads
-                return heads[ROWS, COLUMNS]
+                if self.warm and (wet == self.active).all():
+                    self.heads = heads
+                return np.where(wet, heads, np.nan)[ROWS, COLUMNS]
         return np.full(len(ROWS), np.nan)
 
 
@@ -141,7 +144,7 @@ def main(source, out, budget, seeds, workers):
     out.mkdir(parents=True, exist_ok=True)
     program, equations = modflow(source), Equations(source)
     problem, _ = synthetic_problem(program)
-    chain = reference(equations, problem._data, kept)
+    chain = reference(Equations(source, warm=True), problem._data, kept)
     gaps = kept("gaps", lambda: [program(m) - equations(m) for m in chain[:: len(chain) // 200]])
     batches = np.array([part.mean(axis=0) for part in np.array_split(chain, 40)])
     error = (batches.std(axis=0, ddof=1) / np.sqrt(len(batches)) / chain.std(axis=0)).max()
@@ -151,7 +154,7 @@ def main(source, out, budget, seeds, workers):
     print("Errors of the mean; of the spread. Seed 1 runs MODFLOW, and the others the copy.")
     given = {"prior_mean": np.zeros(10), "prior_covariance": SPREAD**2, "sigma": SIGMA}
     for seed in range(1, seeds + 1):
-        forward = program if seed == 1 else Equations(source)
+        forward = program if seed == 1 else equations
         result = rml_darcy.sample(
             rml_darcy.Problem(forward, data=problem._data, **given),
             budget=budget,
@@ -170,6 +173,6 @@ if __name__ == "__main__":
     parser.add_argument("source", type=Path, help="FloPy's examples/data/mf6-freyberg")
     parser.add_argument("--out", type=Path, default=Path("runs/modflow"))
     parser.add_argument("--budget", type=int, default=10_000)
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--workers", type=int)
     main(**vars(parser.parse_args()))

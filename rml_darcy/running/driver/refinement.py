@@ -56,6 +56,8 @@ def is_wanted(run: Run, file: h5py.File) -> bool:
 
 
 def why(settings: Settings, file: h5py.File) -> str:
+    if settings.budget:
+        return "under a budget the draws only show where to sample."
     if settings.refine == "always":
         return 'sampling.refine is "always".'
     return f"weighted RML is not reliable here. {file[RML.group].attrs['reason']}"

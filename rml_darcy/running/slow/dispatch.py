@@ -1,6 +1,7 @@
 """Sending model runs to the workers, each at most once, and never more than the budget."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -28,6 +29,8 @@ class Dispatcher:
         self._lock = threading.RLock()
         self._running: dict[bytes, Future[ModelRun]] = {}
         self._stopped = False
+        self.progress: Callable[[], object] = lambda: None
+        """Called as each run ends."""
 
     def __call__(self, stack: Array, purpose: str = "sampling") -> list[Array | SolveError]:
         futures = [self._future(np.array(m, dtype=float), purpose) for m in stack]
@@ -79,6 +82,7 @@ class Dispatcher:
                         return self._submit(m, purpose)
                     run, log = ModelRun(m, failure=str(death)), ""
                 self._ledger.add(replace(run, purpose=purpose), log)
+                self.progress()
             except BaseException as error:  # it belongs to the thread that is waiting
                 self._running.pop(self._ledger.key(m)).set_exception(error)
             else:

@@ -49,7 +49,12 @@ class SlowModel:
             console.warn(f"{self.ledger.damaged:,} damaged lines of {NAME} will be run again.")
         seconds = sum(run.seconds for run in runs) / len(runs)
         announce(console, seconds, self._budget - len(runs), size(), self.ledger.kept)
-        with self.ledger.writing(), own_process_pool(self.problem, THREADS, size) as pool:
+        with (
+            self.ledger.writing(),
+            own_process_pool(self.problem, THREADS, size) as pool,
+            console.bar("Budget", len(runs), self._budget, unit="run") as bar,
+        ):
+            self._dispatcher.progress = bar.update
             try:
                 yield pool
             except BudgetSpent:
