@@ -1,4 +1,4 @@
-"""Universal kriging of a table of heads over five folds: the baseline for the Wolfcamp tutorial.
+"""Universal kriging over five folds, beside the folds.csv that examples/leave_out.py writes.
 
 The trend is a plane, and the rest a Matérn field with a nugget, fitted to each fold's other wells
 by restricted maximum likelihood.
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import k1
-from scipy.stats import norm
+from scipy.stats import norm, sem
 
 FOLDS = 5
 
@@ -45,18 +45,31 @@ def predict(points, heads, unseen):
     return -given @ matrix[np.ix_(unseen, seen)] @ heads[seen], np.sqrt(np.diag(given))
 
 
-def scores(points, heads):
-    """The rms error, the count inside 90% intervals, and the mean log density."""
+def compare(folds):
+    """Prints both methods' scores, and their differences with standard errors over the wells."""
+    points, heads = np.column_stack([folds["x"], folds["y"]]), folds["head"]
+    points = points - points.mean(axis=0)
     mean, std = np.empty((2, len(heads)))
     for fold in range(FOLDS):
         unseen = np.arange(len(heads)) % FOLDS == fold
         mean[unseen], std[unseen] = predict(points, heads, unseen)
-    covered = np.sum(np.abs(heads - mean) <= norm.ppf(0.95) * std)
-    return np.sqrt(np.mean((heads - mean) ** 2)), covered, norm.logpdf(heads, mean, std).mean()
+    kriged = mean, *norm.interval(0.9, mean, std), norm.logpdf(heads, mean, std)
+    ours = [folds[column] for column in ("mean", "q05", "q95", "log_density")]
+
+    for name, (centre, low, high, log_density) in {"rml-darcy": ours, "kriging": kriged}.items():
+        error, covered = np.sqrt(np.mean((centre - heads) ** 2)), (low <= heads) & (heads <= high)
+        print(
+            f"{name}: {error:.2f} rms, {covered.sum()} covered, log score {log_density.mean():.3f}"
+        )
+    gains = {
+        "log score": ours[3] - kriged[3],
+        "mean squared error": (kriged[0] - heads) ** 2 - (ours[0] - heads) ** 2,
+    }
+    for name, gain in gains.items():
+        print(f"Our gain in {name}: {gain.mean():.3g} ± {sem(gain):.2g}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", help="a CSV file of x, y and head, under a header")
-    rows = np.loadtxt(parser.parse_args().table, delimiter=",", skiprows=1)
-    print("{:.1f} rms, {} covered, log score {:.2f}".format(*scores(rows[:, :2], rows[:, 2])))
+    parser.add_argument("folds", help="folds.csv")
+    compare(np.genfromtxt(parser.parse_args().folds, delimiter=",", names=True))

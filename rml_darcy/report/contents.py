@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from rml_darcy.core.arrays import Array
 from rml_darcy.report.calibration import by_kind, statistics
 from rml_darcy.report.forecasts import Forecast, forecasts
 from rml_darcy.report.series import Series, stored_series
@@ -18,6 +19,9 @@ from rml_darcy.results.summary import Summary
 
 MOST_ROWS = 300
 """Beyond this, the table of observations keeps those that fit worst."""
+
+Flows = dict[str, list[dict[str, float]]]
+"""By name and scenario: the mean, the std, and the low and high ends of a 90% interval."""
 
 
 @dataclass(frozen=True)
@@ -84,16 +88,19 @@ class Contents:
         return [{key: column[row] for key, column in data.items()} for row in sorted(worst)]
 
     @cached_property
-    def budget(self) -> dict[str, list[dict[str, float]]]:
+    def budget(self) -> Flows:
         """Each term that is not always zero, in each scenario; the greatest inflow first."""
-        if "maps/budget" not in self.file:
+        return _flows(ensembles.gross_budget(self.file), 0) if "maps/budget" in self.file else {}
+
+    @cached_property
+    def changes(self) -> Flows:
+        """The terms that some scenario changes, less their usual values."""
+        if "maps/change" not in self.file:
             return {}
-        found = {}
-        for name, term in ensembles.gross_budget(self.file).items():
-            columns = zip(term["mean"], term["std"], *term["quantiles"][::4], strict=True)
-            keys = ("mean", "std", "low", "high")
-            found[name] = [dict(zip(keys, column, strict=True)) for column in columns]
-        return dict(sorted(found.items(), key=lambda term: -term[1][0]["mean"]))
+        terms = ensembles.budget_terms(self.file, "change")
+        sizes = {name: np.abs(term["quantiles"]).max() for name, term in terms.items()}
+        rounding = 1e-6 * max(sizes.values())
+        return _flows({name: terms[name] for name in terms if sizes[name] > rounding}, 1)
 
     @property
     def fields(self) -> list[str]:
@@ -102,5 +109,22 @@ class Contents:
     @property
     def roles(self) -> dict[str, str]:
         """The unknowns that are a shift or a multiplier of a field, and which."""
-        names, roles = (ensembles.texts(self.file, f"unknowns/{key}") for key in ("names", "roles"))
+        names, roles = (
+            [text for key in keys for text in ensembles.texts(self.file, f"unknowns/{key}")]
+            for keys in (("names", "fields"), ("roles", "field_roles"))
+        )
         return {name: role for name, role in zip(names, roles, strict=False) if role != "value"}
+
+    def meaning(self, name: str) -> str:
+        """Of an unknown, such as "multiplier of the recharge"."""
+        meaning = self.terms.meaning(name)
+        return f"{self.roles[name]} of the {meaning}" if name in self.roles else meaning
+
+
+def _flows(terms: dict[str, dict[str, Array]], scenario: int) -> Flows:
+    """The greatest inflow in this scenario first."""
+    found, keys = {}, ("mean", "std", "low", "high")
+    for name, term in sorted(terms.items(), key=lambda item: -item[1]["mean"][scenario]):
+        columns = zip(term["mean"], term["std"], *term["quantiles"][::4], strict=True)
+        found[name] = [dict(zip(keys, column, strict=True)) for column in columns]
+    return found

@@ -51,7 +51,8 @@ def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
     if set(run.kinds) != {"drawdown"}:  # drawdowns alone say nothing of the level
         yield from site.head_maps(file, where, terms)
     yield from site.drawdown_maps(file, where, terms)
-    yield from site.field_maps(where, terms, run.answer)
+    labels = {name: terms.label(run.meaning(name)) for name in run.fields}
+    yield from site.field_maps(where, run.answer, labels)
     if not run.uniform:
         yield from site.worth_maps(file, where, [forecast.number for forecast in run.forecasts])
     yield from series_figures(run.series, terms)

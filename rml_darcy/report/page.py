@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from rml_darcy.core.atomic import replacing
 from rml_darcy.report import wording
@@ -60,6 +61,11 @@ def percent(share: float | None, decimals: int = 0) -> str:
     return "–" if share is None else f"{share:.{decimals}%}"
 
 
+def dotted(key: str) -> Markup:
+    """On a narrow screen, it may break after its dots."""
+    return Markup(".<wbr>").join(key.split("."))
+
+
 def _templates() -> Environment:
     pages = Environment(
         loader=PackageLoader(__package__, "templates"),
@@ -68,6 +74,6 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(number=number, beside=beside, percent=percent)
+    pages.filters.update(number=number, beside=beside, percent=percent, dotted=dotted)
     pages.globals.update(methods=METHODS, wording=wording, most_series=MOST_SERIES)
     return pages

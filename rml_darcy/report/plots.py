@@ -156,7 +156,7 @@ def log_axis(axes: Any) -> None:
 
 def _misfit_scale(file: h5py.File) -> tuple[Array | float, str, float]:
     """The residuals' unit, the axis label, and the misfit that the true m has on average."""
-    sigma = file["observations/sigma"][:]
+    sigma = file.get("fit/sigma", file["observations/sigma"])[:]  # as learnt, if it was unknown
     if np.ptp(sigma) == 0:
         return 1.0, "misfit |g(m) − d|²", float(sigma @ sigma)
     return sigma, "misfit |(g(m) − d) / σ|²", len(sigma)

@@ -115,10 +115,10 @@ def aquifer_maps(file: h5py.File, where: Chart, terms: Terms, answer: Ensemble) 
     yield "kappa-std", contour_map(where, factor, levels, _SPREAD, "uncertain by a factor of")
 
 
-def field_maps(where: Chart, terms: Terms, answer: Ensemble) -> Iterator[Named]:
+def field_maps(where: Chart, answer: Ensemble, labels: dict[str, str]) -> Iterator[Named]:
     """The other unknown fields, named by their number."""
     for number, (name, table) in enumerate(answer.fields().items()):
-        found, label = answer.moments(table), terms.label(terms.meaning(name), plain(name))
+        found, label = answer.moments(table), labels[name]
         low, high = where.span(found.mean)
         levels = log_levels(low, high) if low > 0 else even_levels(low, high)
         yield f"field-{number}", contour_map(where, found.mean, levels, "viridis", label)

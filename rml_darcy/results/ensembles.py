@@ -167,7 +167,7 @@ def datasets(group: h5py.Group) -> dict[str, Any]:
 def budget_terms(file: h5py.File, way: str = "budget") -> dict[str, dict[str, Array]]:
     """The `mean`, `std` (scenarios,) and `quantiles` (5, scenarios) of each net inflow, by name.
 
-    With `way` "entering" or "leaving", of that part alone.
+    With `way` "entering" or "leaving", of that part alone; with "change", less the usual flow.
     """
     terms: dict[str, dict[str, Array]] = {}
     for path, values in datasets(file["maps"][way]).items():

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
+from sites import site
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs.config import load_config
@@ -172,21 +174,17 @@ def test_map_coordinates_and_seconds_give_the_posterior_of_the_unit_square(job_o
     assert max(gaps) < 1e-3
 
 
-def test_intervals_cover_truths_from_the_prior(job_of):
-    benchmark = runpy.run_path(str(ROOT / "benchmarks/intervals.py"))
-    ranks = []
+def test_intervals_cover_truths_from_the_prior():
+    ranks, small = [], {"mesh.cells": [3, 3], "truth.grid": [3, 3], "observations.sigma": 0.1}
     for seed in range(50):
-        job = job_of(
-            benchmark["CONFIG"], "mesh.cells=[3,3]", f"truth.seed={seed}", f"sampling.seed={seed}"
-        )
+        job = site(small | {"prior.std": 0.7, "truth.seed": seed, "sampling.seed": seed})
         _, weights, predictions = posterior(job, 20)
         low, middle, high = diagnostics.quantiles(predictions, weights, [0.05, 0.5, 0.95])[:, 0]
         error = job.arrays["truth/predictions"][0] - middle
         ranks.append(error / (high - middle if error > 0 else low - middle))
     # Of 20 samples, the 5% quantile lies midway between the first two, whose ranks are k / 21.
-    share = 1 - 2 * 1.5 / 21
-    assert benchmark["plausible"](np.sum(np.array(ranks) <= 1), 50, share)
-    assert not benchmark["plausible"](np.sum(np.array(ranks) <= 0.4), 50, share)
+    fewest, most = stats.binom.interval(0.99, 50, 1 - 2 * 1.5 / 21)
+    assert np.sum(np.array(ranks) <= 0.4) < fewest <= np.sum(np.array(ranks) <= 1) <= most
 
 
 @pytest.mark.parametrize(

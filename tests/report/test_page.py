@@ -95,8 +95,9 @@ def test_the_client_reads_of_a_bad_fit_first_and_of_the_sampler_last(browse, unc
         observed = file["observations/values"][:]
         weights = softmax(file["posterior/log_weight"][:])
         rms = np.sqrt(np.mean((weights @ file["posterior/predicted"][:] - observed) ** 2))
-    assert f"\t{rms:.3g}\t{rms / np.ptp(observed):.1%}\t" in page["text"]
-    assert "wells\t−600\tfixed\t−1,000\tfixed" in page["text"]
+    assert f"Rms\t{rms:.3g}\nScaled rms\t{rms / np.ptp(observed):.1%}" in page["text"]
+    words = " ".join(page["text"].split())
+    assert "wells −600 fixed −1,000 fixed" in words and "wells −400 fixed" in words
     assert "m³/d, and between" in page["text"] and "prior.std: 0.2" in page["text"]
 
 

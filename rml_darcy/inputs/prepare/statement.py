@@ -46,9 +46,11 @@ def stated_unknowns(found: Survey, model: Model) -> dict[str, Array]:
     """In the order of the samples' columns: the model's own, then the errors' levels."""
     unknowns = [*model.unknowns, *found.errors.unknowns]
     roles = {part.unknown.name: _role(part) for part in uncertain_in(found.site)}
+    fields = list(getattr(model, "field_names", ()))
     arrays = {
         "unknowns/roles": [roles.get(unknown.name, "value") for unknown in unknowns],
-        "unknowns/fields": list(getattr(model, "field_names", ())),
+        "unknowns/fields": fields,
+        "unknowns/field_roles": [roles[name] for name in fields],
     }
     return stated_priors(unknowns) | _present(arrays)
 

@@ -119,6 +119,8 @@ def _solve(problem: PosedProblem, x: Array) -> dict[str, Array]:
     head = found["head"]
     if head.shape[1] > 1:
         found.setdefault("drawdown", head[:, :1] - head)
+        for path in [path for path in found if path.startswith("budget/")]:
+            found["change" + path.removeprefix("budget")] = found[path] - found[path][:, :1]
     if "boundary_effect" in found:
         found["boundary_effect"] = np.abs(found["boundary_effect"])
     return found
