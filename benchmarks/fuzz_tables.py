@@ -80,13 +80,17 @@ MESHES = [box((1,) * axes, [[-3, 8]] * axes) for axes in (2, 2, 3)]
 
 
 def random_table(rng: random.Random) -> bytes:
-    chosen = [pair for k, pair in enumerate(COLUMNS.items()) if rng.random() < 0.3 + 0.65 * (k < 4)]
+    chosen = [
+        pair
+        for k, pair in enumerate(COLUMNS.items())
+        if rng.random() < 0.15 + 0.83 * (k < 3) + 0.4 * (k in (3, 4))
+    ]
     columns = []
     for headings, cells in chosen:
         pool = rng.choice(cells.split("||", 1)).split("|")
-        pool = pool[: rng.choice([3, 7, 7, 20])] + rng.sample(JUNK, rng.random() < 0.03)
+        pool = pool[: rng.choice([3, 7, 7, 7, 20])] + rng.sample(JUNK, rng.random() < 0.03)
         columns.append(
-            [rng.choice(headings.split("|")[: rng.choice([1, 20])]), *rng.choices(pool, k=8)]
+            [rng.choice(headings.split("|")[: rng.choice([1, 1, 20])]), *rng.choices(pool, k=8)]
         )
     rows = list(zip(*columns, strict=True))[: rng.randint(1, 9)]
     if rng.random() < 0.1:

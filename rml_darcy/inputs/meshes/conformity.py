@@ -27,7 +27,7 @@ def check_conformity(mesh: Mesh, walls_are_meant: bool = False) -> list[str]:
     points, cells = mesh.points - mesh.points[0], np.sort(mesh.cells)
     sizes, corners = volumes(points, cells), points[cells]
     low, high = corners.min(axis=1), corners.max(axis=1)
-    if (flat := np.abs(sizes) <= 1e-13 * (high - low).max(axis=1) ** mesh.dimension).any():
+    if (flat := ~(np.abs(sizes) > 1e-13 * (high - low).max(axis=1) ** mesh.dimension)).any():
         measure = "area" if mesh.dimension == 2 else "volume"
         pinched = len(np.unique(corners[flat.argmax()], axis=0)) <= mesh.dimension
         raise Malformed(

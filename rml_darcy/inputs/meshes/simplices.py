@@ -38,7 +38,7 @@ def split(block: Block, points: Array) -> tuple[Indices, Indices]:
 
 def volumes(points: Array, cells: Indices) -> Array:
     """Signed, and times d!."""
-    with np.errstate(over="ignore"):  # LAPACK's pivots may be denormal
+    with np.errstate(all="ignore"):  # LAPACK's pivots may be denormal
         return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
 
 
