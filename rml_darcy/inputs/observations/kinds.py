@@ -192,6 +192,8 @@ def _read_origins(table: Table) -> None:
     if used or value.origin not in ("", "below") or value.matches(WATER_ELEVATION):
         return
     said = {text: text * bool(describe_unit(text).origin) for text in set(table.cells["origin"])}
+    if any(re.search(r"\d", text) and describe_unit(text).origin != "datum" for text in said):
+        return  # the wells' reference numbers, such as MP-1
     for text in (text for text in said if not said[text]):
         level = level_named(plain_words(text))
         if level in ("ground", "casing") and not (value.is_depth or "head" in value.name):

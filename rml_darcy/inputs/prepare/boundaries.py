@@ -61,6 +61,8 @@ def facets_named(name: str, source: MeshFile) -> Indices:
         )
     if facets is None:
         known = alternatives(name, group_labels(source))
+        if all(group.isdigit() for group in source.mesh.groups):
+            known = f"It names no groups, and so has only: {', '.join(group_labels(source))}"
         raise InputError(f"is not a boundary of the mesh. {known}. Or select facets with a box")
     inner = facets[~among(facets, source.mesh.boundary)]
     if len(inner) and not among(inner, _all_facets(source.mesh)).all():

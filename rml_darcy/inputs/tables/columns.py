@@ -115,7 +115,7 @@ def _origin(text: str) -> tuple[str, str]:
             return rest, origin
     for phrase in re.finditer(_PHRASE, text):
         rest, level = re.sub(_DATUM, " ", text.replace(phrase[0], " ")), level_named(phrase[0])
-        if phrase["below"] and (level or len(phrase["below"]) > 1):
+        if phrase["below"] and (level or phrase["below"] not in ("under", "u", "b")):
             return rest, f"below {level}".strip()
         if level in ("ground", "casing"):
             return rest, f"{'above' if phrase['above'] else 'below'} {level}"
@@ -127,10 +127,10 @@ def _origin(text: str) -> tuple[str, str]:
 
 def _bracketed_unit(parts: list[str]) -> tuple[Unit | None, str]:
     """And the other words."""
-    if whole := parse_unit("".join(parts)):
-        return whole, ""
     if re.search(words.NO_LENGTH, " ".join(parts)):
         return None, " ".join(parts)
+    if whole := parse_unit("".join(parts)):
+        return whole, ""
     parts = parts[1:] if parts[:1] == ["in"] else parts
     sure = [k for k, part in enumerate(parts) if re.fullmatch(_SURE_UNIT, part)]
     for start in (0, *sure[:1]):

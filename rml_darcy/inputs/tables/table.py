@@ -159,7 +159,8 @@ class Table:
         said = column.unit.name if column.unit else column.remark
         text = f"{said!r} in {column.heading!r} is no known unit of this quantity"
         is_rate = self.conventions.time_unit and any(time for _, time in dimensions)
-        if re.search(NO_LENGTH, said) or (is_rate and said and (column.unit or " " in said)):
+        misfits = dimensions == [LENGTH] and column.unit and column.unit.dimension[0]
+        if re.search(NO_LENGTH, said) or misfits or (is_rate and (column.unit or " " in said)):
             raise self.error(f"{text}. If the numbers are in one, {self.ask_unit(column)}")
         if said:
             self.warn_once(f"{text}, so the numbers are taken as they stand")

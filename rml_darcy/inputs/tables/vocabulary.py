@@ -99,7 +99,7 @@ ROLES = {
     ],
     "origin": [
         r"(vertical|level|value|head|obspoint|sl)?(datum|ref(erence)?)(point|cd)?",
-        r"measuredfrom|relativeto",
+        r"measuredfrom|relativeto|leveltype",
     ],
     "test": [r"(pumping)?test|scenario"],
     "pumped": [r"pumped(well)?|pumpingwell"],
@@ -186,7 +186,7 @@ ORIGINS = {
     "below sea level": r"{unit}b ?(m ?)?s ?l",
 }
 """Acronyms. Those that could be something else must follow a unit."""
-BELOW = r"below|beneath|under|unter|down|(u|b)(?= \w\w)"
+BELOW = r"below|beneath|unter|(?<=m )down|(under|u|b)(?= \w\w)"
 FROM = r"from|rel(ative)? to|t ?o ?v"
 ABOVE = r"above|ü|über"
 LEVELS = {

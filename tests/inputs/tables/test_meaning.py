@@ -53,6 +53,7 @@ FORMS = [
     table("Top of well casing (m)|Level (ft from top of pipe)", "59.12|25", "52.06|12.5"),
     table("Maaiveld (cm t.o.v. NAP)|Stand (cm-mv)", "6000|850", "5000|175"),
     table("Head (m below sea level)", -51.5, -48.25),
+    table("level|ref", "51.5|MP-1", "48.25|BMP-2"),
     table("HeadFt", 51.5 / 0.3048, 48.25 / 0.3048),
     table("Head (elevation in feet)", 51.5 / 0.3048, 48.25 / 0.3048),
     table("Head", 5150, 4825).replace("Head\n", "Head\n#|m|m|cm\n"),
@@ -266,6 +267,11 @@ def test_units_have_their_sizes(spellings, in_metres_and_days):
     for spelling in spellings.split(";"):
         factor = Conventions("m", time_unit="d").factor(parse_unit(spelling))
         assert factor == pytest.approx(in_metres_and_days, rel=1e-5)
+
+
+@pytest.mark.parametrize("heading", ["Draw down", "Head under pumping", "Distance from well B"])
+def test_a_preposition_is_not_always_an_origin(heading):
+    assert not describe(heading).origin
 
 
 @pytest.mark.parametrize("heading", ["head_min", "level_a", "flow_in", "well_d", "coord_y"])
