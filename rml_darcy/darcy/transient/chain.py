@@ -3,8 +3,9 @@
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.linalg.lanes import zeros
 from rml_darcy.darcy.transient.matrices import Factors, Matrices
-from rml_darcy.darcy.transient.tape import Traced, derived
+from rml_darcy.darcy.transient.tape import Traced, derived, flat
 
 
 def chain(
@@ -21,23 +22,30 @@ def chain(
 
     At the fixed dofs v₀ is `lift`, and the rest are zero.
     """
-    n, times = matrices.size, matrices.times
+    n, times, storing = matrices.size, matrices.times, shift * mass.value
 
     def shifted(k: Array | None, m: Array | None, x: Array) -> Array:
         """(k + s m) x."""
         return sum(s * times(a, x) for a, s in ((k, 1.0), (m, shift)) if a is not None)  # type: ignore[return-value]
 
-    def run(loads: list[Array | float], held: Array | None) -> Array:
-        right = loads[0] if held is None else loads[0] - shifted(stiffness.value, mass.value, held)
-        vectors = [factors.solve(np.asarray(right))]
-        if held is not None:
-            vectors[0] = vectors[0] + held
-        for more in loads[1:]:
-            right = times(mass.value, shift * vectors[-1])
-            vectors.append(factors.solve(right if isinstance(more, float) else right + more))
-        return np.concatenate(vectors)
+    def blank(count: int, *like: Array) -> Array:
+        """That many vectors of zeros, in as many lanes as any of these has."""
+        widest = max(like, key=lambda x: x.shape[1])
+        return zeros(count * n, flat(widest[:1])).reshape(count, n, -1)
 
-    value = run([load.value, *[0.0] * (length - 1)], None if lift is None else lift.value)
+    def run(loads: list[Array], held: Array | None) -> Array:
+        """The loads that are missing from the end are zero."""
+        right = loads[0] if held is None else loads[0] - shifted(stiffness.value, mass.value, held)
+        vectors = blank(length, right, stiffness.value, storing)
+        factors.solve(right, vectors[0])
+        if held is not None:
+            vectors[0] += held
+        for k in range(1, length):
+            right = times(storing, vectors[k - 1])
+            factors.solve(right + loads[k] if k < len(loads) else right, vectors[k])
+        return vectors.reshape(length * n, -1)
+
+    value = run([load.value], None if lift is None else lift.value)
 
     def push(
         k: Array | None, m: Array | None, given: Array | None, held: Array | None = None
@@ -49,16 +57,17 @@ def chain(
         return run([loads[0] if given is None else loads[0] + given, *loads[1:]], held)
 
     def pull(cotangent: Array) -> list[Array | None]:
-        adjoints = np.zeros(((length + 1) * n, cotangent.shape[1]))
+        adjoints = blank(length, cotangent)
         for k in reversed(range(length)):
             right = cotangent[k * n : (k + 1) * n]
             if k + 1 < length:
-                right = right + times(mass.value, shift * adjoints[(k + 1) * n : (k + 2) * n])
-            adjoints[k * n : (k + 1) * n] = factors.solve(right)
-        own, following = adjoints[:-n], adjoints[n:]
+                right = right + times(storing, adjoints[k + 1])
+            factors.solve(right, adjoints[k])
+        own = adjoints.reshape(length * n, -1)
+        products = matrices.outer(own, value) if stiffness.varies or mass.varies else 0.0
         return [
-            matrices.outer(-own, value) if stiffness.varies else None,
-            matrices.outer(shift * (following - own), value) if mass.varies else None,
+            -np.asarray(products) if stiffness.varies else None,
+            shift * (matrices.outer(own[n:], value[:-n]) - products) if mass.varies else None,
             own[:n],
             *([] if lift is None else [right - shifted(stiffness.value, mass.value, own[:n])]),
         ]

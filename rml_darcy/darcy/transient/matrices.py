@@ -1,6 +1,6 @@
 """Matrices on one finite-element space, each held as the vector of its entries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -22,12 +22,17 @@ class Factors:
     pattern: Pattern
     lower: Array
     upper: Array
+    _work: dict[int, Array] = field(default_factory=dict)
 
-    def solve(self, given: Array) -> Array:
+    def solve(self, given: Array, out: Array | None = None) -> Array:
+        """`out`, if given, is zero at the fixed dofs."""
         right = flat(given, self.lower.size // len(self.lower))
-        out, work = zeros(len(right), right), zeros(2 * len(right), right)
-        cholesky.solve_triangles(*self.pattern[:5], self.lower, self.upper, right, out, work)
-        return out.reshape(len(out), -1)
+        solution = zeros(len(right), right) if out is None else flat(out)
+        if right.ndim not in self._work:
+            self._work[right.ndim] = zeros(2 * len(right), right)
+        work = self._work[right.ndim]
+        cholesky.solve_triangles(*self.pattern[:5], self.lower, self.upper, right, solution, work)
+        return solution.reshape(len(solution), -1)
 
     def solve_transposed(self, given: Array) -> Array:
         return Factors(self.pattern, self.upper, self.lower).solve(given)
@@ -74,15 +79,13 @@ class Matrices:
         return sparse.csr_matrix((entries.ravel(), self._columns, self._starts))
 
     def times(self, entries: Array, x: Array) -> Array:
-        x = flat(x, entries.shape[1])
-        out = zeros(self.size, x)
-        _multiply(self._starts, self._columns, flat(entries), x, out)
-        return out.reshape(self.size, -1)
+        rows = SparseRows(self._starts, self._columns, flat(entries), self.size)
+        return rows.times(flat(x, entries.shape[1])).reshape(self.size, -1)
 
     def outer(self, left: Array, right: Array) -> Array:
         """The entries of Σ l rᵀ, for equally many vectors l and r end to end."""
         left = flat(left, right.shape[1])
-        out = zeros(len(self._keys), left)
+        out = np.empty((len(self._keys), *left.shape[1:]))
         _outer(self._starts, self._columns, len(left) // self.size, left, flat(right), out)
         return out.reshape(len(out), -1)
 
@@ -105,15 +108,6 @@ class Matrices:
 def _copy(sources: Indices, targets: Indices, x: Array, out: Array) -> None:
     for k in range(len(sources)):
         store(out, load(targets, k), load(x, load(sources, k)))
-
-
-@compiled
-def _multiply(starts: Indices, columns: Indices, entries: Array, x: Array, out: Array) -> None:
-    for row in range(len(starts) - 1):
-        total = zero(x)
-        for k in range(load(starts, row), load(starts, row + 1)):
-            total += load(entries, k) * load(x, load(columns, k))
-        store(out, row, total)
 
 
 @compiled
