@@ -36,9 +36,6 @@ _AIM, _FRUGAL_AIM = 0.6, 0.7
 """Shares of the accuracy. Going beyond it guards against stopping at a lucky standard error."""
 _MOST_INFLUENCE = 1 / 3
 """The share of the accuracy by which a known place, were it a sample, may move the answer."""
-_UNSEEN = 2
-"""Weights' standard errors miss what was not drawn, so the bound allows for so many more samples
-like the most influential one."""
 _MOST_ANCHORS, _ANCHOR_VALUES = 512, 50_000
 
 
@@ -179,8 +176,7 @@ class _Sampler:
 
     def _refined(self, stages: int) -> Refined:
         rounds, count = self.rounds, len(self.rounds)
-        influence = rounds.weights * rounds.leverage
-        kept = influence > 1e-6 / count
+        kept = rounds.weights * rounds.leverage > 1e-6 / count
         rows = {name: column[kept] for name, column in rounds.rows.items()}
         weights = rounds.weights[kept]
         estimates = accuracy.estimate(self.problem, rows, weights / weights.sum())
@@ -190,7 +186,7 @@ class _Sampler:
             rounds.log_weight[kept],
             np.arange(kept.sum()),
             estimates,
-            replace(bound, size=bound.size + _UNSEEN * influence.max()),
+            replace(bound, size=bound.size + rounds.unseen()),
             log_evidence=rounds.log_evidence,
             log_evidence_error=float(np.sqrt(count) * rounds.weights.std()),
             stages=stages,

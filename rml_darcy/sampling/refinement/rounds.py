@@ -27,6 +27,8 @@ class Rounds:
         """Of prior × likelihood, along the basis."""
         self._sources = Mixture([], np.empty(0))
         self._log_density = np.empty(0)
+        self._first_log_mass = np.empty(0)
+        """The part of p(d) that each point stood for when it was drawn."""
 
     def __len__(self) -> int:
         return len(self.whitened)
@@ -52,6 +54,8 @@ class Rounds:
 
         self.log_weight = self.log_target - self._log_density
         """Their mean estimates p(d)."""
+        first = self.log_weight[old:] - np.log(len(self))
+        self._first_log_mass = np.append(self._first_log_mass, first)
         self.weights = diagnostics.normalise(self.log_weight)
         self.ess = diagnostics.ess(self.log_weight)
         if self.ess:
@@ -79,6 +83,17 @@ class Rounds:
         log_density = self._sources.log_density(whitened @ self.basis.T)
         log_share = self.target(whitened, predicted) - log_density - self.log_evidence
         return np.exp(log_share.clip(max=100)) / len(self) * self.leverage_at(whitened)
+
+    def unseen(self) -> float:
+        """How far what was never drawn may move the answer, which standard errors leave out.
+
+        That is two more samples like the most influential one, or one more like any in the later
+        half was at first. Mixtures fitted to a heavy point make it light, but its like may remain.
+        """
+        later = slice(len(self) // 2, None)
+        at_first = np.exp((self._first_log_mass[later] - self.log_evidence).clip(max=100))
+        now = self.weights * self.leverage
+        return float(max(2 * now.max(), np.max(at_first * self.leverage[later])))
 
     def fitted(self, neglected: Array, rng: np.random.Generator) -> Mixture:
         """To the posterior times the leverage on the least accurate numbers, to serve them best.
