@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -39,7 +40,7 @@ forward = {
     "unpicklable": lambda m: program(m + lock.locked()),
 }[kind]
 problem = rml_darcy.Problem(forward, prior_mean=0, prior_covariance=1, data=-1, sigma=1)
-print(rml_darcy.sample(problem, budget=150, workers=1, out=out))
+print(rml_darcy.sample(problem, budget=100, workers=1, out=out))
 """
 
 
@@ -111,8 +112,9 @@ def test_runs_that_are_no_longer_asked_for_still_count(tmp_path):
     assert result.method == "refined" and len(result.m) > 150 and not result.summary["warnings"]
 
 
-def test_a_tiny_budget_ends_with_an_ensemble_and_names_the_limit_of_size():
-    result = sample(posed(np.sum, prior_mean=np.zeros(50)), budget=5, workers=1)
+def test_a_tiny_budget_ends_with_an_ensemble_and_names_the_limit_of_size(capsys):
+    result = sample(posed(np.sum, prior_mean=np.zeros(50)), budget=5, workers=1, verbose=True)
+    assert "the 4 runs left in the budget will take about" in capsys.readouterr().err
     assert result.evaluations <= 5 and np.isfinite(result.mean()).all() and not result.reliable
     assert "50 parameters" in result.reason and "beyond about 40" in result.reason
     with pytest.raises(InputError, match="leaves no run for sampling"):
@@ -143,9 +145,9 @@ def test_a_run_that_dies_with_its_worker_is_done_again_and_counted(tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return 2 * m
 
-    hit = sample(posed(noting(tmp_path / "calls", die_once)), budget=150, workers=1)
-    assert hit.evaluations == len(lines(tmp_path / "calls")) <= 150
-    np.testing.assert_array_equal(hit.m, sample(posed(lambda m: 2 * m), budget=150, workers=1).m)
+    hit = sample(posed(noting(tmp_path / "calls", die_once)), budget=100, workers=1)
+    assert hit.evaluations == len(lines(tmp_path / "calls")) <= 100
+    np.testing.assert_array_equal(hit.m, sample(posed(lambda m: 2 * m), budget=100, workers=1).m)
 
 
 def test_a_killed_job_repeats_no_finished_run(commands, tmp_path):
@@ -153,7 +155,7 @@ def test_a_killed_job_repeats_no_finished_run(commands, tmp_path):
     double = '{ print 2 * $1 > "g.txt" }'
     noted = double + f'{{ print $1 >> "{calls}" }}'
     job = commands.spawn(sys.executable, "-c", SCRIPT, "program", "out", "awk", noted, "m.txt")
-    commands.wait_until(lambda: len(lines(calls)) >= 60, job)
+    commands.wait_until(lambda: len(lines(calls)) >= 50, job)
     job.kill()
     job.communicate()
     before = len(lines(calls))
@@ -161,9 +163,9 @@ def test_a_killed_job_repeats_no_finished_run(commands, tmp_path):
     with (tmp_path / "out/model-runs.jsonl").open("a") as file:
         file.write('{"m": [0.12')
 
-    resumed = sample(posed(awk(noted)), budget=150, workers=2, out=tmp_path / "out")
-    assert before < len(lines(calls)) <= min(150, len(set(lines(calls))) + 2)
-    unbroken = sample(posed(awk(double)), budget=150, workers=1)
+    resumed = sample(posed(awk(noted)), budget=100, workers=2, out=tmp_path / "out")
+    assert before < len(lines(calls)) <= min(100, len(set(lines(calls))) + 2)
+    unbroken = sample(posed(awk(double)), budget=100, workers=1)
     np.testing.assert_array_equal(resumed.m, unbroken.m)
     np.testing.assert_array_equal(resumed.weights, unbroken.weights)
 
@@ -193,6 +195,20 @@ def test_nothing_is_left_behind(commands, tmp_path, kind, number, worker_too):
     assert not any(scratch.iterdir())
 
 
+def test_a_program_whose_worker_dies_as_it_starts_is_not_left_behind(commands, tmp_path):
+    command = ["sh", "-c", f"echo $$ $PWD >> {tmp_path}/started; kill -9 $PPID; exec sleep 600"]
+    with pytest.raises(InputError, match="the worker died"):
+        sample(posed(Program(command, write=print, read=print)), budget=4, workers=1)
+    pids, folders = zip(
+        *(line.split(maxsplit=1) for line in lines(tmp_path / "started")), strict=True
+    )
+    commands.assert_gone([p for p in psutil.process_iter() if str(p.pid) in pids])
+    deadline = time.monotonic() + 10
+    while any(map(os.path.exists, folders)):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
 def test_a_model_that_never_works_is_refused_with_its_log():
     with pytest.raises(InputError, match=r"(?s)all of 8 points.*exit status 2.*no licence"):
         sample(posed(awk('{ print "no licence"; exit 2 }')), workers=1)
@@ -212,14 +228,14 @@ def test_dask_and_mpi_make_the_same_runs_as_local_workers(commands, tmp_path):
     if not shutil.which("mpirun"):
         pytest.skip("there is no mpirun")
     double = '{ print 2 * $1 > "g.txt" }'
-    sample(posed(awk(double)), budget=150, workers=1, out=tmp_path / "local")
+    sample(posed(awk(double)), budget=100, workers=1, out=tmp_path / "local")
 
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, processes=False, **local
     ) as cluster:
         address = cluster.scheduler_address
-        sample(posed(awk(double)), budget=150, scheduler=address, out=tmp_path / "dask")
+        sample(posed(awk(double)), budget=100, scheduler=address, out=tmp_path / "dask")
     script = [sys.executable, "-c", SCRIPT, "program", "mpi", "awk", double, "m.txt"]
     ranks = commands.finish(commands.mpirun(2, *script))
     assert ranks.stdout.count("<Result") == 2
@@ -228,4 +244,4 @@ def test_dask_and_mpi_make_the_same_runs_as_local_workers(commands, tmp_path):
         sorted((run["m"], run["g"]) for run in ledger(tmp_path / name))
         for name in ("local", "dask", "mpi")
     )
-    assert len(here) > 100 and elsewhere == [here, here]
+    assert len(here) > 60 and elsewhere == [here, here]

@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError, ProgramError
-from rml_darcy.models.program.janitor import cleared
+from rml_darcy.models.program.janitor import cleared, running
 from rml_darcy.models.program.template import noting_opened, pack, unpack
 
 LOG = "program.log"
@@ -88,24 +88,17 @@ class Program:
                 raise ProgramError(error.reason, _log(folder)) from error.__cause__
 
     def _run(self, folder: Path) -> None:
-        with (folder / LOG).open("wb") as log:
+        with (folder / LOG).open("wb") as log, ExitStack() as stack:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
             try:
-                process = subprocess.Popen(
-                    self._command,
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    start_new_session=True,
-                )
+                process = stack.enter_context(running(self._command, str(folder), **streams))
             except (FileNotFoundError, PermissionError) as error:
                 raise InputError(
                     f"{self._command[0]} cannot be started ({error.strerror}). It must be an"
                     " executable file on PATH, in the program's folder, or given by its path."
                 ) from None
-        # A wait with a time limit polls, which would add up to 50 ms to each run.
-        waiting = threading.Thread(target=process.wait, daemon=True)
-        with process, cleared(process.pid):
+            # A wait with a time limit polls, which would add up to 50 ms to each run.
+            waiting = threading.Thread(target=process.wait, daemon=True)
             waiting.start()
             waiting.join(self._timeout)
             status = process.returncode

@@ -14,6 +14,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import IO, Any
 
 _lock = threading.Lock()
 _janitors: dict[int, "subprocess.Popen[bytes]"] = {}
@@ -21,14 +22,33 @@ _janitors: dict[int, "subprocess.Popen[bytes]"] = {}
 
 
 @contextmanager
-def cleared(leftover: int | str) -> Iterator[None]:
-    """A process group, or a folder, is gone after the block, however this process ends."""
-    _tell(leftover, True)
+def cleared(folder: str) -> Iterator[None]:
+    """The folder is gone after the block, however this process ends."""
+    _tell(_pipe(), folder, 0)
     try:
         yield
     finally:
-        _clear(leftover)
-        _tell(leftover, False)
+        _remove(folder)
+        _tell(_pipe(start=False), folder, None)
+
+
+@contextmanager
+def running(command: list[str], folder: str, **streams: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    """A program in a `cleared` folder. After the block it is gone, with all that it started."""
+    pipe, is_posix = _pipe(), os.name == "posix"
+    # The child names itself before the program starts, for this process may die at any moment.
+    name_itself = (lambda: _tell(pipe, folder, os.getpid())) if is_posix else None
+    process = subprocess.Popen(
+        command, cwd=folder, start_new_session=True, preexec_fn=name_itself, **streams
+    )
+    try:
+        if not is_posix:
+            _tell(pipe, folder, process.pid)
+        yield process
+    finally:
+        _kill(process.pid)
+        process.wait()
+        _tell(_pipe(start=False), folder, 0)
 
 
 @atexit.register
@@ -39,12 +59,13 @@ def clear_all() -> None:
             janitor.communicate(b"\n")  # a fork of ours may be holding the pipe open
 
 
-def _tell(leftover: int | str, is_there: bool) -> None:
+def _pipe(start: bool = True) -> IO[bytes] | None:
+    """To this process's janitor."""
     with _lock:
         janitor = _janitors.get(os.getpid())
         if janitor is None or janitor.poll() is not None:
-            if not is_there:
-                return
+            if not start:
+                return None
             janitor = _janitors[os.getpid()] = subprocess.Popen(
                 [sys.executable, "-I", "-S", __file__],
                 bufsize=0,
@@ -52,31 +73,41 @@ def _tell(leftover: int | str, is_there: bool) -> None:
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,
             )
-        assert janitor.stdin
-        janitor.stdin.write(json.dumps([leftover, is_there]).encode() + b"\n")
+        return janitor.stdin
 
 
-def _clear(leftover: int | str) -> None:
-    if isinstance(leftover, str):
-        # A program that has just been killed may still add a file.
-        for _ in range(3):
-            shutil.rmtree(leftover, ignore_errors=True)
-    elif sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leftover)], capture_output=True)
+def _tell(pipe: IO[bytes] | None, folder: str, group: int | None) -> None:
+    """The group of the folder's program; 0 while it has none, and None once it is removed."""
+    if pipe is not None:
+        pipe.write(json.dumps([folder, group]).encode() + b"\n")
+
+
+def _remove(folder: str) -> None:
+    for _ in range(3):  # a program that has just been killed may still add a file
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _kill(group: int) -> None:
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(group)], capture_output=True)
     else:
         with suppress(OSError):
-            os.killpg(leftover, signal.SIGKILL)
+            os.killpg(group, signal.SIGKILL)
 
 
 def _serve() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # a batch system signals every process
         signal.signal(number, signal.SIG_IGN)
-    leftovers: set[int | str] = set()
+    groups: dict[str, int] = {}
     while line := sys.stdin.readline().strip():
-        leftover, is_there = json.loads(line)
-        (leftovers.add if is_there else leftovers.discard)(leftover)
-    for leftover in sorted(leftovers, key=lambda each: isinstance(each, str)):
-        _clear(leftover)
+        folder, group = json.loads(line)
+        groups[folder] = group
+        if group is None:
+            del groups[folder]
+    for group in filter(None, groups.values()):
+        _kill(group)
+    for folder in groups:
+        _remove(folder)
 
 
 if __name__ == "__main__":
