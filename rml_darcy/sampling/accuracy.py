@@ -75,7 +75,10 @@ def estimate(
         values = rows["predictions"][:]
         known = np.isfinite(values)
         usual = weights @ np.where(known, values, 0) / (weights @ known).clip(min=1e-300)
-        parts["prediction"] = _estimate(np.where(known, values, usual), weights, groups)
+        values = np.where(known, values, usual)
+        part = parts["prediction"] = _estimate(values, weights, groups)
+        # A heavy tail's variance rests on values not yet drawn, which no standard error shows.
+        part.errors[1] += (weights[:, None] * ((values - part.mean) / part.std) ** 2).max(0) / 3
     shares = weights if groups is None else np.bincount(groups, weights)
     return Estimates(parts, 1 / float(shares @ shares) - 1)
 

@@ -31,6 +31,8 @@ class Approximation:
     """ξ ↦ Qᵀξ, on stacks."""
     lift: Callable[[Array], Array]
     """z ↦ Qz, on stacks."""
+    steers: bool = True
+    """Whether its gradient may guide moves on the next level, where their values are close."""
 
 
 def identity(x: Array) -> Array:

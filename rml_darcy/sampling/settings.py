@@ -41,7 +41,7 @@ class Settings:
     """A draw has converged when sqrt(∇Lᵀ C_M ∇L) is below this."""
     max_iterations: int = _between(1, 100_000, default=300)
     particles: int = _between(0, 1_000_000, default=0)
-    """For refinement. 0 means `samples` (twice that for Darcy flow), and at least 1,024."""
+    """For refinement. 0 takes as many as the accuracy needs."""
     moves: int = _between(1, 1_000, default=3)
     """Hamiltonian moves for each particle in each stage of refinement."""
     max_stages: int = _between(1, 100_000, default=300)

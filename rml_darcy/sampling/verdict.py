@@ -7,6 +7,7 @@ import numpy as np
 from rml_darcy.sampling import accuracy, diagnostics, planning, probes
 from rml_darcy.sampling.accuracy import Bound, Columns, Estimates
 from rml_darcy.sampling.findings import Findings
+from rml_darcy.sampling.refinement import rivals
 from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
 from rml_darcy.sampling.resampling import systematic
 from rml_darcy.sampling.settings import Settings
@@ -23,6 +24,8 @@ class Verdict:
     reliable: bool
     reason: str
     error_bound: float = np.nan
+    outdone: bool = False
+    """Whether checking it has left a better ensemble, which then becomes the answer."""
 
 
 def judge(rows: Columns, findings: Findings) -> Verdict:
@@ -41,7 +44,7 @@ def judge(rows: Columns, findings: Findings) -> Verdict:
             f" be {bound} off. Raise sampling.samples{_or_refine(settings)}."
         )
         return Verdict(False, reason, bound.size)
-    if not _is_unbiased(rows, findings):
+    if compared := not _is_unbiased(rows, findings):
         evidence = "An exact sampler agrees"
         bound, fault = _compare(rows, claimed, findings)
         if fault:
@@ -52,7 +55,9 @@ def judge(rows: Columns, findings: Findings) -> Verdict:
             f" {settings.accuracy:g} is not shown.{_refine(settings)}"
         )
         return Verdict(False, reason, bound.size)
-    return Verdict(True, f"{samples}. {evidence}: errors are below {bound}.", bound.size)
+    small = problem.prior.dimension <= accuracy.FEW_PARAMETERS
+    outdone = compared and small and findings.importance_sample is not None
+    return Verdict(True, f"{samples}. {evidence}: errors are below {bound}.", bound.size, outdone)
 
 
 def judge_refined(refined: Refined) -> Verdict:
@@ -121,12 +126,22 @@ def _restarts_fault(rows: Columns, findings: Findings) -> str:
         return ""
     count, others = findings.restarts.count, findings.restarts.others.log_weight
     typical = np.median(rows["log_weight"][:][rows["converged"][:]])
-    if (others > typical + np.log(LEAST_RIVAL)).any() or len(others) > MOST_AMBIGUOUS * count:
+    ambiguous = (others > typical + np.log(LEAST_RIVAL)).any() or len(
+        others
+    ) > MOST_AMBIGUOUS * count
+    if ambiguous or (len(others) and _is_far_and_telling(rows, findings)):
         return (
             f"From another start, {len(others)} of {count} draws reach another minimiser,"
             f" so one a draw does not weigh the modes rightly.{_refine(settings)}"
         )
     return ""
+
+
+def _is_far_and_telling(rows: Columns, findings: Findings) -> bool:
+    """Whether a restart's mode, however light, would change a spread."""
+    points = rows["whitened"][np.flatnonzero(rows["converged"][:])[: probes.CHAINS]]
+    lost = rivals.missing(findings.problem, points, findings.minimisers, findings.probing)
+    return bool(len(lost))
 
 
 def _refine(settings: Settings) -> str:

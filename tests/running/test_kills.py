@@ -89,8 +89,8 @@ def test_many_kills(commands, tmp_path, assert_same, sampler):
         assert not list(folder.rglob("*.partial"))
 
 
-def one_more_wave(problem, settings, waves, found):
-    return 64 * (len(waves) == 1)
+def one_more_wave(problem, settings, wave, *_):
+    return 128 * (wave == 0)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)

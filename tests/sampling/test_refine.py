@@ -11,13 +11,15 @@ from rml_darcy.sampling.diagnostics import moments, normalise
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.refinement import hamiltonian, interweaving, smc, targets, waves
+from rml_darcy.sampling.refinement import reference as guidance
 from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.settings import Settings
 
 
-def tempered(problem, settings):
-    map = serial(problem)
-    population = smc.begin(problem, settings.seed, 0, settings.particles, map)
+def tempered(problem, settings, start=None):
+    map = guidance.through(serial(problem), start)
+    problem = guidance.as_first_level(problem, start) if start else problem
+    population = smc.begin(problem, settings.seed, 0, settings.particles, map, start)
     while not population.done and population.stage < settings.max_stages:
         population = smc.advance(problem, settings, population, map)
     return waves.conclude(problem, settings, [], population, map)
@@ -123,8 +125,30 @@ def test_particles_that_miss_a_known_mode_are_not_reliable():
         known = Minimisers((np.c_[m] - 2) / 0.5, np.c_[m] ** 2, np.array(log_weight))
         return waves.check_modes(problem, done, result, known, serial(problem)).fault
 
-    assert "no particle reached" in fault([2.0, -2.0], [0.0, 0.0])
+    assert "holds no particle" in fault([2.0, -2.0], [0.0, 0.0])
     assert not fault([2.0, -2.0], [0.0, -32.0])
+
+
+def test_a_wave_from_the_reference_gives_a_mode_that_was_lost_its_share():
+    problem = parabola(np.zeros(1), squared=0, mean=0.2, std=1.0, datum=4.0, sigma=0.02)
+    settings, map = Settings(particles=2048), serial(problem)
+    one_mode = 1.8 + 0.005 * np.random.default_rng(0).standard_normal((256, 1))
+
+    def from_reference(m):
+        known = Minimisers(np.c_[m] - 0.2, np.c_[m] ** 2, np.zeros(len(m)))
+        start = guidance.fit(problem, settings, one_mode, known, map)
+        return tempered(problem, settings, start)[1]
+
+    assert_exact(problem, from_reference([2.0, -2.0]))
+    with pytest.raises(AssertionError):
+        assert_exact(problem, from_reference([2.0]))
+
+
+@pytest.mark.parametrize(("datum", "mixed"), [(4.0, False), (0.0, True)])
+def test_chains_in_separate_modes_have_not_mixed(datum, mixed):
+    problem = parabola(np.zeros(1), squared=0, mean=0.2, std=1.0, datum=datum, sigma=0.1)
+    (wave,), _ = tempered(problem, Settings(particles=256))
+    assert waves.have_mixed(wave) == mixed
 
 
 def test_a_biased_coarse_level_leaves_no_trace():

@@ -28,9 +28,9 @@ def journal_name(*effort: object) -> str:
 class Checkpoints:
     """Of one wave."""
 
-    def __init__(self, run: Run, wave: int, particles: int) -> None:
+    def __init__(self, run: Run, wave: int, particles: int, reference: int) -> None:
         self._run, self._journal = run, run.folder.journal
-        self._name = journal_name(wave, particles, run.job.settings.moves)
+        self._name = journal_name(wave, particles, reference, run.job.settings.moves)
         self._began, self._saved_at, self._saved_stage = time.monotonic(), -math.inf, -1
         self.meter = Meter(run.pool.map)
         """Up to the last step that was finished."""

@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import dataclass
+from itertools import count
 
 import h5py
 import numpy as np
@@ -13,8 +14,9 @@ from rml_darcy.running.driver.run import Run
 from rml_darcy.sampling import diagnostics, planning
 from rml_darcy.sampling.findings import Findings
 from rml_darcy.sampling.methods import REFINED, RML
-from rml_darcy.sampling.refinement import smc, waves
+from rml_darcy.sampling.refinement import reference, smc, waves
 from rml_darcy.sampling.refinement.ensemble import Refined
+from rml_darcy.sampling.refinement.reference import Reference
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.verdict import judge_refined
 
@@ -52,7 +54,8 @@ def is_wanted(run: Run, file: h5py.File) -> bool:
     hopeful = file[RML.group]["converged"][:].any() or planning.is_frugal(run.job.problem, settings)
     if settings.refine == "never" or not hopeful:
         return False
-    return settings.refine == "always" or not file[RML.group].attrs["reliable"]
+    verdict = file[RML.group].attrs
+    return settings.refine == "always" or not verdict["reliable"] or verdict.get("outdone", False)
 
 
 def why(settings: Settings, file: h5py.File) -> str:
@@ -60,6 +63,8 @@ def why(settings: Settings, file: h5py.File) -> str:
         return "under a budget the draws only show where to sample."
     if settings.refine == "always":
         return 'sampling.refine is "always".'
+    if file[RML.group].attrs["reliable"]:
+        return "the exact sample that confirmed weighted RML is the more accurate of the two."
     return f"weighted RML is not reliable here. {file[RML.group].attrs['reason']}"
 
 
@@ -77,44 +82,57 @@ def refine(run: Run, findings: Findings) -> Outcome:
 
     problem, settings = run.job.problem, run.job.settings
     room.check_particles(run.job)
-    size, seconds, meter = (
-        waves.first_size(problem, settings),
-        time.monotonic() - began,
-        run.map("particles"),
-    )
+    size, seconds = waves.first_size(problem, settings), time.monotonic() - began
+    meter, start = run.map("particles"), None
     done: list[waves.Wave] = []
-    while size:
-        checkpoints = Checkpoints(run, len(done), size)
-        population = _tempered(run, checkpoints, len(done), size)
-        with checkpoints.step_from(population) as map:
-            # Short of the end, the saved tasks are the next stage's.
-            map = map if population.done else meter
-            done, found = waves.conclude(problem, settings, done, population, map)
+    for wave in count():
+        checkpoints = Checkpoints(run, wave, size, start.digest if start else 0)
+        done, found = _wave(run, checkpoints, wave, size, start, done)
         seconds += checkpoints.seconds
         meter.forward += checkpoints.meter.forward
         meter.derivatives += checkpoints.meter.derivatives
-        if size := waves.next_size(problem, settings, done, found):
-            run.console.say(
-                f"Adding {size:,} particles: {found.bound.where} may be {found.bound} off."
-            )
-    return Outcome(waves.check_modes(problem, done, found, findings.minimisers, meter), seconds)
+        checked = waves.check_modes(problem, done, found, findings.minimisers, meter)
+        # Groups that start from one reference would all lack a mode that it lacks. So it serves
+        # only where the chains show a single mode, or where the prior does not lead to a known one.
+        guided = start is None and (checked is not found or waves.have_mixed(done[-1]))
+        if not (size := waves.next_size(problem, settings, wave, checked, guided)):
+            break
+        run.console.say(f"Going on with {size:,} new particles, to make sure of the answer.")
+        if guided:
+            points, done = waves.final_points(done), []
+            start = reference.fit(problem, settings, points, findings.minimisers, meter)
+    return Outcome(checked, seconds)
 
 
-def _tempered(run: Run, checkpoints: Checkpoints, wave: int, size: int) -> smc.Population:
-    """A wave's particles at the posterior, or as far as the stages allow."""
+def _wave(
+    run: Run,
+    checkpoints: Checkpoints,
+    wave: int,
+    size: int,
+    start: Reference | None,
+    earlier: list[waves.Wave],
+) -> tuple[list[waves.Wave], Refined]:
+    """Takes a wave to the posterior, or as far as the stages allow, and pools it."""
     problem, settings = run.job.problem, run.job.settings
+    problem = reference.as_first_level(problem, start) if start else problem
     if population := checkpoints.restore():
         run.console.say(f"Resuming refinement after stage {population.stage}.")
     else:
-        population = smc.begin(problem, settings.seed, wave, size, checkpoints.meter)
+        first = reference.through(checkpoints.meter, start)
+        population = smc.begin(problem, settings.seed, wave, size, first, start)
     with run.console.bar("Refining", population.progress, 1, bar_format=_BAR) as bar:
         while not population.done and population.stage < settings.max_stages:
             with checkpoints.step_from(population) as map:
-                population = smc.advance(problem, settings, population, map)
+                population = smc.advance(
+                    problem, settings, population, reference.through(map, start)
+                )
             bar.set_postfix_str(f"stage {population.stage}", refresh=False)
             bar.update(min(population.progress, 1) - bar.n)
     checkpoints.save(population)
-    return population
+    with checkpoints.step_from(population) as map:
+        # Short of the end, the saved tasks are the next stage's.
+        last = reference.through(map if population.done else run.map("particles"), start)
+        return waves.conclude(problem, settings, earlier, population, last)
 
 
 def _effort(settings: Settings, finished: bool) -> str:

@@ -19,7 +19,7 @@ _LONGEST_STEP = 0.8
 _SHORT_PATH, _LONG_PATH = 1.2, 2.0
 """As angles. Short paths renew the misfit soonest, and long ones the slowest directions."""
 _FEWEST_STEPS, _MOST_STEPS = 2, 32
-_MOST_ORDER_KEPT = 0.5
+_MOST_ORDER_KEPT = 0.75
 _METRIC_PARTICLES = 256
 
 Streams = Callable[[int, int], np.random.Generator]
@@ -117,10 +117,8 @@ def lean(problem: PosedProblem, starts: Array, averages: Array) -> float:
 def _guide(problem: PosedProblem, particles: Particles, powers: Array, map: Map) -> Array:
     """The level before steers in place of the particles' own, if it is as fine and nearly right."""
     level = particles.level
-    if (
-        not level
-        or targets.levels(problem)[level - 1].problem.prior.dimension < particles.points.shape[1]
-    ):
+    before = targets.levels(problem)[level - 1]
+    if not (level and before.steers) or before.problem.prior.dimension < particles.points.shape[1]:
         return powers
     (mismatch,) = map(targets.mismatch, [(level, thinned(particles.points))])
     if powers[level] * mismatch > 1:

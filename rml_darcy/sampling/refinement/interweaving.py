@@ -45,7 +45,7 @@ def move(
         return hamiltonian.move(problem, dynamics, points, values, rng)
     kept, shares = [], []
     for length in dynamics.lengths:
-        points, values = _slide(problem, dynamics, ridges, points, values, rng)
+        points, values = _slide(problem, dynamics, ridges, (points, values), rng)
         one = replace(dynamics, lengths=(length,), every=1)
         ends, values, share = hamiltonian.move(problem, one, points, values, rng)
         points = ends[:, 0]
@@ -59,10 +59,11 @@ def _slide(
     problem: PosedProblem,
     dynamics: Dynamics,
     ridges: Array,
-    points: Array,
-    values: Array,
+    state: tuple[Array, Array],
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
+    """The points and their misfits, after a few tries along each ridge."""
+    points, values = state
     level, powers = dynamics.level, dynamics.powers
     model = targets.levels(problem)[level].problem.model
 

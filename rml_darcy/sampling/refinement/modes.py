@@ -5,7 +5,6 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.core.errors import SolveError
@@ -20,7 +19,6 @@ _VERY_FEW_DIRECTIONS, _FEW_DIRECTIONS = 12, 40
 _INFORMED = 0.02
 """Where the Hessian of the misfit is below this on average, the prior is a good proposal."""
 _TYPICAL, _COVERING, _BATCH = 16, 32, 4
-_MATERIAL = 1e-2
 
 
 @dataclass(frozen=True)
@@ -30,14 +28,6 @@ class Minimisers:
     whitened: Array
     predicted: Array
     log_weight: Array
-
-    @property
-    def material(self) -> Mask:
-        """A weight estimates its mode's evidence, so these may hold over 1% of the posterior."""
-        usable = np.isfinite(self.log_weight)
-        if not usable.any():
-            return usable
-        return self.log_weight >= logsumexp(self.log_weight) + np.log(_MATERIAL / usable.sum())
 
 
 @dataclass(frozen=True)

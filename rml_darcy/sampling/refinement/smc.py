@@ -1,4 +1,4 @@
-"""Sequential Monte Carlo from the prior to the exact posterior.
+"""Sequential Monte Carlo from the prior, or from a reference density, to the exact posterior.
 
 The likelihood is tempered in on the cheapest level, and bridges lead from each level to the next.
 Each stage reweights, resamples and moves. The particles form groups that share the tuning but never
@@ -17,6 +17,7 @@ from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import adaptation, targets
 from rml_darcy.sampling.refinement.particles import Particles, evaluate, thinned
+from rml_darcy.sampling.refinement.reference import Reference
 from rml_darcy.sampling.resampling import systematic
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
@@ -24,8 +25,6 @@ from rml_darcy.sampling.streams import Stream, generator
 GROUPS = 8
 _KEPT = 0.75
 """The share of the effective sample size that each stage's reweighting keeps."""
-_LARGEST_MISMATCH = 4.0
-"""A level is left before the log weights that lead to the next spread more than this."""
 
 
 @dataclass(frozen=True)
@@ -48,13 +47,20 @@ class Population:
         return bool(np.isclose(self.powers[-1], 1, rtol=1e-12, atol=0))
 
 
-def begin(problem: PosedProblem, seed: int, wave: int, count: int, map: Map) -> Population:
-    """Draws `count` particles from the prior."""
-    levels = targets.levels(problem)
-    shape = count, levels[0].problem.prior.dimension
-    points = generator(seed, Stream.PARTICLES, wave).standard_normal(shape)
-    particles = Particles(0, points, evaluate(0, points, np.arange(len(levels)) == 0, map))
-    return Population(wave, 0, np.zeros(len(levels)), np.zeros(GROUPS), particles)
+def begin(
+    problem: PosedProblem,
+    seed: int,
+    wave: int,
+    count: int,
+    map: Map,
+    reference: Reference | None = None,
+) -> Population:
+    """Draws `count` particles from the prior, or from the reference that is the first level."""
+    levels, rng = targets.levels(problem), generator(seed, Stream.PARTICLES, wave)
+    first, shape = np.arange(len(levels)) == 0, (count, levels[0].problem.prior.dimension)
+    points = reference.draw(count, rng) if reference else rng.standard_normal(shape)
+    particles = Particles(0, points, evaluate(0, points, first, map))
+    return Population(wave, 0, first * float(bool(reference)), np.zeros(GROUPS), particles)
 
 
 def advance(problem: PosedProblem, settings: Settings, old: Population, map: Map) -> Population:
@@ -103,7 +109,7 @@ def _outgrown(problem: PosedProblem, p: Population, rng: np.random.Generator, ma
         return True
     few = targets.promote(problem, thinned(p.particles.points), level, level + 1, rng)
     (mismatch,) = map(targets.mismatch, [(level + 1, few)])
-    return bool(power * mismatch > _LARGEST_MISMATCH)
+    return bool(power * mismatch > targets.LARGEST_MISMATCH)
 
 
 def _promoted(

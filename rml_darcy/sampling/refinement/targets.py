@@ -9,6 +9,9 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.sampling.problem import Approximation, PosedProblem, identity
 
+LARGEST_MISMATCH = 4.0
+"""A level is left before the log weights that lead to the next spread more than this."""
+
 
 def levels(problem: PosedProblem) -> tuple[Approximation, ...]:
     return (*problem.approximations, Approximation(problem, identity, identity))
@@ -30,14 +33,15 @@ def misfits(
     for number in np.flatnonzero(wanted):
         each = every[number]
         posed, prior = each.problem, each.problem.prior
-        local = points if number == level else each.restrict(every[level].lift(points))
+        same = each.restrict == every[level].restrict
+        local = points if same else each.restrict(every[level].lift(points))
         x = posed.coordinates(local)
         if powers is None:
             values[:, number] = posed.misfit(x, posed.predict(x))
         else:
             values[:, number], pulled = posed.misfit_and_gradient(x)
             slope = powers[number] * prior.colour_transposed(pulled)
-            gradient += slope if number == level else every[level].restrict(each.lift(slope))
+            gradient += slope if same else every[level].restrict(each.lift(slope))
     return values, gradient
 
 
@@ -46,6 +50,8 @@ def promote(
 ) -> Array:
     """Moves points to a finer level. What the coarser one cannot see is drawn from the prior."""
     old, new = levels(problem)[level], levels(problem)[new_level]
+    if old.restrict == new.restrict:
+        return points
     if points.shape[1] == new.problem.prior.dimension:
         return new.restrict(old.lift(points))
     fresh = rng.standard_normal((len(points), problem.prior.dimension))

@@ -1,7 +1,7 @@
 """How much sequential Monte Carlo is enough, and the ensemble that it leaves.
 
-A small population goes first. Its particles' chains run on at the posterior while that helps. If
-the answer is still not accurate, a larger wave follows, and all the groups are pooled.
+A small population goes first, from the prior. Its particles' chains run on at the posterior while
+that helps. If the answer is still not accurate, larger waves follow, and their groups are pooled.
 """
 
 import math
@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import adaptation, hamiltonian, targets
+from rml_darcy.sampling.refinement import adaptation, rivals, targets
 from rml_darcy.sampling.refinement.ensemble import (
     FAILING,
     MOST_KEPT_VALUES,
@@ -25,21 +25,22 @@ from rml_darcy.sampling.refinement.ensemble import (
     realise_chains,
 )
 from rml_darcy.sampling.refinement.modes import Minimisers
-from rml_darcy.sampling.refinement.particles import BUNDLE, gradients, thinned
+from rml_darcy.sampling.refinement.particles import BUNDLE
 from rml_darcy.sampling.refinement.smc import GROUPS, Population
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
 MOST_EVIDENCE_ERROR = 0.3
-_FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 512, 100_000, 50_000_000
-_MOST_WAVES, _MOST_GROWTH = 3, 4
+_FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
+_MOST_GROWTH, _GUIDED_GROWTH = (8, 4), (2, 4)
+"""Of the particles so far: the most for each later wave, and the range for the first guided one."""
+_MOST_APART = 0.7
+"""Chains have mixed if their means hold less than this share of each parameter's variance."""
 _FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 128, 20_000
 _AIM, _ENOUGH = 0.7, 0.9
 """Shares of the accuracy: chains are cheap and run on to the first, and waves to the second."""
 _WIDEST_WEIGHTS = 0.85
 """Groups' log evidences are shrunk to this spread, or one group would be all that is left."""
-_FAR = 10.0
-"""In the ensemble's standard deviations, beyond its last particle."""
 
 
 @dataclass(frozen=True)
@@ -51,23 +52,32 @@ class Wave:
 
 def first_size(problem: PosedProblem, settings: Settings) -> int:
     return _whole(
-        settings.particles or min(max(_FIRST_PARTICLES, settings.samples // 2), _room(problem))
+        settings.particles or min(max(_FIRST_PARTICLES, settings.samples // 4), _room(problem))
     )
 
 
 def next_size(
-    problem: PosedProblem, settings: Settings, waves: Sequence[Wave], found: Refined
+    problem: PosedProblem, settings: Settings, wave: int, found: Refined, guided: bool = False
 ) -> int:
-    """The particles of one more wave, or 0 if none is needed or would help."""
-    shortfall = max(
-        found.bound.size / (_ENOUGH * settings.accuracy),
-        found.log_evidence_error / MOST_EVIDENCE_ERROR,
-    )
-    blocked = found.fault == FAILING or not found.finished
-    if shortfall <= 1 or blocked or settings.particles or len(waves) == _MOST_WAVES:
+    """The particles of the wave after this one, or 0 if none is needed or would help.
+
+    The first wave that is `guided` by a reference takes the place of the one before.
+    """
+    inaccuracy = found.bound.size / (_ENOUGH * settings.accuracy)
+    shortfall = max(inaccuracy, found.log_evidence_error / MOST_EVIDENCE_ERROR)
+    hopeless = found.fault == FAILING or not found.finished or wave == len(_MOST_GROWTH)
+    if (shortfall <= 1 and not found.fault) or hopeless or settings.particles:
         return 0
-    growth = np.clip(1.5 * shortfall**2 - 1, 1, _MOST_GROWTH if len(waves) == 1 else 2)
+    growth = np.clip(1.5 * shortfall**2 - 1, 1, _MOST_GROWTH[wave])
+    if guided:
+        growth = np.clip(1.5 * inaccuracy**2, *_GUIDED_GROWTH)
     return _whole(min(growth * found.particles, _room(problem)))
+
+
+def have_mixed(wave: Wave) -> bool:
+    """Whether each chain has been where the others have, so that they show a single mode."""
+    states = wave.states["m"]
+    return bool(np.all(states.mean(axis=1).var(axis=0) <= _MOST_APART * states.var(axis=(0, 1))))
 
 
 def conclude(
@@ -99,9 +109,10 @@ def conclude(
         found = _pooled(problem, settings, waves)
         bounds.append(found.bound.size)
         # Longer chains mend neither the evidence, nor groups that hold different modes.
-        uneven = found.log_evidence_error > MOST_EVIDENCE_ERROR
+        # But the first wave's show whether they mix.
+        uneven = last.wave and found.log_evidence_error > MOST_EVIDENCE_ERROR
         futile = bounds[-1] > 0.8 * bounds[-3] or (
-            uneven and next_size(problem, settings, waves, found)
+            uneven and next_size(problem, settings, last.wave, found)
         )
         if futile or bounds[-1] <= _AIM * settings.accuracy:
             break
@@ -111,24 +122,19 @@ def conclude(
 def check_modes(
     problem: PosedProblem, waves: Sequence[Wave], found: Refined, known: Minimisers, map: Map
 ) -> Refined:
-    """Fails an ensemble that is far from a minimiser with material weight."""
-    if found.fault or not known.material.any():
-        return found
-    points = np.vstack([wave.population.particles.points for wave in waves])
-    level, powers = len(problem.approximations), targets.posterior_powers(problem)
-    informed = hamiltonian.metric(gradients(level, thinned(points, 256), powers, map)).vectors
-    lost = np.zeros(known.material.sum(), dtype=bool)
-    for view in (lambda x: x @ informed.T, problem.prior.colour):
-        have, want = view(points), view(known.whitened[known.material])
-        beyond = np.maximum(want - have.max(axis=0), have.min(axis=0) - want)
-        lost |= (beyond > _FAR * have.std(axis=0) + 1e-12).any(axis=1)
-    if not lost.any():
+    """Fails an ensemble that is far from a minimiser that matters."""
+    hopeless = found.fault == FAILING or not found.finished
+    if hopeless or not len(lost := rivals.missing(problem, final_points(waves), known, map)):
         return found
     fault = (
-        f"{lost.sum():,} of RML's heavier minimisers lie in a mode that no particle reached, so"
-        " part of the posterior is missing. Raise sampling.particles, or narrow the prior."
+        f"{len(lost):,} of RML's minimisers lie in a mode that matters and holds no particle, so"
+        " part of the posterior is missing. Narrow the prior, or sample that mode on its own."
     )
     return replace(found, fault=fault)
+
+
+def final_points(waves: Sequence[Wave]) -> Array:
+    return np.vstack([wave.population.particles.points for wave in waves])
 
 
 def _pooled(problem: PosedProblem, settings: Settings, waves: Sequence[Wave]) -> Refined:

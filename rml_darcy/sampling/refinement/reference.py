@@ -1,0 +1,135 @@
+"""A density near the posterior, from which later waves start in place of the prior.
+
+It is fitted to the first wave's particles, with a copy at each mode that only RML reached. The way
+from it is shorter, and avoids the stages at which tempering loses modes.
+"""
+
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from rml_darcy.core.arrays import Array
+from rml_darcy.sampling.gaussian import MatrixPrior
+from rml_darcy.sampling.problem import Map, PosedProblem
+from rml_darcy.sampling.refinement import hamiltonian, rivals, targets
+from rml_darcy.sampling.refinement.modes import Minimisers
+from rml_darcy.sampling.refinement.particles import gradients, thinned
+from rml_darcy.sampling.settings import Settings
+
+_WIDENING = 0.5
+"""So much of the inverse mass, which no variance is below, is added to the particles' own."""
+_MOST_MODES = 8
+_SAME_MODE = 5.0
+"""In the reference's standard deviations."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Equal Gaussians in a few directions of one level's coordinates, and the prior in the rest."""
+
+    level: int
+    axes: Array
+    """(r, N), with orthonormal rows."""
+    centres: Array
+    """(modes, r)."""
+    spread: Array
+    """(r,)."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        points = rng.standard_normal((count, self.axes.shape[1]))
+        centres = self.centres[np.arange(count) % len(self.centres)]
+        return points + (centres + (self.spread - 1) * (points @ self.axes.T)) @ self.axes
+
+    def potential(self, points: Array) -> tuple[Array, Array]:
+        """−log (reference / prior), and its gradient."""
+        y = points @ self.axes.T
+        offsets = (y[:, None] - self.centres) / self.spread
+        logs = -np.sum(offsets**2, axis=2) / 2
+        pull = np.einsum("ik,ikr->ir", softmax(logs, axis=1), offsets) / self.spread
+        constant = np.log(self.spread).sum() + np.log(len(self.centres))
+        value = constant - logsumexp(logs, axis=1) - np.sum(y**2, axis=1) / 2
+        return value, (pull - y) @ self.axes
+
+    @property
+    def digest(self) -> int:
+        return zlib.crc32(self.centres.tobytes())
+
+
+def fit(
+    problem: PosedProblem, settings: Settings, points: Array, known: Minimisers, map: Map
+) -> Reference:
+    """To particles at the posterior, on the cheapest level that is nearly right there."""
+    levels, offsets = targets.levels(problem), np.zeros_like(points[:1])
+    if len(lost := rivals.missing(problem, points, known, map)[:_MOST_MODES]):
+        starts = points[0], *known.whitened[lost]
+        peaks = np.array(list(map(rivals.peak, ((settings, start) for start in starts))))
+        offsets = peaks - peaks[0]
+
+    level = len(levels) - 1
+    while level:
+        (mismatch,) = map(targets.mismatch, [(level, levels[level].restrict(thinned(points)))])
+        if mismatch > targets.LARGEST_MISMATCH:
+            break
+        level -= 1
+    points, offsets = levels[level].restrict(points), levels[level].restrict(offsets)
+    few = thinned(points, 256)
+    metric = hamiltonian.metric(gradients(level, few, np.eye(len(levels))[level], map))
+
+    # The directions in which the modes differ join those that the data inform.
+    basis = np.linalg.qr(np.vstack([metric.vectors, offsets + points.mean(axis=0)]).T)[0].T
+    stiff = metric.vectors @ basis.T
+    inverse_mass = np.eye(len(basis)) - stiff.T * (metric.values / (1 + metric.values)) @ stiff
+    covariance = np.cov(basis @ points.T) + _WIDENING * inverse_mass
+    variances, rotation = np.linalg.eigh(covariance)
+    axes, spread = rotation.T @ basis, np.sqrt(variances.clip(1e-24, 1))
+
+    centres: list[Array] = []
+    for centre in (points.mean(axis=0) + offsets) @ axes.T:
+        if all(np.linalg.norm((centre - other) / spread) > _SAME_MODE for other in centres):
+            centres.append(centre)
+    return Reference(level, axes, np.array(centres), spread)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _AsLikelihood(PosedProblem):
+    """The problem whose posterior is the reference, with the evidence 1."""
+
+    reference: Reference
+
+    def predict(self, x: Array) -> Array:
+        return x[:, :0]
+
+    def misfit(self, x: Array, predicted: Array) -> Array:
+        return self.reference.potential(x)[0]
+
+    def misfit_and_gradient(self, x: Array) -> tuple[Array, Array]:
+        return self.reference.potential(x)
+
+
+def as_first_level(problem: PosedProblem, reference: Reference) -> PosedProblem:
+    """The problem, with the reference as its cheapest approximation."""
+    own, size = targets.levels(problem)[reference.level], reference.axes.shape[1]
+    standard, posed = MatrixPrior(np.zeros(size), np.ones(size)), own.problem
+    cheapest = _AsLikelihood(posed.model, standard, posed.data, posed.noise, reference=reference)
+    finer = problem.approximations[reference.level :]
+    first = replace(own, problem=cheapest, steers=False)
+    return replace(problem, approximations=(first, *finer))
+
+
+def through(map: Map, reference: Reference | None) -> Map:
+    """A map whose tasks see the problem `as_first_level` makes."""
+
+    def mapped(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
+        return map(_with_reference, ((reference, function, *task) for task in tasks))
+
+    return mapped if reference else map
+
+
+def _with_reference(
+    problem: PosedProblem, reference: Reference, function: Callable[..., Any], *arguments: Any
+) -> Any:
+    return function(as_first_level(problem, reference), *arguments)
