@@ -48,7 +48,8 @@ def read_lookup(
     """The second table, in which the wells are looked up by name, or `by` a column of the first."""
     if section.places is None:
         return None
-    wanted = Wanted("observations.places", [("name", "label"), *PLAN], place_roles(axes)[2:])
+    needs = [("name", "label"), *PLAN]
+    wanted = Wanted("observations.places", needs, place_roles(axes)[2:], may_end_early=True)
     form = section.places
     if by is not None:
         form = form.model_copy(update={"columns": {"name": by.heading} | form.columns})
@@ -145,6 +146,11 @@ def _looked_up(
         points[lost] = _east_of_pumping(table, pumping)[lost]
     elif lost.any() and (lookup is None or not any(names)):
         headings = ", ".join(repr(column.heading) for column in table.layout.columns)
+        if lookup is not None:
+            raise table.error(
+                f"no column names the wells of {lookup.path} among {headings:.600}. "
+                f'Set {table.key}.columns = {{ name = "..." }}'
+            )
         raise table.error(
             f"no column for x, y among {headings:.600}. Name them in {table.key}.columns; or give "
             f"a table of the wells' names and places in {table.key}.places, or one well's place "

@@ -13,6 +13,7 @@ from rml_darcy.inputs.tables.places import points_of
 from rml_darcy.inputs.tables.table import Table, rows_of, series_of
 from rml_darcy.inputs.tables.units import DISCHARGE, LENGTH, Unit
 from rml_darcy.inputs.tables.vocabulary import (
+    CALIFORNIAN,
     DEPTH_IN_TITLE,
     NUMBERED_DATUMS,
     RESTING_LEVEL,
@@ -161,6 +162,8 @@ def _doubt_unit(table: Table, measure: Column) -> None:
     in_feet = table.conventions.unit == "ft"
     if re.fullmatch(f"{USGS_DEPTH}|{USGS_ELEVATION}", measure.name) and not in_feet:
         table.warn_once(f"the USGS gives {measure.heading!r} in feet. {advice}")
+    if any(column.matches(CALIFORNIAN) for column in table.layout.columns) and not in_feet:
+        table.warn_once(f"California's DWR gives {measure.heading!r} in feet. {advice}")
     for row in table.layout.above:
         text = " ".join(map(str, row.cells))
         word = re.search(TELLING_TITLE, text.casefold())

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import takewhile
 
 from rml_darcy.inputs.tables import vocabulary as words
 from rml_darcy.inputs.tables.units import LENGTH, TIME, Unit, letters, parse_unit
@@ -187,9 +188,18 @@ def find_columns(
             patterns = ["|".join([patterns[0], *words.ROLES["value"]]), *patterns[1:]]
         ranks = ([c for c in pool if c.matches(pattern)] for pattern in patterns)
         found[role] = next((rank for rank in ranks if rank), [])
+    if "date" in roles and not (found["date"] or "date" in stated):
+        found["date"] = date_parts(free)[:1]
     if "value" in roles and "value" not in stated:
         found["value"] = _plainly_elevations(found["value"], free) or found["value"]
     return {role: found[role] for role in roles}
+
+
+def date_parts(columns: Sequence[Column]) -> list[Column]:
+    """Those of the year, month and day, and then of the time of day. Or none."""
+    by_name = {column.name: column for column in columns}
+    parts = [by_name[name] for name in takewhile(by_name.__contains__, words.DATE_PARTS)]
+    return parts if len(parts) >= 3 else []
 
 
 def _plainly_elevations(found: Sequence[Column], free: Sequence[Column]) -> list[Column]:

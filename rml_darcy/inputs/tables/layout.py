@@ -12,7 +12,7 @@ from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, fin
 from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.sheets import Row, Sheet, under
 from rml_darcy.inputs.tables.units import LENGTH
-from rml_darcy.inputs.tables.vocabulary import GRID, NO_LENGTH
+from rml_darcy.inputs.tables.vocabulary import DATE_CELL, GRID, NO_LENGTH
 
 SEARCHED_ROWS = 300
 TEXTS = (
@@ -37,6 +37,8 @@ class Wanted:
     """A column that is headed with one of these names plays the role "series"."""
     stated: Mapping[str, str | int] = field(default_factory=dict)
     ignored: Sequence[str] = ()
+    may_end_early: bool = False
+    """Whether another table may follow in the file, because no lost row would go unnoticed."""
 
     def among(self, columns: Sequence[Column]) -> dict[str, list[Column]]:
         roles = dict.fromkeys(role for group in (*self.needs, self.optional) for role in group)
@@ -109,20 +111,34 @@ def _layout(sheet: Sheet, wanted: Wanted) -> Layout | None:
             rows, below = ([r for r in part if r is not row] for part in (rows, below))
             break
 
+    fitted = [cells for row in below if (cells := under(header, row))]
+    columns = [_dated(column, fitted) for column in columns]
     found = wanted.among(columns)
     met = wanted.met(found)
     places = [found[role][0].index for role in met if role not in (*TEXTS, "time")]
-    fitted = [cells for row in below if (cells := under(header, row))]
     sound = sum(all(readings(row[k]) or is_missing(row[k]) for k in places) for row in fitted)
     numbers = sum(bool(readings(cell)) for cells in fitted[:10] for cell in cells)
     fits = bool(header.line) and len(columns) > 1 and 2 * len(fitted) > len(below)
     merit = (len(met) == len(wanted.needs), 2 * sound > len(below), fits, len(met), numbers)
-    above = [row for row in rows if row.line < header.line]
+    above = [row for row in rows if row.line < (header.line or first_line)]
     return Layout(sheet, header, first_line, above, columns, found, merit)
 
 
 def _columns(header: Row) -> list[Column]:
     return [replace(describe(str(cell)), index=k) for k, cell in enumerate(header.cells)]
+
+
+def _dated(column: Column, rows: Sequence[Sequence[object]]) -> Column:
+    """In German, Dutch and Swedish, a datum is a date."""
+    is_date = column.name == "datum" and any(
+        re.match(DATE_CELL, str(r[column.index])) for r in rows
+    )
+    return replace(column, name="date") if is_date else column
+
+
+def is_another_header(row: Row, header: Row) -> bool:
+    """Exports with a table of wells above that of their readings start both with the name."""
+    return row.cells[0] == header.cells[0] and row.cells != header.cells and not _numbers_in(row)
 
 
 def _with_unit(column: Column, text: str) -> Column:
@@ -218,6 +234,12 @@ def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:
             f"{path} has no header that names its columns {', '.join(missing)}. Add one or, "
             f"if each row is one point, give their numbers: {setting} = {{ {example} }}"
         )
+    elif missing and (second := _second_table(layout, wanted, unmet)):
+        faults.append(
+            f"{path} has one table from line {layout.header.line} and another from line "
+            f"{second.line}. If the first gives the wells' places, name the file in "
+            f"{wanted.key}.places too"
+        )
     elif missing:
         names = [f"{r} ({wanted.stated[r]!r})" if r in wanted.stated else r for r in missing]
         example = ", ".join(f'{role} = "..."' for role in missing)
@@ -228,14 +250,27 @@ def _check_columns(layout: Layout, wanted: Wanted, path: Path) -> None:
             "extraction": "a rate that is positive when pumping as extraction",
         }
         others = [hints[role] for need in unmet for role in need if role in hints]
+        elsewhere = (
+            f". If another table has the wells' places, name it in {wanted.key}.places, or give "
+            f"one well's place in {wanted.key}.at"
+        )
         faults.append(
             f"{path}, line {layout.header.line}: no column for {', '.join(names)} among "
             f"{headings}. Set {setting} = {{ {example} }}"
             + f". Name {', and '.join(others)}" * bool(others)
-            + f". If another table has the wells' places, name it in {wanted.key}.places"
-            * any("distance" in need for need in unmet)
+            + elsewhere * any("distance" in need for need in unmet)
         )
     used = [found[r][0].index for r in found if r in wanted.stated and found[r] and r != "name"]
     if len(set(used)) < len(used):
         faults.append(f"{setting} gives one column two roles")
     faults.raise_any()
+
+
+def _second_table(layout: Layout, wanted: Wanted, unmet: Sequence[Sequence[str]]) -> Row | None:
+    """The header of a table of readings below one of places."""
+    if not unmet or not all("series" in need for need in unmet):
+        return None
+    rows = (
+        row for row in islice(layout.sheet.rows(), SEARCHED_ROWS) if row.line > layout.first_line
+    )
+    return next((row for row in rows if is_another_header(row, layout.header)), None)

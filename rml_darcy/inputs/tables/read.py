@@ -10,9 +10,9 @@ import numpy as np
 
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs.config.tables import TableFormat
-from rml_darcy.inputs.tables.columns import Column, describe, describe_unit, named
+from rml_darcy.inputs.tables.columns import Column, date_parts, describe, describe_unit, named
 from rml_darcy.inputs.tables.formats import sheets
-from rml_darcy.inputs.tables.layout import TEXTS, Wanted, find_layout
+from rml_darcy.inputs.tables.layout import TEXTS, Wanted, find_layout, is_another_header
 from rml_darcy.inputs.tables.numbers import readings
 from rml_darcy.inputs.tables.sheets import Cell, under
 from rml_darcy.inputs.tables.table import Table, as_texts
@@ -30,7 +30,7 @@ def read_table(path: Path, form: TableFormat, wanted: Wanted, conventions: Conve
     table = Table(path, wanted.key, form, conventions, layout, warnings=[*layout.sheet.warnings])
     met = wanted.met(layout.candidates)
     numeric = [layout.candidates[role][0].index for role in met if role not in TEXTS]
-    table.data["row"] = _grid(table, numeric)
+    table.data["row"] = _grid(table, numeric, wanted.may_end_early)
     for key, choices in (("where", form.where), ("without", form.without)):
         _choose(table, key, choices or {})
 
@@ -39,6 +39,8 @@ def read_table(path: Path, form: TableFormat, wanted: Wanted, conventions: Conve
             table.candidates[role] = [_with_stated_unit(column, role, table) for column in columns]
             cells = table.data["row"][:, columns[0].index]
             table.cells[role] = as_texts(cells) if role in TEXTS else cells
+    if "date" in table and table.column("date") in date_parts(layout.columns)[:1]:
+        _join_date(table)
     if "series" in met:
         _stack_series(table, wanted)
 
@@ -51,13 +53,15 @@ def read_table(path: Path, form: TableFormat, wanted: Wanted, conventions: Conve
     return table
 
 
-def _grid(table: Table, places: list[int]) -> Any:
+def _grid(table: Table, places: list[int], may_end_early: bool) -> Any:
     """The cells of the rows of data, as an array. `places` are the columns that need numbers."""
     layout, header = table.layout, table.layout.header
     rows, lines, commented, summaries, short = [], [], [], [], []
     for row in layout.sheet.rows():
         if row.line < layout.first_line or row.cells == header.cells:
             continue
+        if may_end_early and is_another_header(row, header):
+            break
         # In a workbook no cell can slip into the next column, so notes beside the table are safe.
         cells = under(header, row)
         if cells is None and layout.sheet.name:
@@ -117,6 +121,19 @@ def _with_stated_unit(column: Column, role: str, table: Table) -> Column:
     # Whoever says what the value is measured in need not know which role its heading won.
     text = units.get(role) or (units.get("value") if role in ("depth", "drawdown") else None)
     return column.measured_in(describe_unit(text)) if text else column
+
+
+def _join_date(table: Table) -> None:
+    parts = date_parts(table.layout.columns)
+    table.columns |= {column.name: column for column in parts[1:]}
+    dates = []
+    for cells in zip(*map(table.texts_under, parts), strict=True):
+        year, month, day, *clock = (re.sub(r"[.,]0+$", "", cell) for cell in cells)
+        # A year of two digits would pass for a day.
+        date = f"{year}-{month}-{day}" if len(year) == 4 else f"{year} (year) {month} {day}"
+        time = ":".join(part.zfill(2) for part in [*clock, "0"][:2]) if any(clock) else ""
+        dates.append(f"{date} {time}".strip() if year or month or day else "")
+    table.cells["date"] = np.array(dates, dtype=object)
 
 
 def _stack_series(table: Table, wanted: Wanted) -> None:

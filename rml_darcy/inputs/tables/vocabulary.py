@@ -14,6 +14,8 @@ _UNIT = r"(units?|uom)(code|cd|name|symbol|ofmeasure(ment)?)?"
 
 USGS_DEPTH = r"levva|\d*72019(0000\d)?"
 USGS_ELEVATION = r"sllevva|\d*6261[01](0000\d)?"
+CALIFORNIAN = r"(gse|rpe)(wse|gwe)|wlm(gse|rpe)"
+"""Only the Department of Water Resources has these columns. Its tables are in feet throughout."""
 WATER_ELEVATION = (
     rf"{_HOW}((static)?{_WATER}(level|table|surface)?|[gs]?wl|wt|head){_ALTITUDE}"
     rf"|{_ALTITUDE}(of)?{_WATER}(level|table|surface)?|reduced{_WATER}?level|totalhead"
@@ -83,7 +85,8 @@ ROLES = {
     "label": [
         r"(obs(ervation)?|monitoring|state)?(well|site|station|stn|bore(hole)?|piezo(meter)?"
         r"|loc(ation)?)(id(entifier)?|no|num(ber)?|code|name|ref(erence)?)?",
-        r"(common|local|target|obs)name|label|point|observed|locatie|messstelle|codebss",
+        r"(common|local|target|obs)name|label|point|observed|locatie|codebss"
+        r"|messstelle(n?(nummer|nr|name))?",
     ],
     "kind": [r"kind", r"quantity", r"type"],
     "parameter": [
@@ -116,6 +119,8 @@ ROLES = {
     ],
     "radius": [r"(well|casing|screen)?radius|rw"],
 }
+DATE_PARTS = ("year", "month", "day", "hour", "minute")
+"""Columns that make a date together. The first three are needed."""
 OWN_VALUE = r"(mean|average|annual){{0,2}}{}(rate)?"
 """Other headings for the value of a field, whose key stands for the braces."""
 OWN_UNIT = rf"({{}}){_UNIT}"
@@ -141,12 +146,13 @@ DOUBTFUL = {
     "a unit or a datum": r"uom$|^unit(?!ed)|units?(code|name)?$|datum|stickup|^(offset|crs|epsg)$",
     "a depth": rf"depth|^({DEPTH_TO_WATER}|{RESTING_LEVEL})$",
     "the quality of a reading": r"qual|flag|status|q[ac]?code|q[ac](desc)?$|accuracy|^pumped"
-    r"|reliab|approv|anomal|^(valid|grade|dry|pumping(ind)?|weight)$",
+    r"|reliab|approv|anomal|stateofvalue|^(valid|grade|dry|pumping(ind)?|weight)$",
     "another quantity": r"^(parameter|variable|analyte)",
 }
 """What an ignored column may hold that would change the meaning of the others, by its heading."""
+DATE_CELL = r"^(\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{4})\b"
 DOUBTFUL_CELLS = {
-    "a time": r"^(\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{4})\b",
+    "a time": DATE_CELL,
     "a unit or a datum": r"^(ft|feet|cm)$|(\b|^m|^ft)b(g[ls]|toc)\b|\bbelow (ground|land)|^dtw$",
     "the quality of a reading": r"\b(pump(ing|ed)|dry|flowing|suspect|unreliable|estimated)\b",
     "another quantity": r"^((ground)?water ?level|head|temp(erature)?)$",
@@ -188,9 +194,9 @@ ORIGINS = {
 """Acronyms. Those that could be something else must follow a unit."""
 BELOW = r"below|beneath|unter|(?<=m )down|(under|u|b)(?= \w\w)"
 FROM = r"from|rel(ative)? to|t ?o ?v"
-ABOVE = r"above|ü|über"
+ABOVE = r"above|(ü|ue)(ber)?"
 LEVELS = {
-    "sea level": r"\bsea\b|\b(msl|nap|od)\b",
+    "sea level": r"\bsea\b|\b(msl|nap|od|nh?n)\b",
     "casing": r"casing|collar|pipe|pvc|riser|(measuring|reference) point|well ?(head|top)"
     r"|\b(toc|mp|rp|mpk|pok)\b|(?<=below )(datum|ref)",
     "ground": r"ground|land|surface|grade|terrain|\b(g ?l|gs|lsd?|mv|gok)\b",

@@ -33,6 +33,7 @@ FORMS = [
     table("Water level (m bgl)|Water level (mAOD)", "8.5|51.5", "1.75|48.25"),
     table("Depth to water|Groundwater elevation", "8.5|51.5", "1.75|48.25"),
     table("Level (cm NAP)", "5150", "4825"),
+    table("Grundwasserstand_cm_ue_NHN|Abstich_m_u_GOK", "5150|8.5", "4825|1.75"),
     table("head_ft_navd88", 51.5 / 0.3048, 48.25 / 0.3048),
     table("Head (US survey feet above NGVD 29)", 51.5 * 3937 / 1200, 48.25 * 3937 / 1200),
     table("Head", 51.5 / 0.3048, 48.25 / 0.3048, units="(ft)"),
@@ -176,6 +177,7 @@ def test_a_key_settles_the_reading(read, content, keys):
         (table("head|Notes", "5|", "6|pumping nearby"), "'Notes' (the quality of a reading)"),
         (table("head|Fecha", "5|1/2/2020", "6|1/2/2021"), "'Fecha' (a time)"),
         (table("head|Quality", "5|good", "6|poor"), "'Quality' (the quality of a reading)"),
+        (table("head|State of value", "5|40", "6|200"), "'State of value' (the quality"),
         (table("head|Date", "5|2020-01-01", "6|2021-01-01"), "'Date' (a time)"),
         ("LEVEL\nUNIT: ft\n" + table("level", 5, 6), "line 2: 'UNIT: ft' is not applied"),
         (table("Ground level|Water level", "60|8", "50|2"), "may be a depth"),
@@ -196,6 +198,37 @@ def test_usgs_depths_in_feet_join_their_site_file(read, write):
     levels = "# lev_va  in feet\nsite_no\tlev_va\tsl_lev_va\n15s\t12s\t12s\n007\t10\t\n"
     data, table = read(levels, places=write(sites, "sites.rdb"), unit="m")
     assert data.values == pytest.approx([30.48]) and not table.warnings
+
+
+def test_the_feet_of_californias_tables_are_doubted_until_they_are_stated(read):
+    content, keys = table("WSE|GSE_WSE", "100|20", "50|70"), {"unit": "m", "ignore": ["GSE_WSE"]}
+    (warning,) = read(content, **keys)[1].warnings
+    assert "gives 'WSE' in feet" in warning
+    data, stated = read(content, units={"value": "ft"}, **keys)
+    assert data.values == pytest.approx([30.48, 15.24]) and not stated.warnings
+
+
+def test_a_title_counts_where_there_is_no_header(read):
+    content = "Unit: cm\n\n10 20 515\n30 40 482\n"
+    (warning,) = read(content, columns={"x": 1, "y": 2, "value": 3})[1].warnings
+    assert "line 1: 'Unit: cm' is not applied" in warning
+
+
+def test_one_file_may_hold_the_wells_above_their_readings(read, write):
+    content = (
+        "Well,x,y,Ground (cm)\nA,10,20,6000\nB,30,40,5000\n,,,\n"
+        "Well,Tube,Round,Level (cm bgl)\nA,1,7,850\nB,1,7,175\n"
+    )
+    with pytest.raises(InputError, match=r"another from line 5.*observations\.places"):
+        read(content)
+    data, _ = read(content, places=write(content), unit="m")
+    assert data.values == pytest.approx(HEADS)
+    assert data.gauges.points.tolist() == [[10, 20], [30, 40]]
+
+
+def test_readings_that_name_no_well_cannot_be_looked_up(read, write):
+    with pytest.raises(InputError, match=r"no column names the wells.*name = "):
+        read("Pozo,head\nA,5\n", places=write("well,x,y\nA,1,2\n", "sites.csv"))
 
 
 def test_a_code_among_its_like_is_a_reading(read):

@@ -49,6 +49,21 @@ def test_a_commented_header_may_have_commas_where_the_rows_have_spaces(read):
     assert (data.gauges.time.tolist(), data.values) == ([0.25, 0.5], pytest.approx([-0.14, -0.2]))
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Year,Month,Day,Hour,Head\n2020,2,1,6,5\n2020.0,1.0,2.0,12.0,5\n,,,,5\n",
+        "head;minute;hour;day;month;year\n5;0;6;01;02;2020\n5;0;12;2;Jan;2020\n",
+        "YEAR MONTH DAY TIME HEAD\n2020 2 1 06:00 5\n2020 1 2 12:00 5\n",
+        "Datum;Stand\n2020-02-01 06:00;5\n2020-01-02 12:00;5\n",
+    ],
+)
+def test_a_date_may_be_in_several_columns_or_be_called_a_datum(read, content):
+    data, table = read(content, at=[0.0, 0.0], **DAYS)
+    assert data.gauges.time.tolist() == [1.5, 31.25]
+    assert not table.ignored
+
+
 def test_a_change_of_the_clocks_loses_no_hour(read):
     content = "x,y,time,head\n0,0,2020-01-01T00:00+01:00,1\n0,0,2020-01-02T01:00+02:00,1\n"
     assert read(content, **DAYS)[0].gauges.time.tolist() == [0, 1]
@@ -68,6 +83,7 @@ def test_a_key_settles_an_ambiguous_date(read, order, day):
         ("x,y,date,head\n0,0,2020-03-04,1\n", {"start": None}, "flow.start.*2020-03-04"),
         ("x,y,date,head\n0,0,43831,1\n", {}, "line 2: '43831' is not a date"),
         ("x,y,date,head\n0,0,13/1/2020,1\n0,0,1/13/2020,1\n", {}, "is not a date"),
+        ("x,y,year,month,day,head\n0,0,20,1,13,1\n", {}, r"'20 \(year\) 1 13' is not a date"),
         ("x,y,head\n0,0,1\n", {}, "no column for time"),
         ("time,head\n1,1\n", {}, "observations.at"),
         ("r,time,s\n3,1,1\n", {"pumping": [*WELL, Pumping("", (0, 0), 0, (1,))]}, "from which"),
