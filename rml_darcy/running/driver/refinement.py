@@ -91,17 +91,16 @@ def refine(run: Run, findings: Findings) -> Outcome:
         seconds += checkpoints.seconds
         meter.forward += checkpoints.meter.forward
         meter.derivatives += checkpoints.meter.derivatives
-        checked = waves.check_modes(problem, done, found, findings.minimisers, meter)
-        # Groups that start from one reference would all lack a mode that it lacks. So it serves
-        # only where the chains show a single mode, or where the prior does not lead to a known one.
-        guided = start is None and (checked is not found or waves.have_mixed(done[-1]))
-        if not (size := waves.next_size(problem, settings, wave, checked, guided)):
+        found = waves.check_modes(problem, done, found, findings.minimisers, meter)
+        # Groups that start from one reference would all lack the modes that it lacks, and agree.
+        guided = start is None and waves.have_mixed(done[-1])
+        if not (size := waves.next_size(problem, settings, wave, found, guided)):
             break
         run.console.say(f"Going on with {size:,} new particles, to make sure of the answer.")
         if guided:
             points, done = waves.final_points(done), []
             start = reference.fit(problem, settings, points, findings.minimisers, meter)
-    return Outcome(checked, seconds)
+    return Outcome(found, seconds)
 
 
 def _wave(
