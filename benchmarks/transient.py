@@ -1,8 +1,8 @@
 """What time costs: a gradient beside a steady one on the same mesh, and memory against steps."""
 
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from cases import quietly
@@ -59,7 +59,8 @@ def peak_megabytes(steps, unconfined):
     rates = Steps(tuple(range(steps)), tuple(-500 + 300 * np.sin(np.arange(steps) / 5)))
     flow = {"bottom": -20.0, "specific_yield": 0.1} if unconfined else {"storage": STORAGE}
     gradient_seconds(posed(16, np.linspace(0, steps, 11)[1:], rates, **flow))
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    # Not getrusage, whose peak a new process inherits from its parent.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def main():

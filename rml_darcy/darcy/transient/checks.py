@@ -8,7 +8,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.flow import is_closed
 from rml_darcy.darcy.quantities import History, Steps, typical
-from rml_darcy.darcy.site import DrawdownAt, Exchange, FixedHead, Flux, HeadAt, Site
+from rml_darcy.darcy.site import DrawdownAt, Exchange, FixedHead, Flow, Flux, HeadAt, Site
 from rml_darcy.darcy.transient.stresses import wells
 
 _NEAREST = 0.5
@@ -31,11 +31,38 @@ def check(site: Site) -> None:
                 )
 
 
-def doubts(site: Site) -> Iterator[str]:
-    """Of readings in time that lie too near a pumped well for the mesh."""
-    flow, mesh, gauges = site.flow, site.mesh, site.gauges
-    if flow.storage is None and flow.specific_yield is None:
+def doubts(site: Site, data: Array) -> Iterator[str]:
+    """Of readings in time."""
+    if site.flow.storage is not None or site.flow.specific_yield is not None:
+        yield from _doubt_distances(site)
+        yield from _doubt_sign(site, data)
+
+
+def _doubt_sign(site: Site, data: Array) -> Iterator[str]:
+    """Where only wells change, and all of them one way, the drawdowns must go that way too."""
+    if _stepping(site.flow):
         return
+    for scenario, running in enumerate(site.flow.scenarios):
+        signs = {
+            np.sign(typical(rate, np.array([well.at]))[0])
+            for well in running
+            if isinstance(well.rate, Steps)
+            for rate in well.rate.values
+        } - {0}
+        read = data[(site.gauges.kind == "drawdown") & (site.gauges.scenario == scenario)]
+        if signs == {np.sign(read.sum())}:
+            yield (
+                "the drawdowns are of a falling head, but the wells inject. A rate that extracts "
+                "is negative, as in rate = [[0, -100]]"
+                if read.sum() > 0
+                else "the wells extract, but the drawdowns are negative, which is a rising head. "
+                "A drawdown is the starting head less the head: change their sign"
+            )
+            return
+
+
+def _doubt_distances(site: Site) -> Iterator[str]:
+    flow, mesh, gauges = site.flow, site.mesh, site.gauges
     for well, scenarios in wells(flow).items():
         read = np.isin(gauges.kind, ["head", "drawdown"]) & np.isin(gauges.scenario, [*scenarios])
         distances = np.linalg.norm(gauges.points[read] - well.at, axis=1)
@@ -74,14 +101,19 @@ def _check_closed(site: Site) -> None:
     )
 
 
+def _stepping(flow: Flow) -> list[str]:
+    """The keys of the stresses that change in time, but for the wells."""
+    stresses = {"flow.recharge": flow.recharge}
+    for name, condition in flow.boundaries.items():
+        stresses |= {f"flow.boundary.{name}.{key}": x for key, x in vars(condition).items()}
+    return [key for key, value in stresses.items() if isinstance(value, Steps)]
+
+
 def _check_time(site: Site) -> None:
     flow, gauges = site.flow, site.gauges
     timed = np.zeros(len(gauges.kind), bool) if gauges.time is None else np.isfinite(gauges.time)
     timed &= gauges.kind != "log_k"
-    stresses = {"flow.recharge": flow.recharge}
-    for name, condition in flow.boundaries.items():
-        stresses |= {f"flow.boundary.{name}.{key}": x for key, x in vars(condition).items()}
-    stepping = [key for key, value in stresses.items() if isinstance(value, Steps)]
+    stepping = _stepping(flow)
     pumping = [any(isinstance(well.rate, Steps) for well in wells) for wells in flow.scenarios]
 
     if flow.storage is None and flow.specific_yield is None:

@@ -20,14 +20,14 @@ _MOST_RECHARGE = 10
 """Metres a year. Few places have as much rain."""
 
 
-def doubt_values(site: Site, units: Conventions) -> Iterator[str]:
+def doubt_values(site: Site, data: Array, units: Conventions) -> Iterator[str]:
     if site.flow.transform == TRANSFORMS["lognormal"]:
         yield from _prior("prior", site.prior, site.mesh.points, units)
         for name, zone in site.zones.items():
             nodes = site.mesh.points[np.unique(site.mesh.cells[zone.cells])]
             yield from _prior(f"prior.zones.{name}", zone.prior, nodes, units)
     yield from _recharge(site, units)
-    yield from transient.doubts(site)
+    yield from transient.doubts(site, data)
     for key in ("storage", "specific_yield"):
         given = getattr(site.flow, key)
         if given is not None and (most := typical(given, site.mesh.points).max()) > 0.6:

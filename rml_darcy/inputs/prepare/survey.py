@@ -76,7 +76,7 @@ def survey(config: Config) -> Survey:
     assert observations is not None
 
     site = Site(mesh, flow, prior, observations.gauges, forecasts, zones)
-    inputs.warnings += doubt_values(site, inputs.conventions)
+    inputs.warnings += doubt_values(site, observations.values, inputs.conventions)
     return Survey(site, observations, errors, truth, thresholds, reader.known, source, inputs)
 
 
