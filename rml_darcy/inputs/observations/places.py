@@ -110,6 +110,7 @@ def locate(
 ) -> None:
     """Put x, y and perhaps z in the table's `data`. A flow has NaN."""
     table, lookup = places.table, places.lookup
+    listed = [] if lookup is None else list(dict.fromkeys(lookup.names()))
     if lookup is not None:
         lookup.keep(np.isin(lookup.names(), list(set(table.names()))))
     if has_plan(table) and not at:
@@ -117,7 +118,7 @@ def locate(
         if axes == 3:
             read_z(table, placeless=table.data["kind"] == "flow")
     else:
-        points = _looked_up(table, lookup, axes, at, pumping)
+        points = _looked_up(table, lookup, listed, axes, at, pumping)
         table.data.update(zip("xyz", points.T, strict=False))
     for axis in "xyz"[:axes]:
         table.data[axis] = np.where(table.data["kind"] == "flow", np.nan, table.data[axis])
@@ -126,6 +127,7 @@ def locate(
 def _looked_up(
     table: Table,
     lookup: Table | None,
+    listed: Sequence[str],
     axes: int,
     at: Sequence[float] | None,
     pumping: Sequence[Pumping],
@@ -158,7 +160,7 @@ def _looked_up(
         )
     elif lookup is not None:
         for name in list(dict.fromkeys(names[lost]))[:100]:
-            text = f"the well {name!r} is not in {lookup.path}. {alternatives(name, known):.200}"
+            text = f"the well {name!r} is not in {lookup.path}. {alternatives(name, listed):.200}"
             table.faults.append((table.lines[names == name][0], text))
     return points
 

@@ -231,6 +231,11 @@ def test_readings_that_name_no_well_cannot_be_looked_up(read, write):
         read("Pozo,head\nA,5\n", places=write("well,x,y\nA,1,2\n", "sites.csv"))
 
 
+def test_a_misspelt_well_is_shown_the_name_that_no_reading_uses(read, write):
+    with pytest.raises(InputError, match="Did you mean North farm"):
+        read("well,head\nNorth fram,5\n", places=write("well,x,y\nNorth farm,1,2\n", "sites.csv"))
+
+
 def test_a_code_among_its_like_is_a_reading(read):
     assert read(table("head", 999, 1012.5, "C|5|5|640"))[0].values.tolist() == [999, 1012.5, 640]
 
