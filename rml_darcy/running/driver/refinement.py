@@ -93,13 +93,14 @@ def refine(run: Run, findings: Findings) -> Outcome:
         meter.derivatives += checkpoints.meter.derivatives
         found = waves.check_modes(problem, done, found, findings.minimisers, meter)
         # Groups that start from one reference would all lack the modes that it lacks, and agree.
-        guided = start is None and waves.have_mixed(done[-1])
+        guided = wave == 0 and waves.have_mixed(done[-1])
         if not (size := waves.next_size(problem, settings, wave, found, guided)):
             break
         run.console.say(f"Going on with {size:,} new particles, to make sure of the answer.")
         if guided:
-            points, done = waves.final_points(done), []
+            points = waves.final_points(done)
             start = reference.fit(problem, settings, points, findings.minimisers, meter)
+        done = done if wave else []
     return Outcome(found, seconds)
 
 

@@ -19,7 +19,8 @@ _LONGEST_STEP = 0.8
 _SHORT_PATH, _LONG_PATH = 1.2, 2.0
 """As angles. Short paths renew the misfit soonest, and long ones the slowest directions."""
 _FEWEST_STEPS, _MOST_STEPS = 2, 32
-_MOST_ORDER_KEPT = 0.75
+THOROUGH, HASTY = 0.4, 0.75
+"""The rank correlation of the misfits before and after that the moves may leave."""
 _METRIC_PARTICLES = 256
 
 Streams = Callable[[int, int], np.random.Generator]
@@ -31,6 +32,7 @@ def move(
     particles: Particles,
     powers: Array,
     moves: int,
+    most_kept: float,
     streams: Streams,
     map: Map,
 ) -> Particles:
@@ -44,7 +46,7 @@ def move(
     for round_ in range(_MOST_ROUNDS):
         particles, _, acceptance = mover(particles, paths, moves, round_)
         order_kept = np.corrcoef(first_ranks, _ranks(particles, powers))[0, 1]
-        mixed = order_kept <= _MOST_ORDER_KEPT or round_ + 1 >= _MOST_MIXING_ROUNDS
+        mixed = order_kept <= most_kept or round_ + 1 >= _MOST_MIXING_ROUNDS
         if mixed and acceptance >= _POOR_ACCEPTANCE:
             break
     return particles

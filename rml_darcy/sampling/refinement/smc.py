@@ -73,7 +73,8 @@ def advance(problem: PosedProblem, settings: Settings, old: Population, map: Map
     powers, log_weights = reweight(particles, old.powers)
     particles = resample(particles, log_weights, rng)
     streams = partial(generator, settings.seed, Stream.MOVE, old.wave, stage)
-    particles = adaptation.move(problem, particles, powers, settings.moves, streams, map)
+    care = adaptation.THOROUGH if old.wave or settings.particles else adaptation.HASTY
+    particles = adaptation.move(problem, particles, powers, settings.moves, care, streams, map)
 
     log_evidence = old.log_evidence + logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
     progress = max(old.progress, _progress(powers))

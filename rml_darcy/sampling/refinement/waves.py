@@ -1,7 +1,7 @@
 """How much sequential Monte Carlo is enough, and the ensemble that it leaves.
 
-A small population goes first, from the prior. Its particles' chains run on at the posterior while
-that helps. If the answer is still not accurate, larger waves follow, and their groups are pooled.
+A small population goes first, in haste. Its particles' chains run on at the posterior while that
+helps. If the answer is still not accurate, a larger wave takes its place, and a third adds to that.
 """
 
 import math
@@ -32,8 +32,7 @@ from rml_darcy.sampling.streams import Stream, generator
 
 MOST_EVIDENCE_ERROR = 0.3
 _FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
-_MOST_GROWTH, _GUIDED_GROWTH = (8, 4), (2, 4)
-"""Of the particles so far: the most for each later wave, and the range for the first guided one."""
+_MOST_WAVES = 3
 _MOST_APART = 0.7
 """Chains have mixed if their means hold less than this share of each parameter's variance."""
 _FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 128, 20_000
@@ -59,18 +58,18 @@ def first_size(problem: PosedProblem, settings: Settings) -> int:
 def next_size(
     problem: PosedProblem, settings: Settings, wave: int, found: Refined, guided: bool = False
 ) -> int:
-    """The particles of the wave after this one, or 0 if none is needed or would help.
-
-    The first wave that is `guided` by a reference takes the place of the one before.
-    """
+    """The particles of the wave after this one, or 0 if none is needed or would help."""
     inaccuracy = found.bound.size / (_ENOUGH * settings.accuracy)
     shortfall = max(inaccuracy, found.log_evidence_error / MOST_EVIDENCE_ERROR)
-    hopeless = found.fault == FAILING or not found.finished or wave == len(_MOST_GROWTH)
+    hopeless = found.fault == FAILING or not found.finished or wave + 1 == _MOST_WAVES
     if (shortfall <= 1 and not found.fault) or hopeless or settings.particles:
         return 0
-    growth = np.clip(1.5 * shortfall**2 - 1, 1, _MOST_GROWTH[wave])
-    if guided:
-        growth = np.clip(1.5 * inaccuracy**2, *_GUIDED_GROWTH)
+    if wave:
+        growth = np.clip(1.5 * shortfall**2 - 1, 0.5, 4)
+    elif guided:  # by a reference, which mends the evidence by itself
+        growth = np.clip(1.5 * inaccuracy**2, 2, 4)
+    else:
+        growth = np.clip(1.5 * shortfall**2, 2, 8)
     return _whole(min(growth * found.particles, _room(problem)))
 
 
