@@ -209,6 +209,21 @@ def test_a_program_whose_worker_dies_as_it_starts_is_not_left_behind(commands, t
         time.sleep(0.02)
 
 
+def test_the_time_that_a_job_is_suspended_does_not_count_against_a_run(commands, tmp_path):
+    script = """
+import rml_darcy
+command = ["sh", "-c", "touch $0/started; until [ -e $0/go ]; do sleep 0.02; done; sleep 0.1"]
+print(rml_darcy.Program([*command, FOLDER], write=print, read=lambda _: 7, timeout=1.5)([0]))
+""".replace("FOLDER", repr(str(tmp_path)))
+    job = commands.spawn(sys.executable, "-c", script)
+    commands.wait_until((tmp_path / "started").exists, job)
+    job.send_signal(signal.SIGSTOP)
+    time.sleep(1.6)
+    (tmp_path / "go").touch()
+    job.send_signal(signal.SIGCONT)
+    assert commands.finish(job).stdout.endswith("7.0\n")
+
+
 def test_a_model_that_never_works_is_refused_with_its_log():
     with pytest.raises(InputError, match=r"(?s)all of 8 points.*exit status 2.*no licence"):
         sample(posed(awk('{ print "no licence"; exit 2 }')), workers=1)

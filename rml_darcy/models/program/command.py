@@ -24,6 +24,7 @@ from rml_darcy.models.program.template import noting_opened, pack, unpack
 LOG = "program.log"
 LOG_BYTES = 100_000
 """This much of the end of a failed run's output is kept."""
+_TICK = 0.1
 
 Word = str | os.PathLike[str]
 
@@ -62,7 +63,7 @@ class Program:
         self._command = _words(command)
         self._template = {} if folder is None else pack(Path(folder).expanduser())
         self._write, self._read = write, read
-        self._timeout = None if timeout is None or math.isinf(timeout) else float(timeout)
+        self._timeout = math.inf if timeout is None else float(timeout)
         # A worker starts elsewhere, so a program outside the folder needs its full path.
         first = os.path.expanduser(self._command[0])
         if self._template.get(Path(first).as_posix()):
@@ -97,11 +98,7 @@ class Program:
                     f"{self._command[0]} cannot be started ({error.strerror}). It must be an"
                     " executable file on PATH, in the program's folder, or given by its path."
                 ) from None
-            # A wait with a time limit polls, which would add up to 50 ms to each run.
-            waiting = threading.Thread(target=process.wait, daemon=True)
-            waiting.start()
-            waiting.join(self._timeout)
-            status = process.returncode
+            status = _status(process, self._timeout)
         name = os.path.basename(self._command[0])
         if status is None:
             raise ProgramError(f"{name} timed out after {self._timeout:g} s")
@@ -124,6 +121,18 @@ class Program:
             if not np.isfinite(output).all():
                 raise ProgramError("read returned NaN or infinity")
         return output
+
+
+def _status(process: "subprocess.Popen[bytes]", timeout: float) -> int | None:
+    """None if it has not ended in time."""
+    # `process.wait(timeout)` polls, which would add up to 50 ms to each run.
+    waiting = threading.Thread(target=process.wait, daemon=True)
+    waiting.start()
+    # In ticks, so that a batch system which suspends the whole job costs the run only one.
+    while timeout > 0 and waiting.is_alive():
+        waiting.join(min(_TICK, timeout))
+        timeout -= _TICK
+    return process.returncode
 
 
 def _words(command: Any) -> list[str]:
