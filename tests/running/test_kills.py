@@ -3,11 +3,14 @@
 import os
 import sys
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import rml_darcy
+from rml_darcy.sampling.accuracy import Bound
+from rml_darcy.sampling.refinement.schedule import following
 
 SAMPLERS = ["Importance sampling", "Sequential Monte Carlo"]
 
@@ -89,8 +92,9 @@ def test_many_kills(commands, tmp_path, assert_same, sampler):
         assert not list(folder.rglob("*.partial"))
 
 
-def one_more_wave(problem, settings, wave, *_):
-    return 128 * (wave == 0)
+def one_more_wave(problem, settings, plan, done, found, *rest):
+    unsure = replace(found, fault="Not enough." * (plan.wave == 0), bound=Bound(0.0, ""))
+    return following(problem, replace(settings, particles=0), plan, done, unsure, *rest)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
@@ -100,7 +104,7 @@ def test_refinement_does_not_repeat_what_it_saved(tmp_path, monkeypatch, assert_
     if sampler != SAMPLERS[0]:
         refinement = "rml_darcy.sampling.refinement"
         monkeypatch.setattr(f"{refinement}.importance.suits", lambda problem: False)
-        monkeypatch.setattr(f"{refinement}.waves.next_size", one_more_wave)
+        monkeypatch.setattr(f"{refinement}.schedule.following", one_more_wave)
     settings = {"samples": 20, "refine": "always", "moves": 1, "particles": 64}
 
     def runs(out, most=np.inf):

@@ -10,7 +10,7 @@ from rml_darcy.sampling import laplace
 from rml_darcy.sampling.diagnostics import moments, normalise
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
-from rml_darcy.sampling.refinement import hamiltonian, interweaving, smc, targets, waves
+from rml_darcy.sampling.refinement import hamiltonian, interweaving, schedule, smc, targets, waves
 from rml_darcy.sampling.refinement import reference as guidance
 from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.settings import Settings
@@ -123,7 +123,9 @@ def test_particles_that_miss_a_known_mode_are_not_reliable():
 
     def fault(m, log_weight):
         known = Minimisers((np.c_[m] - 2) / 0.5, np.c_[m] ** 2, np.array(log_weight))
-        return waves.check_modes(problem, done, result, known, serial(problem)).fault
+        return schedule.checked(
+            problem, schedule.Plan(0, 512), done, result, known, serial(problem)
+        ).fault
 
     assert "holds no particle" in fault([2.0, -2.0], [0.0, 0.0])
     assert not fault([2.0, -2.0], [0.0, -32.0])
@@ -136,7 +138,7 @@ def test_a_wave_from_the_reference_gives_a_mode_that_was_lost_its_share():
 
     def from_reference(m):
         known = Minimisers(np.c_[m] - 0.2, np.c_[m] ** 2, np.zeros(len(m)))
-        start = guidance.fit(problem, settings, one_mode, known, map)
+        start = guidance.fit(problem, settings, one_mode, 1, known, map)
         return tempered(problem, settings, start)[1]
 
     assert_exact(problem, from_reference([2.0, -2.0]))
@@ -148,7 +150,23 @@ def test_a_wave_from_the_reference_gives_a_mode_that_was_lost_its_share():
 def test_chains_in_separate_modes_have_not_mixed(datum, mixed):
     problem = parabola(np.zeros(1), squared=0, mean=0.2, std=1.0, datum=datum, sigma=0.1)
     (wave,), _ = tempered(problem, Settings(particles=256))
-    assert waves.have_mixed(wave) == mixed
+    assert schedule.have_mixed(wave) == mixed
+
+
+def test_a_reference_keeps_a_small_mode_of_its_particles_and_a_loss_shows_in_the_evidence():
+    problem = parabola(np.zeros(1), squared=0, mean=0.2, std=1.0, datum=4.0, sigma=0.02)
+    settings, map = Settings(particles=2048), serial(problem)
+    points = 0.005 * np.random.default_rng(0).standard_normal((256, 1)) - 2.2
+    points[-3:] += 4
+    none = Minimisers(points[:0], points[:0], np.empty(0))
+    plan = schedule.Plan(1, 2048, source=(by_quadrature(problem)[2], 0.1))
+
+    def from_reference(points):
+        start = guidance.fit(problem, settings, points, 4, none, map)
+        return schedule.checked(problem, plan, *tempered(problem, settings, start), none, map)
+
+    assert_exact(problem, from_reference(points))
+    assert "higher log evidence" in from_reference(points[:-3]).fault
 
 
 def test_a_biased_coarse_level_leaves_no_trace():

@@ -14,6 +14,7 @@ from rml_darcy.running.driver.replay import Replay
 from rml_darcy.running.driver.run import SAVE_SECONDS, Run
 from rml_darcy.sampling.counting import Meter
 from rml_darcy.sampling.refinement.particles import Particles
+from rml_darcy.sampling.refinement.schedule import Plan
 from rml_darcy.sampling.refinement.smc import Population
 
 _ALGORITHM = 2
@@ -28,9 +29,10 @@ def journal_name(*effort: object) -> str:
 class Checkpoints:
     """Of one wave."""
 
-    def __init__(self, run: Run, wave: int, particles: int, reference: int) -> None:
+    def __init__(self, run: Run, plan: Plan) -> None:
         self._run, self._journal = run, run.folder.journal
-        self._name = journal_name(wave, particles, reference, run.job.settings.moves)
+        settings, start = run.job.settings, plan.start and plan.start.digest
+        self._name = journal_name(plan.wave, plan.size, start, settings.moves, settings.particles)
         self._began, self._saved_at, self._saved_stage = time.monotonic(), -math.inf, -1
         self.meter = Meter(run.pool.map)
         """Up to the last step that was finished."""

@@ -3,7 +3,6 @@
 import json
 import time
 from dataclasses import dataclass
-from itertools import count
 
 import h5py
 import numpy as np
@@ -14,9 +13,9 @@ from rml_darcy.running.driver.run import Run
 from rml_darcy.sampling import diagnostics, planning
 from rml_darcy.sampling.findings import Findings
 from rml_darcy.sampling.methods import REFINED, RML
-from rml_darcy.sampling.refinement import reference, smc, waves
+from rml_darcy.sampling.refinement import reference, schedule, smc, waves
 from rml_darcy.sampling.refinement.ensemble import Refined
-from rml_darcy.sampling.refinement.reference import Reference
+from rml_darcy.sampling.refinement.schedule import Plan
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.verdict import judge_refined
 
@@ -82,44 +81,30 @@ def refine(run: Run, findings: Findings) -> Outcome:
 
     problem, settings = run.job.problem, run.job.settings
     room.check_particles(run.job)
-    size, seconds = waves.first_size(problem, settings), time.monotonic() - began
-    meter, start = run.map("particles"), None
-    done: list[waves.Wave] = []
-    for wave in count():
-        checkpoints = Checkpoints(run, wave, size, start.digest if start else 0)
-        done, found = _wave(run, checkpoints, wave, size, start, done)
+    plan, seconds = schedule.first(problem, settings), time.monotonic() - began
+    meter, known = run.map("particles"), findings.minimisers
+    while True:
+        checkpoints = Checkpoints(run, plan)
+        done, found = _wave(run, checkpoints, plan)
         seconds += checkpoints.seconds
         meter.forward += checkpoints.meter.forward
         meter.derivatives += checkpoints.meter.derivatives
-        found = waves.check_modes(problem, done, found, findings.minimisers, meter)
-        # Groups that start from one reference would all lack the modes that it lacks, and agree.
-        guided = wave == 0 and waves.have_mixed(done[-1])
-        if not (size := waves.next_size(problem, settings, wave, found, guided)):
-            break
-        run.console.say(f"Going on with {size:,} new particles, to make sure of the answer.")
-        if guided:
-            points = waves.final_points(done)
-            start = reference.fit(problem, settings, points, findings.minimisers, meter)
-        done = done if wave else []
-    return Outcome(found, seconds)
+        found = schedule.checked(problem, plan, done, found, known, meter)
+        if not (more := schedule.following(problem, settings, plan, done, found, known, meter)):
+            return Outcome(found, seconds)
+        plan = more
+        run.console.say(f"Going on with {plan.size:,} new particles, to make sure of the answer.")
 
 
-def _wave(
-    run: Run,
-    checkpoints: Checkpoints,
-    wave: int,
-    size: int,
-    start: Reference | None,
-    earlier: list[waves.Wave],
-) -> tuple[list[waves.Wave], Refined]:
+def _wave(run: Run, checkpoints: Checkpoints, plan: Plan) -> tuple[list[waves.Wave], Refined]:
     """Takes a wave to the posterior, or as far as the stages allow, and pools it."""
-    problem, settings = run.job.problem, run.job.settings
+    problem, settings, start = run.job.problem, run.job.settings, plan.start
     problem = reference.as_first_level(problem, start) if start else problem
     if population := checkpoints.restore():
         run.console.say(f"Resuming refinement after stage {population.stage}.")
     else:
         first = reference.through(checkpoints.meter, start)
-        population = smc.begin(problem, settings.seed, wave, size, first, start)
+        population = smc.begin(problem, settings.seed, plan.wave, plan.size, first, start)
     with run.console.bar("Refining", population.progress, 1, bar_format=_BAR) as bar:
         while not population.done and population.stage < settings.max_stages:
             with checkpoints.step_from(population) as map:
@@ -132,7 +117,7 @@ def _wave(
     with checkpoints.step_from(population) as map:
         # Short of the end, the saved tasks are the next stage's.
         last = reference.through(map if population.done else run.map("particles"), start)
-        return waves.conclude(problem, settings, earlier, population, last)
+        return waves.conclude(problem, settings, plan.earlier, population, last)
 
 
 def _effort(settings: Settings, finished: bool) -> str:

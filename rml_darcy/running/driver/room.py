@@ -7,7 +7,7 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
 from rml_darcy.sampling.methods import RML, SN
-from rml_darcy.sampling.refinement import waves
+from rml_darcy.sampling.refinement import schedule
 
 _PARTICLE_COPIES = 4
 """About how many arrays of the population's size exist at once."""
@@ -37,7 +37,7 @@ def check_room(job: Job, folder: Folder, *, overwrite: bool) -> None:
 
 
 def check_particles(job: Job) -> None:
-    particles = waves.first_size(job.problem, job.settings)
+    particles = schedule.first(job.problem, job.settings).size
     width = job.problem.prior.dimension + len(job.problem.data)
     if (needed := 8 * _PARTICLE_COPIES * particles * width) > _memory():
         raise InputError(

@@ -1,6 +1,6 @@
 """A density near the posterior, from which later waves start in place of the prior.
 
-It is fitted to the first wave's particles, with a copy at each mode that only RML reached. The way
+It is fitted to earlier waves' particles, with a copy at each mode that only RML reached. The way
 from it is shorter, and avoids the stages at which tempering loses modes.
 """
 
@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.cluster.vq import kmeans, vq
 from scipy.special import logsumexp, softmax
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import hamiltonian, rivals, targets
@@ -60,7 +61,12 @@ class Reference:
 
 
 def fit(
-    problem: PosedProblem, settings: Settings, points: Array, known: Minimisers, map: Map
+    problem: PosedProblem,
+    settings: Settings,
+    points: Array,
+    clusters: int,
+    known: Minimisers,
+    map: Map,
 ) -> Reference:
     """To particles at the posterior, on the cheapest level that is nearly right there."""
     levels, offsets = targets.levels(problem), np.zeros_like(points[:1])
@@ -69,6 +75,7 @@ def fit(
         peaks = np.array(list(map(rivals.peak, ((settings, start) for start in starts))))
         offsets = peaks - peaks[0]
 
+    labels = _clustered(problem.prior.colour(points), clusters)
     level = len(levels) - 1
     while level:
         (mismatch,) = map(targets.mismatch, [(level, levels[level].restrict(thinned(points)))])
@@ -79,19 +86,30 @@ def fit(
     few = thinned(points, 256)
     metric = hamiltonian.metric(gradients(level, few, np.eye(len(levels))[level], map))
 
+    means = np.array([points[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
+    copies = points.mean(axis=0) + offsets[1:]
     # The directions in which the modes differ join those that the data inform.
-    basis = np.linalg.qr(np.vstack([metric.vectors, offsets + points.mean(axis=0)]).T)[0].T
+    basis = np.linalg.qr(np.vstack([metric.vectors, means, copies]).T)[0].T
     stiff = metric.vectors @ basis.T
     inverse_mass = np.eye(len(basis)) - stiff.T * (metric.values / (1 + metric.values)) @ stiff
-    covariance = np.cov(basis @ points.T) + _WIDENING * inverse_mass
+    covariance = np.cov(basis @ (points - means[labels]).T) + _WIDENING * inverse_mass
     variances, rotation = np.linalg.eigh(covariance)
     axes, spread = rotation.T @ basis, np.sqrt(variances.clip(1e-24, 1))
 
-    centres: list[Array] = []
-    for centre in (points.mean(axis=0) + offsets) @ axes.T:
+    centres = list(means @ axes.T)
+    for centre in copies @ axes.T:
         if all(np.linalg.norm((centre - other) / spread) > _SAME_MODE for other in centres):
             centres.append(centre)
     return Reference(level, axes, np.array(centres), spread)
+
+
+def _clustered(values: Array, count: int) -> Indices:
+    """Each row's cluster. They start far apart, so that a small and distant mode gets its own."""
+    seeds, distances = [0], np.full(len(values), np.inf)
+    while len(seeds) < count:
+        distances = np.minimum(distances, np.linalg.norm(values - values[seeds[-1]], axis=1))
+        seeds.append(int(distances.argmax()))
+    return np.unique(vq(values, kmeans(values, values[seeds])[0])[0], return_inverse=True)[1]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,8 +1,4 @@
-"""How much sequential Monte Carlo is enough, and the ensemble that it leaves.
-
-A small population goes first, in haste. Its particles' chains run on at the posterior while that
-helps. If the answer is still not accurate, a larger wave takes its place, and a third adds to that.
-"""
+"""The ensemble that waves of sequential Monte Carlo leave: chains from their particles, pooled."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +11,7 @@ from scipy.special import logsumexp
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import adaptation, rivals, targets
+from rml_darcy.sampling.refinement import adaptation, targets
 from rml_darcy.sampling.refinement.ensemble import (
     FAILING,
     MOST_KEPT_VALUES,
@@ -24,20 +20,14 @@ from rml_darcy.sampling.refinement.ensemble import (
     joined,
     realise_chains,
 )
-from rml_darcy.sampling.refinement.modes import Minimisers
-from rml_darcy.sampling.refinement.particles import BUNDLE
 from rml_darcy.sampling.refinement.smc import GROUPS, Population
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
 MOST_EVIDENCE_ERROR = 0.3
-_FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
-_MOST_WAVES = 3
-_MOST_APART = 0.7
-"""Chains have mixed if their means hold less than this share of each parameter's variance."""
 _FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 128, 20_000
-_AIM, _ENOUGH = 0.7, 0.9
-"""Shares of the accuracy: chains are cheap and run on to the first, and waves to the second."""
+_AIM = 0.7
+"""The share of the accuracy to which chains run on, as they are cheap."""
 _WIDEST_WEIGHTS = 0.85
 """Groups' log evidences are shrunk to this spread, or one group would be all that is left."""
 
@@ -47,36 +37,6 @@ class Wave:
     population: Population
     states: dict[str, Array]
     """The stored columns of its chains, each (particles, states, …)."""
-
-
-def first_size(problem: PosedProblem, settings: Settings) -> int:
-    return _whole(
-        settings.particles or min(max(_FIRST_PARTICLES, settings.samples // 4), _room(problem))
-    )
-
-
-def next_size(
-    problem: PosedProblem, settings: Settings, wave: int, found: Refined, guided: bool = False
-) -> int:
-    """The particles of the wave after this one, or 0 if none is needed or would help."""
-    inaccuracy = found.bound.size / (_ENOUGH * settings.accuracy)
-    shortfall = max(inaccuracy, found.log_evidence_error / MOST_EVIDENCE_ERROR)
-    hopeless = found.fault == FAILING or not found.finished or wave + 1 == _MOST_WAVES
-    if (shortfall <= 1 and not found.fault) or hopeless or settings.particles:
-        return 0
-    if wave:
-        growth = np.clip(1.5 * shortfall**2 - 1, 0.5, 4)
-    elif guided:  # by a reference, which mends the evidence by itself
-        growth = np.clip(1.5 * inaccuracy**2, 2, 4)
-    else:
-        growth = np.clip(1.5 * shortfall**2, 2, 8)
-    return _whole(min(growth * found.particles, _room(problem)))
-
-
-def have_mixed(wave: Wave) -> bool:
-    """Whether each chain has been where the others have, so that they show a single mode."""
-    states = wave.states["m"]
-    return bool(np.all(states.mean(axis=1).var(axis=0) <= _MOST_APART * states.var(axis=(0, 1))))
 
 
 def conclude(
@@ -110,26 +70,10 @@ def conclude(
         # Longer chains mend neither the evidence, nor groups that hold different modes.
         # But the first wave's show whether they mix.
         uneven = last.wave and found.log_evidence_error > MOST_EVIDENCE_ERROR
-        futile = bounds[-1] > 0.8 * bounds[-3] or (
-            uneven and next_size(problem, settings, last.wave, found)
-        )
+        futile = uneven or bounds[-1] > 0.8 * bounds[-3]
         if futile or bounds[-1] <= _AIM * settings.accuracy:
             break
     return waves, found
-
-
-def check_modes(
-    problem: PosedProblem, waves: Sequence[Wave], found: Refined, known: Minimisers, map: Map
-) -> Refined:
-    """Fails an ensemble that is far from a minimiser that matters."""
-    hopeless = found.fault == FAILING or not found.finished
-    if hopeless or not len(lost := rivals.missing(problem, final_points(waves), known, map)):
-        return found
-    fault = (
-        f"{len(lost):,} of RML's minimisers lie in a mode that matters and holds no particle, so"
-        " part of the posterior is missing. Narrow the prior, or sample that mode on its own."
-    )
-    return replace(found, fault=fault)
 
 
 def final_points(waves: Sequence[Wave]) -> Array:
@@ -202,12 +146,3 @@ def _unfinished(
 
 def _thinned(states: dict[str, Array], every: int) -> dict[str, Array]:
     return {name: column[:, every - 1 :: every] for name, column in states.items()}
-
-
-def _room(problem: PosedProblem) -> int:
-    return min(_MOST_PARTICLES, _MOST_VALUES // problem.prior.dimension)
-
-
-def _whole(particles: float) -> int:
-    """Each group holds a whole number of bundles."""
-    return BUNDLE * GROUPS * math.ceil(particles / (BUNDLE * GROUPS))

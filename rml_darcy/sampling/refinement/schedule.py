@@ -1,0 +1,118 @@
+"""Which waves of sequential Monte Carlo are run: how large, and from where.
+
+A small one goes first, in haste. Larger ones follow from the prior until the posterior's modes are
+known, and then from a reference that holds them all. Groups that start from one reference would all
+lack what it lacks, and agree, so it must not come sooner.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rml_darcy.sampling.problem import Map, PosedProblem
+from rml_darcy.sampling.refinement import reference, rivals
+from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
+from rml_darcy.sampling.refinement.modes import Minimisers
+from rml_darcy.sampling.refinement.particles import BUNDLE
+from rml_darcy.sampling.refinement.reference import Reference
+from rml_darcy.sampling.refinement.smc import GROUPS
+from rml_darcy.sampling.refinement.waves import MOST_EVIDENCE_ERROR, Wave, final_points
+from rml_darcy.sampling.settings import Settings
+
+_FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
+_MOST_FROM_PRIOR, _MOST_WAVES = 3, 4
+_ENOUGH = 0.9
+"""The share of the accuracy beyond which another wave follows."""
+_MOST_APART = 0.7
+"""Chains have mixed if their means hold less than this share of each parameter's variance."""
+_SETTLED = 0.5
+"""A larger error of the log evidence suggests that heavy modes are still being found by luck."""
+_CLUSTERS = 16
+
+
+@dataclass(frozen=True)
+class Plan:
+    wave: int
+    size: int
+    start: Reference | None = None
+    """Or else the prior."""
+    earlier: tuple[Wave, ...] = ()
+    """Those that it is pooled with."""
+    source: tuple[float, float] = (-np.inf, 0.0)
+    """The log evidence of the waves that gave the reference, and its error."""
+
+
+def first(problem: PosedProblem, settings: Settings) -> Plan:
+    usual = min(max(_FIRST_PARTICLES, settings.samples // 4), _room(problem))
+    return Plan(0, _whole(settings.particles or usual))
+
+
+def following(
+    problem: PosedProblem,
+    settings: Settings,
+    plan: Plan,
+    done: list[Wave],
+    found: Refined,
+    known: Minimisers,
+    map: Map,
+) -> Plan | None:
+    """None if no other wave is needed, or would help."""
+    inaccuracy = found.bound.size / (_ENOUGH * settings.accuracy)
+    shortfall = max(inaccuracy, found.log_evidence_error / MOST_EVIDENCE_ERROR)
+    wave = plan.wave + 1
+    if (shortfall <= 1 and not found.fault) or _is_hopeless(found) or settings.particles:
+        return None
+
+    def size(growth: float, least: float, most: float) -> int:
+        return _whole(min(np.clip(growth, least, most) * found.particles, _room(problem)))
+
+    mixed, settled = have_mixed(done[-1]), plan.wave and found.log_evidence_error <= _SETTLED
+    if plan.start is None and (mixed or settled):
+        clusters = 1 if mixed else _CLUSTERS
+        start = reference.fit(problem, settings, final_points(done), clusters, known, map)
+        count = size(1, 1, 1) if plan.wave else size(1.5 * inaccuracy**2, 2, 4)
+        return Plan(wave, count, start, source=(found.log_evidence, found.log_evidence_error))
+    if not plan.wave:
+        return Plan(wave, size(1.5 * shortfall**2, 2, 8))
+    if wave >= (_MOST_WAVES if plan.start else _MOST_FROM_PRIOR):
+        return None
+    return replace(plan, wave=wave, size=size(1.5 * shortfall**2 - 1, 0.5, 2), earlier=tuple(done))
+
+
+def checked(
+    problem: PosedProblem, plan: Plan, done: list[Wave], found: Refined, known: Minimisers, map: Map
+) -> Refined:
+    """Fails an ensemble that lacks what RML or an earlier wave has found."""
+    if _is_hopeless(found):
+        return found
+    log_evidence, error = plan.source
+    if len(lost := rivals.missing(problem, final_points(done), known, map)):
+        cause = (
+            f"{len(lost):,} of RML's minimisers lie in a mode that matters and holds no particle"
+        )
+    elif found.log_evidence < log_evidence - 3 * np.hypot(error, found.log_evidence_error):
+        cause = f"An earlier wave of particles found a higher log evidence, {log_evidence:.2f}"
+    else:
+        return found
+    advice = "Narrow the prior, or sample each mode on its own."
+    return replace(found, fault=f"{cause}, so part of the posterior is missing. {advice}")
+
+
+def have_mixed(wave: Wave) -> bool:
+    """Whether each chain has been where the others have, so that they show a single mode."""
+    states = wave.states["m"]
+    return bool(np.all(states.mean(axis=1).var(axis=0) <= _MOST_APART * states.var(axis=(0, 1))))
+
+
+def _is_hopeless(found: Refined) -> bool:
+    return found.fault == FAILING or not found.finished
+
+
+def _room(problem: PosedProblem) -> int:
+    return min(_MOST_PARTICLES, _MOST_VALUES // problem.prior.dimension)
+
+
+def _whole(particles: float) -> int:
+    """Each group holds a whole number of bundles."""
+    return BUNDLE * GROUPS * math.ceil(particles / (BUNDLE * GROUPS))
