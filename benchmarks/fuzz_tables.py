@@ -26,7 +26,7 @@ COLUMNS = {
     "x|x_km|Longitude|r": NUMBERS,
     "y|Northing (ft)|lat": NUMBERS,
     "value|head_ft|Water level (m bgl)|dtw|drawdown|SWL|lev_va|A_m|rate (L/s)|extraction": NUMBERS,
-    "time|t|time (min)|end_time|Date|datetime": f"{NUMBERS}||{DATES}",
+    "time|t|time (min)|end_time|Date|datetime|Datum": f"{NUMBERS}||{DATES}",
     "well|site_no": "A|B|pw",
     "z|elevation|screen_top|Screen depth": NUMBERS,
     "screen_bottom|ground|TOC (m AOD)|radius|B (cm)": NUMBERS,
@@ -85,6 +85,9 @@ def random_table(rng: random.Random) -> bytes:
         for k, pair in enumerate(COLUMNS.items())
         if rng.random() < 0.15 + 0.83 * (k < 3) + 0.4 * (k in (3, 4))
     ]
+    if rng.random() < 0.1:
+        chosen += [("year", "2020|2021.0|20|"), ("month", "1|12|Feb|13"), ("day", "2|28|31|")]
+        chosen += [("hour", "0|23||25"), ("minute", "0|59||x")][: rng.randint(0, 2)]
     columns = []
     for headings, cells in chosen:
         pool = rng.choice(cells.split("||", 1)).split("|")
@@ -108,6 +111,9 @@ def attempt(seed: int, folder: Path) -> bool:
     rng, file, other = random.Random(seed), folder / "table.csv", folder / "places.csv"
     file.write_bytes(random_table(rng))
     other.write_bytes(rng.choice([random_table(rng), b"well,x,y,z,ground\nA,1,1,1,9\nB,2,2,2,"]))
+    if rng.random() < 0.05:
+        file.write_bytes(b"well,x,y\nA,1,1\nB,2,2\n\n" + file.read_bytes())
+        other = file
     units = [rng.choice([None, given, given, given]) for given in ("m", "EPSG:32631", "d")]
     inputs = InputFiles(*units, datetime(2020, 1, 1), rng.random() < 0.5)
     mesh, keys = rng.choice(MESHES), {"file": str(file)}
