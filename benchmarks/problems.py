@@ -246,5 +246,18 @@ TRAPS = {
         columns(lambda a, b: (a**2 + b**2,)), [0.5, 0], 1, [2], 0.1, lambda m: m[0] < -1.1, False
     ),
     "mode among failures": replace(FAR_MODE, fails=lambda m: m[0] < -1.2, answerable=False),
+    "wrapped phase": embedded(
+        Small(lambda m: m - 5.5 * (m.real > 3.4), [0], 1, [-1.9], 0.1), [1, 0.5, -0.4], 0.3, 40
+    ),
+    "edge among 300": replace(KNOWN["one of 300"], fails=lambda m: m[200] > 0.7, answerable=False),
 }
-PROBLEMS = KNOWN | TRAPS
+
+UNSEEN = {
+    "corner": Small(columns(lambda a, b: (np.where(a > b, a, b),)), [0.5, -0.5], 1, [1.5], 0.05),
+    "three roots": embedded(
+        Small(lambda m: m**3 - 3 * m, [0], 1, [1.9], 0.05), [0.4, -1, 0.7], 0.5, 10, rotated=True
+    ),
+    "failing divide": replace(FAR_MODE, fails=lambda m: abs(m[0]) < 0.8),
+}
+"""Traps that no change of the samplers or the verdict has been tried on. One that is moves up."""
+PROBLEMS = KNOWN | TRAPS | UNSEEN

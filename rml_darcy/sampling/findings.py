@@ -16,6 +16,8 @@ from rml_darcy.sampling.refinement.ensemble import Refined
 from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.settings import Settings
 
+EQUAL_WEIGHTS = 1e-5
+"""The range of their logarithms."""
 _MOST_MINIMISERS, _MOST_VALUES = 4_000, 4_000_000
 
 
@@ -65,8 +67,20 @@ class Findings:
         return probes.restarts(problem, settings, reached, self.probing)
 
     @cached_property
+    def bends(self) -> Minimisers | None:
+        """Where a model is not linear, though its equal weights say so. None if they do not."""
+        if self.draws is None or planning.is_frugal(self.problem, self.settings):
+            return None
+        ends = self.draws.minimisers
+        rows = np.flatnonzero(np.isfinite(ends.log_weight))
+        if not len(rows) or np.ptp(ends.log_weight[rows]) > EQUAL_WEIGHTS:
+            return None
+        return probes.bends(self.problem, self.settings, ends.whitened[rows[0]], self.probing)
+
+    @cached_property
     def minimisers(self) -> Minimisers:
-        parts = [self.restarts.others, *([self.draws.minimisers] if self.draws else [])]
+        found = self.restarts.others, self.draws.minimisers if self.draws else None, self.bends
+        parts = [part for part in found if part is not None]
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return Minimisers(*map(np.concatenate, columns))
 

@@ -20,6 +20,8 @@ from rml_darcy.sampling.streams import Stream, generator
 
 CHAINS = 256
 _FEWEST_RESTARTS, _MOST_RESTARTS, _RESTARTED_VALUES = 24, 48, 2_400
+_SCATTERED, _TASK, _WIDEST = 128, 32, 2.5
+"""Points that test linearity, in all and for each task; and their most spread, in the prior's."""
 _DISTINCT = 0.5
 """Minimisers further apart than this, in local posterior deviations, are not the same one."""
 _BATCH, _MOST_BATCHES = 3, 6
@@ -65,6 +67,30 @@ def _restart(
         if np.hypot(np.linalg.norm(gap), np.linalg.norm(stretched)) < _DISTINCT:
             return ()
     return row.whitened, row.predicted, row.log_weight
+
+
+def bends(problem: PosedProblem, settings: Settings, origin: Array, map: Map) -> Minimisers:
+    """Of points scattered well beyond the prior, those where g leaves its tangent at `origin`.
+
+    Equal weights show only that the model is linear where the draws ended.
+    """
+    tasks = ((settings.seed, task, origin) for task in range(_SCATTERED // _TASK))
+    whitened, predicted = (np.vstack(column) for column in zip(*map(_bends, tasks), strict=True))
+    return Minimisers(whitened, predicted, np.full(len(whitened), -np.inf))
+
+
+def _bends(problem: PosedProblem, seed: int, task: int, origin: Array) -> tuple[Array, Array]:
+    rng = generator(seed, Stream.LINEARITY, task)
+    points = rng.uniform(1, _WIDEST, (_TASK, 1)) * rng.standard_normal((_TASK, len(origin)))
+    here = Cost(problem, origin, problem.data, problem.noise).at(origin)
+    foretold = here.push(points - origin)
+    with np.errstate(all="ignore"):
+        predicted = problem.predict(problem.coordinates(points))
+        error = problem.noise.whiten(predicted - here.predicted) - foretold
+        # In σ, and beyond what a Jacobian with a few digits explains. A failed run is no bend.
+        bent = np.linalg.norm(error, axis=1) > 0.1 + 1e-3 * np.linalg.norm(foretold, axis=1)
+    bent &= np.isfinite(predicted).all(axis=1)
+    return points[bent], predicted[bent]
 
 
 def compare_with_chains(

@@ -23,6 +23,7 @@ class Stream(IntEnum):
     IMPORTANCE = 12
     RESTART = 13
     APPRAISAL = 14
+    LINEARITY = 15
     REPLICATE = 30
 
 

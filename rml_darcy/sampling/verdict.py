@@ -6,7 +6,7 @@ import numpy as np
 
 from rml_darcy.sampling import accuracy, diagnostics, planning, probes
 from rml_darcy.sampling.accuracy import Bound, Columns, Estimates
-from rml_darcy.sampling.findings import Findings
+from rml_darcy.sampling.findings import EQUAL_WEIGHTS, Findings
 from rml_darcy.sampling.refinement import rivals
 from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
 from rml_darcy.sampling.resampling import systematic
@@ -66,15 +66,17 @@ def judge_refined(refined: Refined) -> Verdict:
 
 
 def _is_unbiased(rows: Columns, findings: Findings) -> bool:
-    """By its settings, or because the model is linear wherever a draw or a restart went."""
+    """By its settings, or because the model is linear wherever it was tried."""
     converged, settings = rows["converged"][:], findings.settings
     if converged.mean() < 1 - HARDLY_ANY_FAILED:
         return False
     if settings.exact:
         return True
-    equal = np.ptp(rows["log_weight"][:][converged]) < 1e-5
+    equal = np.ptp(rows["log_weight"][:][converged]) <= EQUAL_WEIGHTS
     telling = settings.weights != "none" and settings.inflation == 1 and not settings.rank
-    return bool(equal and telling and not len(findings.restarts.others.log_weight))
+    if not (equal and telling) or len(findings.restarts.others.log_weight):
+        return False
+    return findings.bends is not None and not len(findings.bends.log_weight)
 
 
 def _compare(rows: Columns, claimed: Estimates, findings: Findings) -> tuple[Bound, str]:

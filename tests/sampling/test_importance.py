@@ -10,7 +10,7 @@ from problems import KNOWN, PROBLEMS, TRAPS, Small, copies
 from scipy import stats
 from verdicts import BUDGET, is_false, judging_share, trial
 
-from rml_darcy.sampling import diagnostics, planning, rml
+from rml_darcy.sampling import diagnostics, planning, probes, rml
 from rml_darcy.sampling.counting import Meter
 from rml_darcy.sampling.findings import Findings, draws_of
 from rml_darcy.sampling.refinement import failures
@@ -151,6 +151,16 @@ def test_with_derivatives_it_is_right_within_its_runs(name, most):
     result, runs = trial(PROBLEMS[name], seed=1)
     assert result.reliable and PROBLEMS[name].error(result) < 0.15
     assert result.evaluations == runs <= most
+
+
+def test_a_model_that_is_linear_wherever_the_draws_end_does_not_pass_for_linear(monkeypatch):
+    small = TRAPS["wrapped phase"]
+    # With no restart, nothing but the test of linearity is likely to come upon the other branch.
+    monkeypatch.setattr(probes, "restart_count", lambda _: 0)
+    result, _ = trial(small, seed=1, samples=600)
+    assert result.reliable and small.error(result) < 0.15
+    monkeypatch.setattr(probes, "_bends", lambda p, *_: (np.empty((0, 40)), np.empty((0, 4))))
+    assert is_false(small, trial(small, seed=1, samples=600)[0])
 
 
 def test_a_linear_problem_spends_little_on_its_verdict():

@@ -54,7 +54,7 @@ def is_wanted(run: Run, file: h5py.File) -> bool:
     if settings.refine == "never" or not hopeful:
         return False
     verdict = file[RML.group].attrs
-    return settings.refine == "always" or not verdict["reliable"] or verdict.get("outdone", False)
+    return settings.refine == "always" or not verdict["reliable"] or bool(verdict.get("outdone"))
 
 
 def why(settings: Settings, file: h5py.File) -> str:
