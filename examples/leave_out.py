@@ -21,7 +21,7 @@ except ImportError:
 FOLDS = 5
 
 
-def refit(config, out, points, heads, unseen, **options):
+def refit(config, out, points, heads, unseen, particles, **options):
     """For each unseen well: a reading's mean, its 5% and 95% quantiles, and its log density."""
     out.mkdir(parents=True, exist_ok=True)
     (out / "config.toml").write_text(config, encoding="utf-8")
@@ -32,6 +32,7 @@ def refit(config, out, points, heads, unseen, **options):
     changes = {
         "observations": {"file": str(out / "seen.csv"), **errors},
         "predictions": {f"well_{k + 1}": {"head_at": points[k]} for k in np.flatnonzero(unseen)},
+        "sampling.particles": particles,
     }
     result = rml_darcy.run(out / "config.toml", out, overrides=changes, report=False, **options)
     print(f"{out.name} is {'reliable' if result.reliable else 'NOT reliable'}.", flush=True)
@@ -95,5 +96,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("finished", type=Path, help="the results folder of the run on all wells")
     parser.add_argument("--samples", type=int, help="RML draws in each fold, if fewer will do")
+    parser.add_argument("--particles", type=int, default=0, help="of refinement, likewise")
     parser.add_argument("--workers", type=int)
     main(**vars(parser.parse_args()))

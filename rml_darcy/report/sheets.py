@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.tri import Triangulation
 
 from rml_darcy.core.arrays import Array
@@ -97,7 +97,7 @@ def colour_key(figure: Figure, picture: Any, label: str) -> Any:
     key = figure.add_axes((box.x1 + 0.1 * inch, bottom, 0.14 * inch, box.y1 - bottom))
     key.tick_params(labelsize=8)
     figure.text(1 - 0.05 * inch, box.y1 + 0.1 / figure.get_figheight(), label, ha="right")
-    return figure.colorbar(picture, cax=key)
+    return figure.colorbar(picture, cax=key, format=FuncFormatter(lambda level, _: tick(level)))
 
 
 def draw_features(axes: Any, where: Chart, view: View) -> None:
