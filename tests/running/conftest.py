@@ -1,6 +1,7 @@
 """Real runs in real processes."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -76,9 +77,12 @@ class Commands:
 
 @pytest.fixture
 def commands(tmp_path):
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     commands = Commands(tmp_path)
     yield commands
     commands.close()
+    signal.signal(signal.SIGINT, before)
 
 
 def _datasets(folder):

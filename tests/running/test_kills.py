@@ -5,6 +5,7 @@ import sys
 import threading
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 
@@ -83,7 +84,8 @@ def test_many_kills(commands, tmp_path, assert_same, sampler):
     assert ".partial" in left and "/refinement" in left
     assert "/rml-" in left or sampler != SAMPLERS[0]
     unbroken = rml_darcy.load(tmp_path / "unbroken")
-    assert sampler in unbroken.reason
+    with h5py.File(unbroken.folder / "ensemble.h5") as file:
+        assert (len(set(file["refined/group"])) == 8) == (sampler != SAMPLERS[0])
     broken = list(tmp_path.glob("broken*"))
     assert broken
     for folder in broken:

@@ -13,7 +13,7 @@ from verdicts import BUDGET, is_false, judging_share, trial
 from rml_darcy.sampling import diagnostics, planning, probes, rml
 from rml_darcy.sampling.counting import Meter
 from rml_darcy.sampling.findings import Findings, draws_of
-from rml_darcy.sampling.refinement import failures
+from rml_darcy.sampling.refinement import failures, importance
 from rml_darcy.sampling.refinement.ensemble import FAILING
 from rml_darcy.sampling.refinement.mixture import Component
 from rml_darcy.sampling.refinement.rounds import Rounds
@@ -151,6 +151,14 @@ def test_with_derivatives_it_is_right_within_its_runs(name, most):
     result, runs = trial(PROBLEMS[name], seed=1)
     assert result.reliable and PROBLEMS[name].error(result) < 0.15
     assert result.evaluations == runs <= most
+
+
+def test_an_importance_sample_that_fills_its_memory_too_soon_gives_way(monkeypatch):
+    small = KNOWN["saturation"]
+    monkeypatch.setattr(importance, "MOST_KEPT_VALUES", 100)
+    result, _ = trial(small, seed=1, samples=100)
+    assert result.reliable and "Sequential Monte Carlo" in result.reason
+    assert small.error(result) < 0.15
 
 
 def test_a_model_that_is_linear_wherever_the_draws_end_does_not_pass_for_linear(monkeypatch):

@@ -109,11 +109,11 @@ class _Sampler:
             shortfall = max((refined.bound.size / self.aim) ** 2, self.fewest / rounds.ess)
             covered = neglect.max(initial=0) <= 1
             finished = shortfall <= 1 and covered and search.is_finished
-            if finished or last or len(rounds) >= most:
+            passable, full = covered and not self._too_few(refined), len(rounds) >= most
+            if finished or last or (full and (passable or self.frugal)):
                 break
-            if not self.frugal and self._is_hopeless():
+            if full or (not self.frugal and self._is_hopeless()):
                 return None
-            passable = covered and not self._too_few(refined)
             early = self.frugal and not search.batches and rounds.ess >= _FEWEST_EFFECTIVE / 2
             if early or (passable and (shortfall <= 1 or not search.is_settled)):
                 source = None
