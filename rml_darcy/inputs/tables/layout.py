@@ -129,8 +129,8 @@ def _columns(header: Row) -> list[Column]:
 
 
 def _dated(column: Column, rows: Sequence[Sequence[object]]) -> Column:
-    """In German, Dutch and Swedish, a datum is a date."""
-    is_date = column.name == "datum" and any(
+    """In German, Dutch and Swedish, a datum is a date. And pandas gives its index no heading."""
+    is_date = (column.name == "datum" or not column.heading) and any(
         re.match(DATE_CELL, str(r[column.index])) for r in rows
     )
     return replace(column, name="date") if is_date else column

@@ -56,9 +56,10 @@ def test_a_commented_header_may_have_commas_where_the_rows_have_spaces(read):
         "head;minute;hour;day;month;year\n5;0;6;01;02;2020\n5;0;12;2;Jan;2020\n",
         "YEAR MONTH DAY TIME HEAD\n2020 2 1 06:00 5\n2020 1 2 12:00 5\n",
         "Datum;Stand\n2020-02-01 06:00;5\n2020-01-02 12:00;5\n",
+        ",head\n2020-02-01 06:00:00,5\n2020-01-02 12:00:00,5\n",
     ],
 )
-def test_a_date_may_be_in_several_columns_or_be_called_a_datum(read, content):
+def test_a_date_may_be_in_several_columns_or_have_an_odd_heading(read, content):
     data, table = read(content, at=[0.0, 0.0], **DAYS)
     assert data.gauges.time.tolist() == [1.5, 31.25]
     assert not table.ignored
