@@ -53,4 +53,20 @@ def test_the_river_tutorial(follow, capsys):
 def test_the_wolfcamp_tutorial(follow, shared_data, capsys):
     shutil.copy(shared_data / "heads/wolfcamp.csv", ".")
     follow("docs/tutorial-wolfcamp.md", "--set=mesh.cells=[8,6]")
-    assert re.search(r"cover \d+ of 20 wells", capsys.readouterr().out)
+    assert re.search(r"cover \d+ of 85 wells", capsys.readouterr().out)
+
+
+def test_the_lake_tutorial(follow, shared_data, capsys):
+    shutil.copytree(shared_data / "pleasant_lake", "lake", copy_function=shutil.copyfile)
+    Path("lake").chmod(0o755)
+    shutil.copy("examples/pleasant_lake/config.toml", "lake")
+    follow("docs/tutorial-lake.md", "--samples=4", "--set=mesh.size=1400")
+    assert re.search(r"cover \d+ of 123 wells", capsys.readouterr().out)
+    assert {".gpkg", ".tif"} <= {path.suffix for path in Path("lake/results/export").rglob("*")}
+
+
+def test_the_lauswiesen_tutorial(follow, shared_data, capsys):
+    for table in ("drawdown.csv", "wells.csv"):
+        shutil.copy(shared_data / "pumping_tests/lauswiesen" / table, ".")
+    follow("docs/tutorial-lauswiesen.md", "--samples=4", "--set=mesh.grading=1")
+    assert len(re.findall(r"off by \d+\.\d mm rms", capsys.readouterr().out)) == 2
