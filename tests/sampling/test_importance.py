@@ -161,6 +161,16 @@ def test_an_importance_sample_that_fills_its_memory_too_soon_gives_way(monkeypat
     assert small.error(result) < 0.15
 
 
+def test_an_accurate_sample_that_fills_its_memory_still_searches_for_modes(monkeypatch):
+    small = KNOWN["saturation"]
+    # Full after its second round, which is the first to be accurate.
+    monkeypatch.setattr(importance, "MOST_KEPT_VALUES", 500)
+    monkeypatch.setattr(importance._Sampler, "_too_few", lambda self, _: len(self.rounds) < 500)
+    result, _ = trial(small, seed=1, samples=100)
+    assert result.reliable and "Importance sampling" in result.reason
+    assert small.error(result) < 0.15
+
+
 def test_a_model_that_is_linear_wherever_the_draws_end_does_not_pass_for_linear(monkeypatch):
     small = TRAPS["wrapped phase"]
     # With no restart, nothing but the test of linearity is likely to come upon the other branch.

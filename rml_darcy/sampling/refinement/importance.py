@@ -109,7 +109,9 @@ class _Sampler:
             shortfall = max((refined.bound.size / self.aim) ** 2, self.fewest / rounds.ess)
             covered = neglect.max(initial=0) <= 1
             finished = shortfall <= 1 and covered and search.is_finished
-            passable, full = covered and not self._too_few(refined), len(rounds) >= most
+            passable = covered and not self._too_few(refined)
+            # The search keeps few points, so it may go on in a full memory.
+            full = len(rounds) >= most and (search.is_settled or not passable)
             if finished or last or (full and (passable or self.frugal)):
                 break
             if full or (not self.frugal and self._is_hopeless()):
