@@ -99,6 +99,14 @@ def test_what_the_budget_cannot_settle_is_not_called_reliable(small):
     assert "Raise sampling.budget" in result.fault and not result.finished
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_the_search_reaches_the_tail_of_one_parameter_among_forty(seed):
+    small = TRAPS["wrapped phase"]
+    result = forward_only(small, seed=seed)
+    assert (result.rows["m"][:, 0] > 3.4).any()
+    assert not is_false(small, result)
+
+
 @pytest.mark.parametrize("name", ["failing solver", "cut ring", "mode among failures"])
 def test_failures_that_take_part_of_the_posterior_are_named(name):
     assert forward_only(PROBLEMS[name]).fault == FAILING

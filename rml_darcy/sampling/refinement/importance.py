@@ -79,7 +79,7 @@ class _Sampler:
         asked = settings.particles or (0 if self.frugal else settings.samples)
         self.fewest = max(_FEWEST_EFFECTIVE, asked)
         self.rounds = Rounds(problem, first.basis)
-        self.search = Search(self.rounds, settings, known)
+        self.search = Search(self.rounds, settings, known, first.anchors)
         self.kept, self.prior = first.mixture, modes.prior_mixture(len(first.basis))
         self.spare_anchors = min(_MOST_ANCHORS, _ANCHOR_VALUES // len(first.basis) ** 2)
         self.anchored = np.empty(0, int)

@@ -62,9 +62,9 @@ class Mixture:
         return density
 
 
-def widened(mixture: Mixture) -> Mixture:
+def widened(mixture: Mixture, least: float = 1.0) -> Mixture:
     """For what lies just beyond the samples that it was fitted to, as where a ridge bends on."""
-    factor = 1 + 2 / np.sqrt(len(mixture.components[0].mean))
+    factor = max(least, 1 + 2 / np.sqrt(len(mixture.components[0].mean)))
     return Mixture(
         [replace(c, scales=factor * c.scales) for c in mixture.components], mixture.shares
     )

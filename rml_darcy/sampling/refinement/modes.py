@@ -37,6 +37,8 @@ class Proposal:
     basis: Array
     """(r, N), with orthonormal rows."""
     mixture: Mixture
+    anchors: Sequence["Anchor"] = ()
+    """Distinct ones, which cover the minimisers."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def proposal(problem: PosedProblem, known: Minimisers, map: Map, most: int) -> P
         for anchors in filter(None, (typical, covering))
         for centred in ((True, False) if len(basis) <= _VERY_FEW_DIRECTIONS else (True,))
     ]
-    return Proposal(basis, blend(*parts) if parts else prior_mixture(len(basis)))
+    return Proposal(basis, blend(*parts) if parts else prior_mixture(len(basis)), covering)
 
 
 def cover(
@@ -140,10 +142,10 @@ def around(anchors: Sequence[Anchor], basis: Array, centred: bool = True) -> Mix
     return Mixture(components, np.ones(len(components)))
 
 
-def prior_mixture(size: int) -> Mixture:
-    """The prior, and a wider copy for modes in its tails."""
+def prior_mixture(size: int, widest: float = 1.0) -> Mixture:
+    """The prior, and for modes in its tails a wider copy: at least `widest` times as wide."""
     prior = Mixture([Component(np.zeros(size), np.eye(size), np.ones(size))], np.ones(1))
-    return blend((1, prior), (1, widened(prior)))
+    return blend((1, prior), (1, widened(prior, widest)))
 
 
 def _anchors(points: Array, map: Map) -> list[Anchor]:

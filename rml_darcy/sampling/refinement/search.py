@@ -5,6 +5,7 @@ that are better than most neighbours. These minimisations had no part in the mix
 end is a fair test of it.
 """
 
+from collections.abc import Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -26,6 +27,8 @@ from rml_darcy.sampling.settings import Settings
 
 _POINTS, _STARTS = 192, 16
 """Of a batch."""
+_WIDEST = 2.5
+"""The spread of half its points, in the prior's, so that they reach each parameter's tails."""
 _FEWEST_STARTS = 12
 _SHORT, _LONG = 1_200, 5_000
 """The runs that a search may go on for without need, counted as if derivatives were differenced."""
@@ -39,8 +42,10 @@ _BESIDE_JACOBIAN = 5
 
 
 class Search:
-    def __init__(self, rounds: Rounds, settings: Settings, known: Minimisers) -> None:
-        self._rounds, self._problem = rounds, rounds.problem
+    def __init__(
+        self, rounds: Rounds, settings: Settings, known: Minimisers, anchors: Sequence[Anchor] = ()
+    ) -> None:
+        self._rounds, self._problem, self._anchors = rounds, rounds.problem, anchors
         runs = planning.ITERATIONS * (planning.jacobian_runs(rounds.problem) + _BESIDE_JACOBIAN)
         # A budget chooses the minimiser that takes few steps, and keeps its last sound point.
         self._settings = replace(settings, budget=runs)
@@ -75,7 +80,8 @@ class Search:
     def batch(self, rng: np.random.Generator, map: Meter, limit: float) -> bool:
         """False if it had to stop short, to keep the map's runs within the limit."""
         problem, rounds, first = self._problem, self._rounds, len(self._rounds)
-        rounds.add(prior_mixture(len(rounds.basis)), _POINTS, rng, map, limit - map.forward)
+        scatter = prior_mixture(len(rounds.basis), _WIDEST)
+        rounds.add(scatter, _POINTS, rng, map, limit - map.forward)
         self._scattered = np.append(self._scattered, np.arange(first, len(rounds)))
         rows = self._most_promising()
         self._tried, self._effort = np.append(self._tried, rows), self._effort + _POINTS
@@ -112,14 +118,23 @@ class Search:
         self._rugged = new.mean() > _MOST_NEW or (self._rugged and not complete)
 
     def _most_promising(self) -> Indices:
-        """The untried points that have the most neighbours nearer than any better one."""
+        """The untried points that have the most neighbours nearer than any better one.
+
+        Among many parameters that says little. So up to half are points at which no anchor
+        foretells g, as those are the least likely to lead back to a known mode.
+        """
         rows = self._scattered[-_MOST_COMPARED:]
         points, heights = self._rounds.whitened[rows], self._rounds.log_target[rows]
         distances = cdist(*[points @ self._rounds.basis.T] * 2, "sqeuclidean")
         to_better = np.where(heights > heights[:, None], distances, np.inf).min(axis=1)
         order = np.argsort(-np.sum(distances < to_better[:, None], axis=1), kind="stable")
         order = order[np.isfinite(heights[order]) & ~np.isin(rows[order], self._tried)]
-        return rows[order[:_STARTS]]
+        strange = rows = rows[order]
+        for anchor in self._anchors:
+            there = self._rounds.whitened[strange], self._rounds.rows["predicted"][strange]
+            strange = strange[~anchor.covers(self._problem, *there)]
+        strange = strange[: _STARTS // 2]
+        return np.append(strange, rows[~np.isin(rows, strange)])[:_STARTS]
 
     def _fits_poorly(self) -> bool:
         """Then a mode that fits well could outweigh the known ones, however small its basin."""
