@@ -20,7 +20,7 @@ from rml_darcy.results.reading import open_results
 from rml_darcy.sampling.methods import METHODS
 
 RESULTS = Path(__file__).resolve().parents[1] / "results"
-WORKERS, PARTICLES = 2, 2048  # the default for 1,000 draws
+WORKERS, PARTICLES = 2, 2048
 CHAINS, STEPS = 8, 1_000
 
 
