@@ -19,7 +19,8 @@ SMALL += ["--set=sampling.refine=never", "--set=run.engine=portable"]
 
 @pytest.fixture
 def follow(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for folder in ("examples", "benchmarks"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
 
     def follow(page, *options):
