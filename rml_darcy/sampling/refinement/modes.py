@@ -142,10 +142,10 @@ def around(anchors: Sequence[Anchor], basis: Array, centred: bool = True) -> Mix
     return Mixture(components, np.ones(len(components)))
 
 
-def prior_mixture(size: int, widest: float = 1.0) -> Mixture:
-    """The prior, and for modes in its tails a wider copy: at least `widest` times as wide."""
+def prior_mixture(size: int, least: float = 1.0) -> Mixture:
+    """The prior, and for modes in its tails a wider copy, by a factor of `least` or more."""
     prior = Mixture([Component(np.zeros(size), np.eye(size), np.ones(size))], np.ones(1))
-    return blend((1, prior), (1, widened(prior, widest)))
+    return blend((1, prior), (1, widened(prior, least)))
 
 
 def _anchors(points: Array, map: Map) -> list[Anchor]:

@@ -43,7 +43,7 @@ _BESIDE_JACOBIAN = 5
 
 class Search:
     def __init__(
-        self, rounds: Rounds, settings: Settings, known: Minimisers, anchors: Sequence[Anchor] = ()
+        self, rounds: Rounds, settings: Settings, known: Minimisers, anchors: Sequence[Anchor]
     ) -> None:
         self._rounds, self._problem, self._anchors = rounds, rounds.problem, anchors
         runs = planning.ITERATIONS * (planning.jacobian_runs(rounds.problem) + _BESIDE_JACOBIAN)
@@ -129,12 +129,16 @@ class Search:
         to_better = np.where(heights > heights[:, None], distances, np.inf).min(axis=1)
         order = np.argsort(-np.sum(distances < to_better[:, None], axis=1), kind="stable")
         order = order[np.isfinite(heights[order]) & ~np.isin(rows[order], self._tried)]
-        strange = rows = rows[order]
-        for anchor in self._anchors:
-            there = self._rounds.whitened[strange], self._rounds.rows["predicted"][strange]
-            strange = strange[~anchor.covers(self._problem, *there)]
-        strange = strange[: _STARTS // 2]
+        rows = rows[order]
+        strange = self._unforeseen(rows)[: _STARTS // 2]
         return np.append(strange, rows[~np.isin(rows, strange)])[:_STARTS]
+
+    def _unforeseen(self, rows: Indices) -> Indices:
+        """Those at which no anchor foretells g."""
+        whitened, predicted = self._rounds.whitened, self._rounds.rows["predicted"]
+        for anchor in self._anchors:
+            rows = rows[~anchor.covers(self._problem, whitened[rows], predicted[rows])]
+        return rows
 
     def _fits_poorly(self) -> bool:
         """Then a mode that fits well could outweigh the known ones, however small its basin."""
