@@ -31,6 +31,8 @@ class Estimate:
     std: Array
     errors: Array
     """The standard errors of both, (2, ·)."""
+    bias: Array | float = 0.0
+    """The size of what is known to be left in both."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,7 @@ def estimate(
         others = rows["fields"][:].reshape(len(weights), -1)
         parts["other fields"] = _estimate(others, weights, groups)
     if "unknowns" in rows:
-        # On its prior's own scale. A lognormal's variance can rest on values never drawn.
-        pairs = zip(problem.model.unknowns, rows["unknowns"][:].T, strict=True)
-        z = np.column_stack([unknown.distribution.standardise(x) for unknown, x in pairs])
-        parts["unknown"] = _estimate(z, weights, groups)
+        parts["unknown"] = _estimate(standardised(problem, rows["unknowns"][:]), weights, groups)
     if "predictions" in rows:
         values = rows["predictions"][:]
         known = np.isfinite(values)
@@ -81,6 +80,12 @@ def estimate(
         part.errors[1] += (weights[:, None] * ((values - part.mean) / part.std) ** 2).max(0) / 3
     shares = weights if groups is None else np.bincount(groups, weights)
     return Estimates(parts, 1 / float(shares @ shares) - 1)
+
+
+def standardised(problem: PosedProblem, unknowns: Array) -> Array:
+    """Each on its prior's own scale. A lognormal's variance can rest on values never drawn."""
+    priors = (unknown.distribution for unknown in problem.model.unknowns)
+    return np.stack([prior.standardise(unknowns[..., k]) for k, prior in enumerate(priors)], -1)
 
 
 def bound(
@@ -104,7 +109,7 @@ def bound(
             for moment, gap, error in zip(("mean", "spread"), apart, part.errors, strict=True):
                 bounds.append(Bound(_rms(gap) + alone * _rms(error), f"the {moment} of the {name}"))
             continue
-        sizes = np.nan_to_num(apart + jointly * part.errors)
+        sizes = np.nan_to_num(apart + part.bias + jointly * part.errors)
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         leeway = 2 if name == "parameter" and len(part.mean) > FEW_PARAMETERS else 1
         label = _label(name, int(column), [unknown.name for unknown in problem.model.unknowns])

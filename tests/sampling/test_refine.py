@@ -150,7 +150,7 @@ def test_a_wave_from_the_reference_gives_a_mode_that_was_lost_its_share():
 def test_chains_in_separate_modes_have_not_mixed(datum, mixed):
     problem = parabola(np.zeros(1), squared=0, mean=0.2, std=1.0, datum=datum, sigma=0.1)
     (wave,), _ = tempered(problem, Settings(particles=256))
-    assert schedule.have_mixed(wave) == mixed
+    assert wave.mixed == mixed
 
 
 def test_a_reference_keeps_a_small_mode_of_its_particles_and_a_loss_shows_in_the_evidence():

@@ -17,7 +17,8 @@ from rml_darcy.sampling.spectrum import Spectrum
 
 _SLOW = 0.15
 """A scalar is slow if the inverse mass allows it less than this share of its variance."""
-_TRIES = 2
+_LONG_MOVE = 12
+"""Before a move of more leapfrog steps, each ridge is tried twice: it then adds little cost."""
 _LONGEST, _SHORTEST = 2.5, 0.4
 """Steps, in the scalar's standard deviations."""
 
@@ -45,7 +46,8 @@ def move(
         return hamiltonian.move(problem, dynamics, points, values, rng)
     kept, shares = [], []
     for length in dynamics.lengths:
-        points, values = _slide(problem, dynamics, ridges, (points, values), rng)
+        tries = np.tile(ridges, (2 if length > _LONG_MOVE else 1, 1))
+        points, values = _slide(problem, dynamics, tries, (points, values), rng)
         one = replace(dynamics, lengths=(length,), every=1)
         ends, values, share = hamiltonian.move(problem, one, points, values, rng)
         points = ends[:, 0]
@@ -62,7 +64,7 @@ def _slide(
     state: tuple[Array, Array],
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """The points and their misfits, after a few tries along each ridge."""
+    """The points and their misfits, after a try along each ridge."""
     points, values = state
     level, powers = dynamics.level, dynamics.powers
     model = targets.levels(problem)[level].problem.model
@@ -73,7 +75,7 @@ def _slide(
     with np.errstate(all="ignore"):
         centred, log_volume = model.centred(points)
         before = potential(points, values, log_volume)
-        for ridge in np.tile(ridges, (_TRIES, 1)):
+        for ridge in ridges:
             sizes = _SHORTEST * (_LONGEST / _SHORTEST) ** rng.random(len(points))
             proposed = centred + np.outer(sizes * rng.choice([-1, 1], len(points)), ridge)
             x, log_volume = model.centred(proposed, undo=True)

@@ -24,8 +24,6 @@ _FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
 _MOST_FROM_PRIOR, _MOST_WAVES = 3, 4
 _ENOUGH = 0.9
 """The share of the accuracy beyond which another wave follows."""
-_MOST_APART = 0.7
-"""Chains have mixed if their means hold less than this share of each parameter's variance."""
 _SETTLED = 0.5
 """A larger error of the log evidence suggests that heavy modes are still being found by luck."""
 _CLUSTERS = 16
@@ -60,18 +58,20 @@ def following(
     """None if no other wave is needed, or would help."""
     inaccuracy = found.bound.size / (_ENOUGH * settings.accuracy)
     shortfall = max(inaccuracy, found.log_evidence_error / MOST_EVIDENCE_ERROR)
-    wave = plan.wave + 1
-    if (shortfall <= 1 and not found.fault) or _is_hopeless(found) or settings.particles:
+    wave, last = plan.wave + 1, done[-1]
+    enough = shortfall <= 1 and not found.fault and not last.trailed
+    if enough or _is_hopeless(found) or settings.particles:
         return None
 
     def size(growth: float, least: float, most: float) -> int:
         return _whole(min(np.clip(growth, least, most) * found.particles, _room(problem)))
 
-    mixed, settled = have_mixed(done[-1]), plan.wave and found.log_evidence_error <= _SETTLED
+    mixed, settled = last.mixed, plan.wave and found.log_evidence_error <= _SETTLED
     if plan.start is None and (mixed or settled):
         clusters = 1 if mixed else _CLUSTERS
         start = reference.fit(problem, settings, final_points(done), clusters, known, map)
-        count = size(1, 1, 1) if plan.wave else size(1.5 * inaccuracy**2, 2, 4)
+        growth = 0 if last.trailed else 1.5 * inaccuracy**2  # a lag needs moves, not particles
+        count = size(1, 1, 1) if plan.wave else size(growth, 2, 4)
         return Plan(wave, count, start, source=(found.log_evidence, found.log_evidence_error))
     if not plan.wave:
         return Plan(wave, size(1.5 * shortfall**2, 2, 8))
@@ -97,12 +97,6 @@ def checked(
         return found
     advice = "Narrow the prior, or sample each mode on its own."
     return replace(found, fault=f"{cause}, so part of the posterior is missing. {advice}")
-
-
-def have_mixed(wave: Wave) -> bool:
-    """Whether each chain has been where the others have, so that they show a single mode."""
-    states = wave.states["m"]
-    return bool(np.all(states.mean(axis=1).var(axis=0) <= _MOST_APART * states.var(axis=(0, 1))))
 
 
 def _is_hopeless(found: Refined) -> bool:

@@ -73,12 +73,17 @@ def advance(problem: PosedProblem, settings: Settings, old: Population, map: Map
     powers, log_weights = reweight(particles, old.powers)
     particles = resample(particles, log_weights, rng)
     streams = partial(generator, settings.seed, Stream.MOVE, old.wave, stage)
-    care = adaptation.THOROUGH if old.wave or settings.particles else adaptation.HASTY
+    care = adaptation.HASTY if is_hasty(settings, old.wave) else adaptation.THOROUGH
     particles = adaptation.move(problem, particles, powers, settings.moves, care, streams, map)
 
     log_evidence = old.log_evidence + logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
     progress = max(old.progress, _progress(powers))
     return Population(old.wave, stage, powers, log_evidence, particles, progress)
+
+
+def is_hasty(settings: Settings, wave: int) -> bool:
+    """The first wave is, unless it is the only one."""
+    return not (wave or settings.particles)
 
 
 def reweight(particles: Particles, powers: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import adaptation, targets
+from rml_darcy.sampling.refinement import adaptation, lag, targets
 from rml_darcy.sampling.refinement.ensemble import (
     FAILING,
     MOST_KEPT_VALUES,
@@ -20,7 +20,7 @@ from rml_darcy.sampling.refinement.ensemble import (
     joined,
     realise_chains,
 )
-from rml_darcy.sampling.refinement.smc import GROUPS, Population
+from rml_darcy.sampling.refinement.smc import GROUPS, Population, is_hasty
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
@@ -28,6 +28,10 @@ MOST_EVIDENCE_ERROR = 0.3
 _FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 128, 20_000
 _AIM = 0.7
 """The share of the accuracy to which chains run on, as they are cheap."""
+_MOST_LAG = 0.15
+"""States that lag by more than this share of the accuracy are a burn-in."""
+_MOST_APART = 0.7
+"""Chains have mixed if their means hold less than this share of each parameter's variance."""
 _WIDEST_WEIGHTS = 0.85
 """Groups' log evidences are shrunk to this spread, or one group would be all that is left."""
 
@@ -37,6 +41,15 @@ class Wave:
     population: Population
     states: dict[str, Array]
     """The stored columns of its chains, each (particles, states, …)."""
+    lags: lag.Lags = field(default_factory=dict)
+    trailed: bool = False
+    """Whether it was made in haste and began far off. Its evidence is then too low."""
+
+    @property
+    def mixed(self) -> bool:
+        """Whether each chain has been where the others have, so that they show a single mode."""
+        m = self.states["m"]
+        return bool(np.all(m.mean(axis=1).var(axis=0) <= _MOST_APART * m.var(axis=(0, 1))))
 
 
 def conclude(
@@ -47,12 +60,13 @@ def conclude(
         return _unfinished(problem, settings, last, map)
     particles, every, moves, bounds = last.particles, 1, 0, [np.inf, np.inf]
     stretches: list[dict[str, Array]] = []
+    starts, trailed = realise_chains(particles.points[:, None], map), False
     room = max(
         2, min(_MOST_ROWS, MOST_KEPT_VALUES // particles.points.shape[1]) // len(particles.points)
     )
     # The last wave is the largest, and gets the room.
     earlier = [
-        Wave(w.population, _thinned(w.states, math.ceil(w.states["m"].shape[1] / room)))
+        replace(w, states=_thinned(w.states, math.ceil(w.states["m"].shape[1] / room)))
         for w in earlier
     ]
     while moves < _MOST_MOVES:
@@ -64,16 +78,23 @@ def conclude(
             problem, particles, more // every, every, streams, map
         )
         stretches, moves = [joined([*stretches, realise_chains(states, map)], axis=1)], moves + more
-        waves = [*earlier, Wave(replace(last, particles=particles), stretches[0])]
-        found = _pooled(problem, settings, waves)
+        lags = lag.measure(problem, starts, stretches[0])
+        worst = max((part.max() for part in lags.values()), default=0)
+        trailed |= is_hasty(settings, last.wave) and worst > settings.accuracy
+        wave = Wave(replace(last, particles=particles), stretches[0], lags, trailed)
+        found = _pooled(problem, settings, [*earlier, wave])
         bounds.append(found.bound.size)
         # Longer chains mend neither the evidence, nor groups that hold different modes.
         # But the first wave's show whether they mix.
-        uneven = last.wave and found.log_evidence_error > MOST_EVIDENCE_ERROR
-        futile = uneven or bounds[-1] > 0.8 * bounds[-3]
+        uneven = found.log_evidence_error > MOST_EVIDENCE_ERROR
+        lagging = worst > _MOST_LAG * settings.accuracy
+        stalled = bounds[-1] > 0.8 * bounds[-3] and (uneven or not lagging)
+        futile = stalled or (uneven and last.wave) or (trailed and wave.mixed)
         if futile or bounds[-1] <= _AIM * settings.accuracy:
             break
-    return waves, found
+        if lagging:
+            stretches = []
+    return [*earlier, wave], found
 
 
 def final_points(waves: Sequence[Wave]) -> Array:
@@ -95,6 +116,10 @@ def _pooled(problem: PosedProblem, settings: Settings, waves: Sequence[Wave]) ->
     group = np.repeat(np.arange(len(counts)), counts)
     log_weight = (group_weights - np.log(counts))[group]
     estimates = accuracy.estimate(problem, rows, diagnostics.normalise(log_weight), group)
+    by_wave = np.exp(group_weights - logsumexp(group_weights)).reshape(-1, GROUPS).sum(axis=1)
+    for name in waves[-1].lags:
+        bias = np.average([wave.lags[name] for wave in waves], axis=0, weights=by_wave)
+        estimates.parts[name] = replace(estimates.parts[name], bias=lag.MARGIN * bias)
     found = Refined(
         rows,
         log_weight,
