@@ -61,7 +61,10 @@ def test_a_lag_that_all_groups_share_is_in_the_bound(problem, watched, monkeypat
     assert (error < found.bound.size) == watched
 
 
-def test_a_hasty_wave_that_began_far_off_is_never_the_answer(problem):
+@pytest.mark.parametrize("lag_shows", [True, False])
+def test_a_hasty_wave_that_began_far_off_is_never_the_answer(problem, lag_shows, monkeypatch):
+    if not lag_shows:
+        monkeypatch.setattr(lag, "measure", lambda *_: {})
     settings = Settings(accuracy=0.3)
     done, found = concluded(problem, settings, shift=1)
     nothing = Minimisers(np.empty((0, 21)), np.empty((0, 20)), np.empty(0))

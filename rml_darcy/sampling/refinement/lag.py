@@ -12,6 +12,8 @@ from rml_darcy.sampling.problem import PosedProblem
 
 MARGIN = 2.0
 """A tail forgets more slowly than the bulk, so the true bias is up to this many lags."""
+MOST_DRIFT = 0.3
+"""Particles that their chains leave further behind than this had not kept up with the tempering."""
 _MOST_KEPT = 0.8
 """Chains in separate modes keep their starts for ever. The groups' scatter speaks for those."""
 
@@ -28,6 +30,15 @@ def measure(problem: PosedProblem, starts: dict[str, Array], states: dict[str, A
     if states["m"].shape[2] <= accuracy.FEW_PARAMETERS:
         lags["parameter"] = _of_moments(starts["m"], states["m"])
     return lags
+
+
+def drift(problem: PosedProblem, starts: dict[str, Array], states: dict[str, Array]) -> float:
+    """The farthest that the mean of an unknown has gone, in standard deviations."""
+    if "unknowns" not in states:
+        return 0.0
+    old, new = (accuracy.standardised(problem, x["unknowns"]) for x in (starts, states))
+    gone = new.mean(axis=(0, 1)) - old.mean(axis=(0, 1))
+    return float(np.max(np.abs(gone) / new.std(axis=(0, 1)).clip(min=1e-300)))
 
 
 def _of_moments(starts: Array, states: Array) -> Array:

@@ -80,7 +80,8 @@ def conclude(
         stretches, moves = [joined([*stretches, realise_chains(states, map)], axis=1)], moves + more
         lags = lag.measure(problem, starts, stretches[0])
         worst = max((part.max() for part in lags.values()), default=0)
-        trailed |= is_hasty(settings, last.wave) and worst > settings.accuracy
+        far = worst > settings.accuracy or lag.drift(problem, starts, stretches[0]) > lag.MOST_DRIFT
+        trailed |= far and is_hasty(settings, last.wave)
         wave = Wave(replace(last, particles=particles), stretches[0], lags, trailed)
         found = _pooled(problem, settings, [*earlier, wave])
         bounds.append(found.bound.size)
