@@ -142,8 +142,7 @@ def _restarts_fault(rows: Columns, findings: Findings) -> str:
 def _is_far_and_telling(rows: Columns, findings: Findings) -> bool:
     """Whether a restart's mode, however light, would change a spread."""
     points = rows["whitened"][np.flatnonzero(rows["converged"][:])[: probes.CHAINS]]
-    lost = rivals.missing(findings.problem, points, findings.minimisers, findings.probing)
-    return bool(len(lost))
+    return bool(len(rivals.far(findings.problem, points, findings.minimisers, findings.probing)))
 
 
 def _refine(settings: Settings) -> str:

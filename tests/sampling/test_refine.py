@@ -124,11 +124,12 @@ def test_particles_that_miss_a_known_mode_are_not_reliable():
     def fault(m, log_weight):
         known = Minimisers((np.c_[m] - 2) / 0.5, np.c_[m] ** 2, np.array(log_weight))
         return schedule.checked(
-            problem, schedule.Plan(0, 512), done, result, known, serial(problem)
+            problem, Settings(), schedule.Plan(0, 512), done, result, known, serial(problem)
         ).fault
 
     assert "holds no particle" in fault([2.0, -2.0], [0.0, 0.0])
     assert not fault([2.0, -2.0], [0.0, -32.0])
+    assert not fault([2.0, 2.5], [0.0, 0.0])  # far out, but on the slope of the same mode
 
 
 def test_a_wave_from_the_reference_gives_a_mode_that_was_lost_its_share():
@@ -163,7 +164,9 @@ def test_a_reference_keeps_a_small_mode_of_its_particles_and_a_loss_shows_in_the
 
     def from_reference(points):
         start = guidance.fit(problem, settings, points, 4, none, map)
-        return schedule.checked(problem, plan, *tempered(problem, settings, start), none, map)
+        return schedule.checked(
+            problem, settings, plan, *tempered(problem, settings, start), none, map
+        )
 
     assert_exact(problem, from_reference(points))
     assert "higher log evidence" in from_reference(points[:-3]).fault

@@ -89,7 +89,7 @@ def refine(run: Run, findings: Findings) -> Outcome:
         seconds += checkpoints.seconds
         meter.forward += checkpoints.meter.forward
         meter.derivatives += checkpoints.meter.derivatives
-        found = schedule.checked(problem, plan, done, found, known, meter)
+        found = schedule.checked(problem, settings, plan, done, found, known, meter)
         if not (more := schedule.following(problem, settings, plan, done, found, known, meter)):
             return Outcome(found, seconds)
         plan = more

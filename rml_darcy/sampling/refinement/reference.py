@@ -70,9 +70,8 @@ def fit(
 ) -> Reference:
     """To particles at the posterior, on the cheapest level that is nearly right there."""
     levels, offsets = targets.levels(problem), np.zeros_like(points[:1])
-    if len(lost := rivals.missing(problem, points, known, map)[:_MOST_MODES]):
-        starts = points[0], *known.whitened[lost]
-        peaks = np.array(list(map(rivals.peak, ((settings, start) for start in starts))))
+    if len(lost := rivals.missing(problem, settings, points, known, map)[:_MOST_MODES]):
+        peaks = np.vstack([*map(rivals.peak, [(settings, points[0])]), lost])
         offsets = peaks - peaks[0]
 
     labels = _clustered(problem.prior.colour(points), clusters)

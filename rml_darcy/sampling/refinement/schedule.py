@@ -81,13 +81,19 @@ def following(
 
 
 def checked(
-    problem: PosedProblem, plan: Plan, done: list[Wave], found: Refined, known: Minimisers, map: Map
+    problem: PosedProblem,
+    settings: Settings,
+    plan: Plan,
+    done: list[Wave],
+    found: Refined,
+    known: Minimisers,
+    map: Map,
 ) -> Refined:
     """Fails an ensemble that lacks what RML or an earlier wave has found."""
     if _is_hopeless(found):
         return found
     log_evidence, error = plan.source
-    if len(lost := rivals.missing(problem, final_points(done), known, map)):
+    if len(lost := rivals.missing(problem, settings, final_points(done), known, map)):
         cause = (
             f"{len(lost):,} of RML's minimisers lie in a mode that matters and holds no particle"
         )
