@@ -28,6 +28,8 @@ _SMALLEST_ROUND, _GROWTH = 256, 0.5
 _FITTED, _WIDENED, _KEPT, _PRIOR, _NEW = 0.65, 0.2, 0.1, 0.05, 0.5
 """A round's proportions: the latest fit, its wider copy, the anchors, the prior, new anchors."""
 _TRIAL_RUNS, _LEAST_EFFICIENCY, _MOST_RUNS = 4_000, 0.03, 1_000_000
+_CHEAP_DIRECTIONS, _LEAST_DEAR_EFFICIENCY = 24, 0.1
+"""In more directions the mixtures outcost the model, and chains soon bound an rms."""
 _MOST_BATCHES = 40
 _PATIENCE = 30
 """Times the samples that equal weights would need."""
@@ -140,10 +142,12 @@ class _Sampler:
 
     def _is_hopeless(self) -> bool:
         """A new mode starts the trial afresh."""
-        count = len(self.rounds)
+        count, large = len(self.rounds), self.problem.prior.dimension > accuracy.FEW_PARAMETERS
+        dear = large and len(self.rounds.basis) > _CHEAP_DIRECTIONS
+        least = _LEAST_DEAR_EFFICIENCY if dear else _LEAST_EFFICIENCY
         tried = count >= _TRIAL_RUNS + 2 * self.search.last_surprise
         return (
-            (tried and self.rounds.ess < _LEAST_EFFICIENCY * count)
+            (tried and self.rounds.ess < least * count)
             or count > _PATIENCE * max(self.fewest, 10 / self.aim**2)
             or self.search.batches > _MOST_BATCHES
         )
