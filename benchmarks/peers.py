@@ -16,7 +16,7 @@ from rml_darcy.sampling.counting import Count
 from rml_darcy.sampling.minimise.cost import Cost
 
 MEMBERS, STEPS = 1000, 16
-CHAINS = 4
+CHAINS, DEEPEST = 4, 8
 
 
 def es_mda(problem, seed, draws):
@@ -33,7 +33,10 @@ def es_mda(problem, seed, draws):
 
 
 def nuts(problem, seed, draws):
-    """In whitened coordinates, as our own samplers work, with chains that start at prior draws."""
+    """In whitened coordinates, as our own samplers work, with chains that start at prior draws.
+
+    Its mass matrix has a low-rank part, as ours has. A diagonal one needs far longer paths.
+    """
     import arviz
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -58,8 +61,9 @@ def nuts(problem, seed, draws):
         ["whitened"],
         make_initial_point_fn=lambda key: np.random.default_rng(key).standard_normal(size),
     )
+    options = {"low_rank_modified_mass_matrix": True, "maxdepth": DEEPEST, "progress_bar": False}
     trace = nutpie.sample(
-        model, draws=draws, tune=draws, chains=CHAINS, cores=1, seed=seed, progress_bar=False
+        model, draws=draws, tune=draws, chains=CHAINS, cores=1, seed=seed, **options
     )
     m = problem.coordinates(trace.posterior["whitened"].values.reshape(-1, size))
     chains = arviz.convert_to_dataset(problem.quantity(m).reshape(CHAINS, draws, -1))

@@ -21,6 +21,8 @@ from rml_darcy.sampling.refinement.waves import MOST_EVIDENCE_ERROR, Wave, final
 from rml_darcy.sampling.settings import Settings
 
 _FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
+_GUIDED_PARTICLES = 2_048
+"""Waves from the prior are dear, and need only find the modes. Accuracy is left to a guided one."""
 _MOST_FROM_PRIOR, _MOST_WAVES = 3, 4
 _ENOUGH = 0.9
 """The share of the accuracy beyond which another wave follows."""
@@ -71,10 +73,10 @@ def following(
         clusters = 1 if mixed else _CLUSTERS
         start = reference.fit(problem, settings, final_points(done), clusters, known, map)
         growth = 0 if last.trailed else 1.5 * inaccuracy**2  # a lag needs moves, not particles
-        count = size(1, 1, 1) if plan.wave else size(growth, 2, 4)
+        count = size(_GUIDED_PARTICLES / found.particles, 1, 2) if plan.wave else size(growth, 2, 4)
         return Plan(wave, count, start, source=(found.log_evidence, found.log_evidence_error))
     if not plan.wave:
-        return Plan(wave, size(1.5 * shortfall**2, 2, 8))
+        return Plan(wave, size(1.5 * shortfall**2, 2, 4))
     if wave >= (_MOST_WAVES if plan.start else _MOST_FROM_PRIOR):
         return None
     return replace(plan, wave=wave, size=size(1.5 * shortfall**2 - 1, 0.5, 2), earlier=tuple(done))
