@@ -74,7 +74,8 @@ def share_outside_solver(case, draws):
     posed, profile = job(case, CELLS, engine="hippylib"), cProfile.Profile()
     profile.runcall(rml.draw, posed.problem, posed.settings, range(draws))
     stats = pstats.Stats(profile)
-    inside = sum(row[2] for (file, *_), row in stats.stats.items() if file.endswith("cholesky.py"))
+    solver = "cholesky.py", "triangles.py"
+    inside = sum(row[2] for (file, *_), row in stats.stats.items() if file.endswith(solver))
     return 1 - inside / stats.total_tt
 
 

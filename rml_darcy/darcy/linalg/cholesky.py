@@ -10,24 +10,24 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.darcy.linalg.dissection import Pattern, owners
+from rml_darcy.darcy.linalg.dissection import WIDEST, Pattern, owners
 from rml_darcy.darcy.linalg.lanes import (
+    WIDTH,
     add,
     compiled,
     inlined,
-    is_zero,
     load,
     sqrt,
     store,
+    store_window,
+    window,
     zero,
     zeros,
 )
+from rml_darcy.darcy.linalg.triangles import add_four, four_dots, solve_triangles, substitute
 
 _SPARE = 512
 """Entries past the end. The unrolled loops overrun into them, which saves testing for the edge."""
-
-_BLAS_WORK = 1_500
-"""An update of more multiplications than this is faster in BLAS."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Factor:
 
     def solve(self, load: Array) -> Array:
         """A⁻¹ load, and zero at fixed unknowns. One factor can take a bundle of loads."""
-        out, work = zeros(len(load), load), zeros(2 * len(load), load)
+        out, work = zeros(len(load), load), zeros(len(load) + WIDTH, load)
         solve_triangles(*self.pattern[:5], self.values, self.values, load, out, work)
         return out
 
@@ -82,21 +82,6 @@ def factorise_matrix(pattern: Pattern, matrix: sparse.spmatrix) -> Factor:
 
 
 @inlined
-def four_dots(
-    a: Array, start: int, apart: int, stride: int, x: Array, first: int, length: int
-) -> tuple[Any, Any, Any, Any]:
-    """Σₖ a[start + i·apart + k·stride] x[first + k] for i = 0, 1, 2, 3."""
-    s0 = s1 = s2 = s3 = zero(x)
-    for k in range(length):
-        entry, at = load(x, first + k), start + k * stride
-        s0 -= load(a, at) * entry
-        s1 -= load(a, at + apart) * entry
-        s2 -= load(a, at + 2 * apart) * entry
-        s3 -= load(a, at + 3 * apart) * entry
-    return s0, s1, s2, s3
-
-
-@inlined
 def _update(
     values: Array, source: int, depth: int, height: int, width: int, to: Indices, columns: Indices
 ) -> None:
@@ -118,11 +103,63 @@ def _update(
 
 
 @inlined
-def add_four(x: Array, to: Indices, first: int, shift: int, sums: Any) -> None:
-    add(x, load(to, first) + shift, sums[0])
-    add(x, load(to, first + 1) + shift, sums[1])
-    add(x, load(to, first + 2) + shift, sums[2])
-    add(x, load(to, first + 3) + shift, sums[3])
+def _update_one(
+    values: Array,
+    source: int,
+    depth: int,
+    height: int,
+    width: int,
+    to: Indices,
+    columns: Indices,
+    block: Array,
+    flat: Array,
+) -> None:
+    """`_update` for one matrix, where the lanes are adjacent columns of the target.
+
+    `block` is a bundle to work in, and `flat` the same memory as a vector.
+    """
+    j = 0
+    while j < width:
+        first, left = j, load(columns, j)
+        for k in range(depth):
+            store(block, k, zero(block))
+        while j < width and load(columns, j) < left + WIDTH:
+            for k in range(depth):
+                entry = load(values, source + j * depth + k)
+                store(flat, k * WIDTH + load(columns, j) - left, entry)
+            j += 1
+        for i in range(first, height, 4):
+            sums = four_dots(values, source + i * depth, depth, 1, block, 0, depth)
+            _add_windows(values, to, i, left, sums)
+
+
+@inlined
+def _add_windows(values: Array, to: Indices, first: int, shift: int, sums: Any) -> None:
+    """A window may reach into the next row. It adds zeros there, and that row is stored later."""
+    i0, i1 = load(to, first) + shift, load(to, first + 1) + shift
+    i2, i3 = load(to, first + 2) + shift, load(to, first + 3) + shift
+    old = window(values, i0), window(values, i1), window(values, i2), window(values, i3)
+    store_window(values, i0, old[0] + sums[0])
+    store_window(values, i1, old[1] + sums[1])
+    store_window(values, i2, old[2] + sums[2])
+    store_window(values, i3, old[3] + sums[3])
+
+
+@inlined
+def _finish_one(
+    values: Array, start: int, width: int, height: int, block: Array, flat: Array
+) -> None:
+    """`_finish_panel` for one matrix, where the lanes are adjacent rows."""
+    _finish_panel(values, start, width, width)
+    for i in range(width, height, WIDTH):
+        top = start + i * width
+        for k in range(width):
+            for lane in range(WIDTH):
+                store(flat, k * WIDTH + lane, load(values, top + lane * width + k))
+        substitute(values, start, width, block, 0)
+        for lane in range(min(WIDTH, height - i)):
+            for k in range(width):
+                store(values, top + lane * width + k, load(flat, k * WIDTH + lane))
 
 
 @inlined
@@ -152,7 +189,8 @@ def _factorise(
     values: Array,
 ) -> None:
     address, to = np.empty(first[-1], np.int64), np.empty(first[-1] + 4, np.int64)
-    columns = np.empty(first[-1], np.int64)
+    columns, block = np.empty(first[-1], np.int64), np.empty((WIDEST, WIDTH))
+    flat = block.reshape(-1)
     for panel in range(len(first) - 1):
         width, height = first[panel + 1] - first[panel], row_start[panel + 1] - row_start[panel]
         for i in range(height):
@@ -168,79 +206,11 @@ def _factorise(
                 store(to, tall + i, load(offset, len(offset) - 1))
             for j in range(wide):
                 store(columns, j, load(rows, top + j) - load(first, panel))
-            if values.ndim == 1:  # noqa: SIM102 (Numba prunes this branch only if it stands alone)
-                if tall * wide * depth > _BLAS_WORK:
-                    block = values[start : start + tall * depth].reshape(tall, depth)
-                    product = np.dot(block, block[:wide].T).reshape(-1)
-                    for i in range(tall):
-                        for j in range(wide):
-                            add(
-                                values, load(to, i) + load(columns, j), -load(product, i * wide + j)
-                            )
-                    continue
-            _update(values, start, depth, tall, wide, to, columns)
-        _finish_panel(values, offset[panel], width, height)
-
-
-@inlined
-def _all_zero(x: Array, first: int, length: int) -> bool:
-    k = 0
-    while k < length and is_zero(load(x, first + k)):
-        k += 1
-    return k == length
-
-
-@compiled
-def solve_triangles(
-    order: Indices,
-    first: Indices,
-    offset: Indices,
-    row_start: Indices,
-    rows: Indices,
-    lower: Array,
-    upper: Array,
-    given: Array,
-    out: Array,
-    x: Array,
-) -> None:
-    """out = (L Uᵀ)⁻¹ given, for two lower triangles on one pattern. `x` is twice as long."""
-    size, panels = len(order), len(first) - 1
-    for k in range(size):
-        store(x, k, load(given, load(order, k)))
-
-    for panel in range(panels):
-        column, start, top = load(first, panel), load(offset, panel), load(row_start, panel)
-        width, height = load(first, panel + 1) - column, load(row_start, panel + 1) - top
-        if _all_zero(x, column, width):  # a point load reaches few panels
-            continue
-        for j in range(width):
-            entry = load(x, column + j)
-            for k in range(j):
-                entry -= load(lower, start + j * width + k) * load(x, column + k)
-            store(x, column + j, entry * load(lower, start + j * width + j))
-        for i in range(width, height, 4):
-            sums = four_dots(lower, start + i * width, width, 1, x, column, width)
-            if i + 4 <= height:
-                add_four(x, rows, top + i, 0, sums)
+            if values.ndim == 1:
+                _update_one(values, start, depth, tall, wide, to, columns, block, flat)
             else:
-                for k in range(height - i):
-                    add(x, load(rows, top + i + k), sums[k])
-
-    for panel in range(panels - 1, -1, -1):
-        column, start, top = load(first, panel), load(offset, panel), load(row_start, panel)
-        width, height = load(first, panel + 1) - column, load(row_start, panel + 1) - top
-        for i in range(width, height):  # gathered past the unknowns, to lie side by side
-            store(x, size + i, load(x, load(rows, top + i)))
-        for j in range(0, width, 4):
-            below = start + width * width + j
-            sums = four_dots(upper, below, 1, width, x, size + width, height - width)
-            for k in range(min(4, width - j)):
-                add(x, column + j + k, sums[k])
-        for j in range(width - 1, -1, -1):
-            entry = load(x, column + j) * load(upper, start + j * width + j)
-            store(x, column + j, entry)
-            for k in range(j):
-                add(x, column + k, (0.0 - load(upper, start + j * width + k)) * entry)
-
-    for k in range(size):
-        store(out, load(order, k), load(x, k))
+                _update(values, start, depth, tall, wide, to, columns)
+        if values.ndim == 1:
+            _finish_one(values, offset[panel], width, height, block, flat)
+        else:
+            _finish_panel(values, offset[panel], width, height)

@@ -9,8 +9,8 @@ from rml_darcy.core.arrays import Array, Indices, Mask
 _LEAF_UNKNOWNS = 12
 _DIRECTIONS = np.array([[1, 0, 1, 1], [0, 1, 1, -1]])
 _SHARES = [0.38, 0.44, 0.5, 0.56, 0.62]
-_NARROW, _WIDE, _TALL = 16, 64, 400
-"""A panel has at most `_NARROW` columns; or `_WIDE`, which suits BLAS, if it has `_TALL` rows."""
+_NARROW, WIDEST, _TALL = 16, 64, 400
+"""A panel has at most `_NARROW` columns; or `WIDEST`, if it has `_TALL` rows."""
 
 
 class Pattern(NamedTuple):
@@ -130,7 +130,7 @@ def _panels(order: Indices, group_first: Indices, keys: Indices) -> Pattern:
     size = len(order)
     group_start = np.searchsorted(keys, np.arange(len(group_first)) * size)
     column_group = owners(group_first)
-    widest = np.where(np.diff(group_start) < _TALL, _NARROW, _WIDE)
+    widest = np.where(np.diff(group_start) < _TALL, _NARROW, WIDEST)
     within = np.arange(size) - group_first[column_group]
     first = np.append(np.flatnonzero(within % widest[column_group] == 0), size)
 

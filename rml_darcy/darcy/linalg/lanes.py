@@ -115,6 +115,31 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @primitive
+def window(_: Any, vector: Any, index: Any) -> Any:
+    """vector[index : index + WIDTH], as a register."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return _REGISTER(vector, index), build
+
+
+@primitive
+def store_window(_: Any, vector: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return types.void(vector, index, _REGISTER), build
+
+
+@primitive
+def zero_window(_: Any, vector: Any) -> Any:
+    return _REGISTER(vector), lambda *_: ir.Constant(_VECTOR, None)
+
+
+@primitive
 def zero(_: Any, array: Any) -> Any:
     """A zero like the array's entries."""
 

@@ -71,10 +71,15 @@ def _dot(a: Array, x: Array, out: Array) -> None:
 @compiled
 def _multiply(starts: Indices, columns: Indices, values: Array, x: Array, out: Array) -> None:
     for row in range(len(starts) - 1):
-        total = zero(x)
-        for k in range(load(starts, row), load(starts, row + 1)):
-            total += load(values, k) * load(x, load(columns, k))
-        add(out, row, total)
+        k, end = load(starts, row), load(starts, row + 1)
+        even = odd = zero(x)  # two sums, so that neither waits for the other
+        while k + 1 < end:
+            even += load(values, k) * load(x, load(columns, k))
+            odd += load(values, k + 1) * load(x, load(columns, k + 1))
+            k += 2
+        if k < end:
+            even += load(values, k) * load(x, load(columns, k))
+        add(out, row, even + odd)
 
 
 @compiled

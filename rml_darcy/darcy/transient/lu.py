@@ -7,9 +7,9 @@ pivot gives NaN, in its own lane only.
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.darcy.linalg.cholesky import four_dots
 from rml_darcy.darcy.linalg.dissection import Pattern
 from rml_darcy.darcy.linalg.lanes import add, compiled, inlined, load, store, zero
+from rml_darcy.darcy.linalg.triangles import four_dots
 
 
 def factorise(pattern: Pattern, lower: Array, upper: Array) -> None:

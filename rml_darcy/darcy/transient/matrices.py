@@ -8,8 +8,9 @@ from scipy import sparse
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.linalg import cholesky
 from rml_darcy.darcy.linalg.dissection import Pattern, dissect
-from rml_darcy.darcy.linalg.lanes import compiled, load, store, zero, zeros
+from rml_darcy.darcy.linalg.lanes import WIDTH, compiled, load, store, zero, zeros
 from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.linalg.triangles import solve_triangles
 from rml_darcy.darcy.space import Space
 from rml_darcy.darcy.transient import lu
 from rml_darcy.darcy.transient.tape import flat
@@ -29,9 +30,9 @@ class Factors:
         right = flat(given, self.lower.size // len(self.lower))
         solution = zeros(len(right), right) if out is None else flat(out)
         if right.ndim not in self._work:
-            self._work[right.ndim] = zeros(2 * len(right), right)
+            self._work[right.ndim] = zeros(len(right) + WIDTH, right)
         work = self._work[right.ndim]
-        cholesky.solve_triangles(*self.pattern[:5], self.lower, self.upper, right, solution, work)
+        solve_triangles(*self.pattern[:5], self.lower, self.upper, right, solution, work)
         return solution.reshape(len(solution), -1)
 
     def solve_transposed(self, given: Array) -> Array:

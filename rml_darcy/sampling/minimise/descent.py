@@ -7,7 +7,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import planning
 from rml_darcy.sampling.minimise.cost import Cost, Iterate
-from rml_darcy.sampling.minimise.newton import Effort, gauss_newton, newton_cg
+from rml_darcy.sampling.minimise.newton import Effort, approach, gauss_newton, newton_cg
 from rml_darcy.sampling.minimise.preconditioner import Preconditioner
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.settings import Settings
@@ -17,6 +17,8 @@ SOLVER_FAILURES = (ArithmeticError, ValueError, RuntimeError)
 
 _COLD = Effort(tolerance=1.0, max_iterations=100, gauss_newton_iterations=5)
 _WARM = replace(_COLD, gauss_newton_iterations=0)
+_NOT_WORTH_IT = 0.003
+"""A fall in the cost of a cheap level, whose own error is larger."""
 _ROUNDING = 1e-11
 """Rounding keeps a gradient above about this share of its size at the draw."""
 
@@ -56,16 +58,20 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
             cost.noise.inflated(inflation),
         )
         first = rough.at(level.restrict(start[None])[0])
-        last, used = newton_cg(first, _WARM if number else _COLD)
+        effort = _WARM if number else _COLD
+        if levels:
+            last, used = approach(first, replace(effort, gain=_NOT_WORTH_IT), newton_cg)
+        else:
+            last, used = newton_cg(first, effort)
         start = start + level.lift((last.whitened - first.whitened)[None])[0]
         iterations += used
         norms.append(first.gradient_norm * inflation)
 
     first = cost.at(start)
     floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
-    effort = replace(_WARM if stages else _COLD, max_iterations=settings.max_iterations)
+    effort = Effort(floor, settings.max_iterations, 0 if stages else _COLD.gauss_newton_iterations)
     minimise = problem.minimiser or newton_cg
-    last, used = minimise(first, replace(effort, tolerance=floor))
+    last, used = approach(first, effort, minimise) if levels else minimise(first, effort)
     while last.gradient_norm <= floor:
         if _arrived(last, settings.tolerance):
             return Descent(last, iterations + used, "")

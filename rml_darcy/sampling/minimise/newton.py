@@ -18,18 +18,27 @@ class Effort:
     max_iterations: int
     gauss_newton_iterations: int
     """Far from a minimiser the residual is large, and makes the full Hessian indefinite."""
+    gain: float = 0.0
+    """It also stops where a Gauss-Newton step promises to lower the cost by less than this."""
+    forcing: float = 0.1
+    """The largest share of its residual that a run of conjugate gradients may leave."""
+    preconditioner: Preconditioner | None = None
+    """One that is still good, from the steps before."""
 
 
 Minimiser = Callable[[Iterate, Effort], tuple[Iterate, int]]
 """(start, effort) ↦ (the last iterate, the iterations used). The caller judges convergence."""
 
-COARSEST_FORCING = 0.1
 MOST_CG_ITERATIONS = 50
+SOLVED = 0.3
+"""The residual of conjugate gradients is the next gradient: this share of the tolerance will do."""
 MOST_HALVINGS = 30
 _FEW_TRIALS = 5
 _MOST_FAILURES = 7
 """In one line search. More mean that the path is creeping up to where the model stops working."""
 _NEAR_ENOUGH = 0.2
+_FAR, _MOST_APPROACHES = 0.03, 20
+"""An iterate is far off while a Gauss-Newton step promises to take this share of its cost."""
 ARMIJO = 1e-4
 ROUNDING = 1e-9
 """A predicted fall below this share of the cost cannot be measured, so the step is just taken."""
@@ -37,21 +46,52 @@ ROUNDING = 1e-9
 
 def newton_cg(here: Iterate, effort: Effort) -> tuple[Iterate, int]:
     """A `Minimiser`."""
-    precondition = Preconditioner()
+    precondition = effort.preconditioner or Preconditioner()
     first_norm = here.gradient_norm
     for iteration in range(effort.max_iterations):
         if here.gradient_norm <= effort.tolerance:
             return here, iteration
+        if effort.gain and iteration and _promise(here, precondition) < effort.gain:
+            return here, iteration
         precondition.update(here)
         full = iteration >= effort.gauss_newton_iterations
-        forcing = min(COARSEST_FORCING, np.sqrt(here.gradient_norm / first_norm))
+        forcing = min(effort.forcing, np.sqrt(here.gradient_norm / first_norm))
         hessian = here.misfit_hessian if full else here.gauss_newton
-        step = _conjugate_gradients(hessian, -here.gradient, precondition, forcing)
+        step = _conjugate_gradients(
+            hessian, -here.gradient, precondition, forcing, SOLVED * effort.tolerance
+        )
         there = _line_search(here, step)
         if there is None:
             return here, iteration + 1
         here = there
     return here, effort.max_iterations
+
+
+def approach(here: Iterate, effort: Effort, minimise: Minimiser) -> tuple[Iterate, int]:
+    """Takes exact Gauss-Newton steps, one and then more while far off, before `minimise` goes on.
+
+    There, a rough step from conjugate gradients errs most where the data say least.
+    """
+    precondition, first_norm, used = Preconditioner(), here.gradient_norm, 0
+    while used < min(_MOST_APPROACHES, effort.max_iterations):
+        if here.gradient_norm <= effort.tolerance:
+            return here, used
+        # The last Jacobian is good enough to tell whether a new one is worth its cost.
+        promise = _promise(here, precondition) if used else np.inf
+        if promise < effort.gain:
+            return here, used
+        if promise < _FAR * here.value:
+            break
+        precondition.renew(here)
+        there = _line_search(here, -precondition.solve(here.gradient))
+        if there is None:
+            break
+        here, used = there, used + 1
+    forcing = min(effort.forcing, np.sqrt(here.gradient_norm / first_norm))
+    left = effort.max_iterations - used
+    rest = Effort(effort.tolerance, left, 0, effort.gain, forcing, precondition)
+    here, more = minimise(here, rest)
+    return here, used + more
 
 
 def gauss_newton(here: Iterate, max_iterations: int) -> tuple[Iterate, int, bool]:
@@ -84,11 +124,16 @@ def reach(here: Iterate) -> float:
     return 4 + float(np.linalg.norm(here.whitened - here.cost.centre)) / 2
 
 
+def _promise(here: Iterate, precondition: Preconditioner) -> float:
+    return float(here.gradient @ precondition.solve(here.gradient)) / 2
+
+
 def _conjugate_gradients(
     misfit_hessian: Callable[[Array], Array],
     residual: Array,
     precondition: Preconditioner,
     forcing: float,
+    tolerance: float,
 ) -> Array:
     """Solves (I + H) step = residual roughly, and stops early at negative curvature."""
     step = np.zeros_like(residual)
@@ -102,6 +147,8 @@ def _conjugate_gradients(
             return step if iteration else direction
         step = step + size / curvature * direction
         residual = residual - size / curvature * image
+        if np.linalg.norm(residual) <= tolerance:
+            break
         preconditioned = precondition(residual)
         size, previous = residual @ preconditioned, size
         if size <= enough:

@@ -27,8 +27,10 @@ class Preconditioner:
         self._credit = 0.0
 
     def update(self, here: Iterate) -> None:
-        if self._credit > 0:
-            return
+        if self._credit <= 0:
+            self.renew(here)
+
+    def renew(self, here: Iterate) -> None:
         rows = _hessian_root(here)
         factor, failed = lapack.dpotrf(np.eye(len(rows)) + rows @ rows.T, lower=True)
         if failed or not np.isfinite(factor[-1, -1]):
@@ -38,6 +40,10 @@ class Preconditioner:
 
     def __call__(self, vector: Array) -> Array:
         self._credit -= 1
+        return self.solve(vector)
+
+    def solve(self, vector: Array) -> Array:
+        """Outside conjugate gradients, where it does not count towards a renewal."""
         inner = lapack.dpotrs(self._factor, self._rows @ vector, lower=True)[0]
         return vector - inner @ self._rows
 

@@ -25,7 +25,7 @@ class _Breakdown(ArithmeticError):
 
 def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
     """A `Minimiser`."""
-    model, iterations = _TunedModel(here), 0
+    model, iterations = _TunedModel(here, effort), 0
     while model.here.gradient_norm > effort.tolerance and iterations < effort.max_iterations:
         parameters = hp.ReducedSpaceNewtonCG_ParameterList()  # the default list is shared
         parameters["print_level"] = -1
@@ -34,7 +34,7 @@ def newton_cg(here: Iterate, effort: newton.Effort) -> tuple[Iterate, int]:
         parameters["gdm_tolerance"] = newton.ROUNDING * (1 + min(model.here.value, 1e3))
         parameters["max_iter"] = effort.max_iterations - iterations
         parameters["GN_iter"] = 0 if iterations else effort.gauss_newton_iterations
-        parameters["cg_coarse_tolerance"] = newton.COARSEST_FORCING
+        parameters["cg_coarse_tolerance"] = effort.forcing
         parameters["cg_max_iter"] = newton.MOST_CG_ITERATIONS
         parameters["LS"]["max_backtracking_iter"] = newton.MOST_HALVINGS
         solver = hp.ReducedSpaceNewtonCG(model, parameters)
@@ -88,11 +88,12 @@ class _TunedModel:
     hIPPYlib sees is the state equation u = ξ, with the whole data term as its misfit and R = I.
     """
 
-    def __init__(self, here: Iterate) -> None:
+    def __init__(self, here: Iterate, effort: newton.Effort) -> None:
         self.here, self._origin, self.failure = here, here, ""
         self.gauss_newton_approx = False
         self.prior = SimpleNamespace(R=SimpleNamespace(mpi_comm=lambda: dl.MPI.comm_self))
-        self._precondition = Preconditioner()
+        self._precondition = effort.preconditioner or Preconditioner()
+        self._solved = newton.SOLVED * effort.tolerance
 
     def generate_vector(self, _: int) -> dl.Vector:
         return dl.Vector(dl.MPI.comm_self, len(self.here.whitened))
@@ -116,7 +117,7 @@ class _TunedModel:
         return self.here.value, np.nan, np.nan
 
     def evalGradientParameter(self, _: list[dl.Vector], out: dl.Vector) -> float:
-        out.set_local(self.here.gradient)
+        _set(out, self.here.gradient)
         return self.here.gradient_norm
 
     def setPointForHessianEvaluations(self, _: list[dl.Vector], gauss_newton_approx: bool) -> None:
@@ -128,14 +129,16 @@ class _TunedModel:
         self._precondition.update(self.here)
 
         def solve(out: dl.Vector, residual: dl.Vector) -> None:
-            out.set_local(self._precondition(residual.get_local()))
+            left = residual.get_local()
+            # Its CG has no absolute tolerance that we can set, but stops at a zero.
+            _set(out, self._precondition(left) if np.linalg.norm(left) > self._solved else 0 * left)
             if not out.inner(residual) >= 0:
                 raise _Breakdown
 
         return SimpleNamespace(solve=solve)
 
     def applyWuu(self, du: dl.Vector, out: dl.Vector) -> None:
-        out.set_local(self._hessian(du.get_local()[None])[0])
+        _set(out, self._hessian(du.get_local()[None])[0])
 
     def solveAdj(self, _: dl.Vector, x: list[dl.Vector]) -> None:
         """The cost solves for its adjoint when the gradient is asked for."""
@@ -152,13 +155,17 @@ class _TunedModel:
 
 def _vector(values: Array) -> dl.Vector:
     vector = dl.Vector(dl.MPI.comm_self, len(values))
-    vector.set_local(np.ascontiguousarray(values))
+    _set(vector, values)
     return vector
 
 
+def _set(vector: dl.Vector, values: Array) -> None:
+    """Several times faster than `set_local`."""
+    dl.as_backend_type(vector).vec().setArray(np.ascontiguousarray(values))
+
+
 def _copy(x: dl.Vector, y: dl.Vector) -> None:
-    y.zero()
-    y.axpy(1.0, x)
+    dl.as_backend_type(x).vec().copy(dl.as_backend_type(y).vec())
 
 
 def _rows(vectors: hp.MultiVector) -> Array:
