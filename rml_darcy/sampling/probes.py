@@ -105,7 +105,9 @@ def compare_with_chains(
     traces, parts = [], []
     for batch in range(_MOST_BATCHES):
         streams = partial(generator, settings.seed, Stream.PROBE, batch)
-        particles, trace = adaptation.chains(problem, particles, _BATCH, 1, streams, map)
+        particles, trace = adaptation.chains(
+            problem, particles, _BATCH, 1, adaptation.BRISK, streams, map
+        )
         traces.append(trace.mean(axis=1))
         parts.append(realise_chains(trace, map))
         rows, chain = flattened(parts)

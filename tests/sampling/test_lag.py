@@ -48,7 +48,7 @@ def concluded(problem, settings, shift):
     points, map = np.hstack([m, z]), serial(problem)
     particles = Particles(0, points, evaluate(0, points, np.array([True]), map))
     population = smc.Population(0, 1, np.ones(1), np.zeros(smc.GROUPS), particles)
-    return waves.conclude(problem, settings, [], population, map)
+    return waves.conclude(problem, settings, [], population, False, map)
 
 
 @pytest.mark.parametrize("watched", [True, False])

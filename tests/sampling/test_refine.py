@@ -22,7 +22,7 @@ def tempered(problem, settings, start=None):
     population = smc.begin(problem, settings.seed, 0, settings.particles, map, start)
     while not population.done and population.stage < settings.max_stages:
         population = smc.advance(problem, settings, population, map)
-    return waves.conclude(problem, settings, [], population, map)
+    return waves.conclude(problem, settings, [], population, False, map)
 
 
 def refined(problem, **settings):

@@ -14,7 +14,7 @@ from rml_darcy.sampling import diagnostics, planning
 from rml_darcy.sampling.findings import Findings
 from rml_darcy.sampling.methods import REFINED, RML
 from rml_darcy.sampling.refinement import reference, schedule, smc, waves
-from rml_darcy.sampling.refinement.ensemble import Refined
+from rml_darcy.sampling.refinement.ensemble import Refined, with_predicted
 from rml_darcy.sampling.refinement.schedule import Plan
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.verdict import judge_refined
@@ -91,7 +91,7 @@ def refine(run: Run, findings: Findings) -> Outcome:
         meter.derivatives += checkpoints.meter.derivatives
         found = schedule.checked(problem, settings, plan, done, found, known, meter)
         if not (more := schedule.following(problem, settings, plan, done, found, known, meter)):
-            return Outcome(found, seconds)
+            return Outcome(with_predicted(found, meter), seconds)
         plan = more
         run.console.say(f"Going on with {plan.size:,} new particles, to make sure of the answer.")
 
@@ -117,7 +117,7 @@ def _wave(run: Run, checkpoints: Checkpoints, plan: Plan) -> tuple[list[waves.Wa
     with checkpoints.step_from(population) as map:
         # Short of the end, the saved tasks are the next stage's.
         last = reference.through(map if population.done else run.map("particles"), start)
-        return waves.conclude(problem, settings, plan.earlier, population, last)
+        return waves.conclude(problem, settings, plan.earlier, population, plan.has_modes, last)
 
 
 def _effort(settings: Settings, finished: bool) -> str:

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import hamiltonian, interweaving, targets
-from rml_darcy.sampling.refinement.particles import Particles, blocks, gradients, thinned
+from rml_darcy.sampling.refinement.particles import Particles, blocks, thinned
+from rml_darcy.sampling.spectrum import Spectrum
 
 MOST_BLOCKED = 0.02
 """More moves than this ending in a failure mean that the posterior presses against it."""
 
-_TARGET_ACCEPTANCE, _POOR_ACCEPTANCE = 0.75, 0.4
+_POOR_ACCEPTANCE = 0.4
 _MOST_ROUNDS, _MOST_MIXING_ROUNDS = 8, 3
 _LONGEST_STEP = 0.8
 _SHORT_PATH, _LONG_PATH = 1.2, 2.0
@@ -22,6 +24,19 @@ _FEWEST_STEPS, _MOST_STEPS = 2, 32
 THOROUGH, HASTY = 0.4, 0.75
 """The rank correlation of the misfits before and after that the moves may leave."""
 _METRIC_PARTICLES = 256
+
+
+@dataclass(frozen=True)
+class Gait:
+    acceptance: float
+    """What the step is tuned to."""
+    stride: float = 1.0
+    """The share of the particles' step that it takes."""
+    roams: bool = False
+    """Whether it has a lighter mass and longer paths where the posterior is curved."""
+
+
+BRISK, ROAMING = Gait(0.75), Gait(0.85, 0.8, roams=True)
 
 Streams = Callable[[int, int], np.random.Generator]
 """(the round, the first row of a block) ↦ its random numbers."""
@@ -42,7 +57,8 @@ def move(
     keep their order: the next weights depend on the misfits alone.
     """
     paths = [_LONG_PATH if number % 3 == 2 else _SHORT_PATH for number in range(moves)]
-    mover, first_ranks = _Mover(problem, particles, powers, streams, map), _ranks(particles, powers)
+    mover = _Mover(problem, particles, powers, BRISK, streams, map)
+    first_ranks = _ranks(particles, powers)
     for round_ in range(_MOST_ROUNDS):
         particles, _, acceptance = mover(particles, paths, moves, round_)
         order_kept = np.corrcoef(first_ranks, _ranks(particles, powers))[0, 1]
@@ -53,10 +69,16 @@ def move(
 
 
 def chains(
-    problem: PosedProblem, particles: Particles, count: int, every: int, streams: Streams, map: Map
+    problem: PosedProblem,
+    particles: Particles,
+    count: int,
+    every: int,
+    gait: Gait,
+    streams: Streams,
+    map: Map,
 ) -> tuple[Particles, Array]:
     """Runs a chain from each particle on the posterior, and keeps `count` states (n, count, N)."""
-    mover = _Mover(problem, particles, targets.posterior_powers(problem), streams, map)
+    mover = _Mover(problem, particles, targets.posterior_powers(problem), gait, streams, map)
     return mover(particles, [_LONG_PATH] * (count * every), every, 0)[:2]
 
 
@@ -64,28 +86,36 @@ class _Mover:
     """Each half takes its metric from the other, as a particle's own gradient would bias it."""
 
     def __init__(
-        self, problem: PosedProblem, particles: Particles, powers: Array, streams: Streams, map: Map
+        self,
+        problem: PosedProblem,
+        particles: Particles,
+        powers: Array,
+        gait: Gait,
+        streams: Streams,
+        map: Map,
     ) -> None:
-        self._powers, self._streams, self._map = powers, streams, map
+        self._powers, self._gait, self._streams, self._map = powers, gait, streams, map
         self._guide = _guide(problem, particles, powers, map)
         points, middle = particles.points, len(particles.points) // 2
-        self._blocks = []
-        for other, half in (
-            (points[middle:], blocks(middle)),
-            (points[:middle], blocks(len(points) - middle, middle)),
-        ):
-            few, ridges = thinned(other, _METRIC_PARTICLES), other[:0]
-            metric = hamiltonian.metric(gradients(particles.level, few, self._guide, map))
-            if problem.model.scales:
-                (ridges,) = map(interweaving.ridges, [(particles.level, few, metric)])
-            self._blocks += [(metric, ridges, block) for block in half]
+        halves = blocks(middle), blocks(len(points) - middle, middle)
+        others = (thinned(x, _METRIC_PARTICLES) for x in (points[middle:], points[:middle]))
+        tunings = list(
+            map(_tuning, [(particles.level, x, self._guide, gait.roams) for x in others])
+        )
+        self._pace = max(pace for *_, pace in tunings)
+        self._blocks = [
+            (Spectrum(values, vectors), ridges, block)
+            for half, (values, vectors, ridges, _) in zip(halves, tunings, strict=True)
+            for block in half
+        ]
 
     def __call__(
         self, old: Particles, paths: list[float], every: int, round_: int
     ) -> tuple[Particles, Array, float]:
         """The particles with their step retuned, the states kept, and the share accepted."""
-        lengths = (min(max(math.ceil(x / old.step), _FEWEST_STEPS), _MOST_STEPS) for x in paths)
-        tuning = old.step, tuple(lengths), every
+        step = old.step * self._gait.stride / self._pace
+        lengths = (math.ceil(path * self._pace / step) for path in paths)
+        tuning = step, tuple(min(max(n, _FEWEST_STEPS), _MOST_STEPS) for n in lengths), every
         tasks = (
             (
                 hamiltonian.Dynamics(old.level, self._powers, self._guide, metric, *tuning),
@@ -98,11 +128,24 @@ class _Mover:
         )
         parts = zip(*self._map(interweaving.move, tasks), strict=True)
         kept, misfits, shares = map(np.concatenate, parts)
-        acceptance, blocked = shares.mean(axis=0)
+        # A shorter step would not mend what is rejected for the guide's error.
+        _, blocked, acceptance = shares.mean(axis=0)
         # No step is short enough to get past a failure, so those moves say nothing about it.
         acceptance /= max(1 - blocked, 0.3)
-        step = min(old.step * np.exp(1.5 * (acceptance - _TARGET_ACCEPTANCE)), _LONGEST_STEP)
+        step = min(old.step * np.exp(1.5 * (acceptance - self._gait.acceptance)), _LONGEST_STEP)
         return Particles(old.level, kept[:, -1], misfits, step, blocked), kept, acceptance
+
+
+def _tuning(
+    problem: PosedProblem, level: int, points: Array, guide: Array, roams: bool
+) -> tuple[Array, Array, Array, float]:
+    """The metric's values and vectors, the ridges, and the pace that suit these points."""
+    with np.errstate(all="ignore"):
+        metric = hamiltonian.metric(targets.misfits(problem, level, points, guide > 0, guide)[1])
+    funnels = problem.model.scales
+    ridges = interweaving.ridges(problem, level, points, metric) if funnels else points[:0]
+    metric, pace = hamiltonian.lightened(metric, points) if roams else (metric, 1.0)
+    return metric.values, metric.vectors, ridges, pace
 
 
 def _ranks(particles: Particles, powers: Array) -> Indices:
@@ -123,6 +166,6 @@ def _guide(problem: PosedProblem, particles: Particles, powers: Array, map: Map)
     if not (level and before.steers) or before.problem.prior.dimension < particles.points.shape[1]:
         return powers
     (mismatch,) = map(targets.mismatch, [(level, thinned(particles.points))])
-    if powers[level] * mismatch > 1:
+    if powers[level] * mismatch > targets.CLOSE:
         return powers
     return powers.sum() * (np.arange(len(powers)) == level - 1)

@@ -1,7 +1,7 @@
 """What an exact sampler leaves: rows to store, and how far to trust them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,10 +42,30 @@ class Refined:
 
 def realise(problem: PosedProblem, whitened: Array) -> dict[str, Array]:
     """The stored rows of a stack ξ."""
+    rows = _describe(problem, whitened)
+    return rows | {"predicted": _predict(problem, _coordinates(rows))}
+
+
+def realise_chains(states: Array, map: Map) -> dict[str, Array]:
+    """The same for chains' states (n, count, N), with those two leading axes.
+
+    No estimate needs the predicted data, so `with_predicted` adds them to the rows that are kept.
+    """
+    whitened = states.reshape(-1, states.shape[2])
+    rows = joined(list(map(_describe, ((whitened[block],) for block in blocks(len(whitened))))))
+    return {name: x.reshape(*states.shape[:2], *x.shape[1:]) for name, x in rows.items()}
+
+
+def with_predicted(found: Refined, map: Map) -> Refined:
+    x = _coordinates(found.rows)
+    parts = map(_predict, ((x[block],) for block in blocks(len(x))))
+    return replace(found, rows=found.rows | {"predicted": np.concatenate(list(parts))})
+
+
+def _describe(problem: PosedProblem, whitened: Array) -> dict[str, Array]:
     x = problem.coordinates(whitened)
     with np.errstate(all="ignore"):
-        predicted = problem.predict(x)
-        rows = problem.model.describe(x) | {"predicted": predicted}
+        rows = problem.model.describe(x)
         if rows["m"] is not x:
             rows["coordinates"] = x
         if problem.model.forecast(x[:0]).shape[1]:
@@ -53,14 +73,13 @@ def realise(problem: PosedProblem, whitened: Array) -> dict[str, Array]:
     return rows
 
 
-def realise_all(whitened: Array, map: Map) -> dict[str, Array]:
-    return joined(list(map(realise, ((whitened[block],) for block in blocks(len(whitened))))))
+def _coordinates(rows: dict[str, Array]) -> Array:
+    return rows.get("coordinates", rows["m"])
 
 
-def realise_chains(states: Array, map: Map) -> dict[str, Array]:
-    """The same for chains' states (n, count, N), with those two leading axes."""
-    rows = realise_all(states.reshape(-1, states.shape[2]), map)
-    return {name: x.reshape(*states.shape[:2], *x.shape[1:]) for name, x in rows.items()}
+def _predict(problem: PosedProblem, x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return problem.predict(x)
 
 
 def flattened(stretches: Sequence[dict[str, Array]]) -> tuple[dict[str, Array], Indices]:

@@ -11,6 +11,8 @@ from rml_darcy.sampling.spectrum import Spectrum
 
 _MOST_RANK = 192
 _LEAST_STIFFNESS = 0.3
+_MOST_SLOWNESS = 16.0
+"""Points spread wider than this may lie in separate modes, between which no lighter mass helps."""
 _SOUND_ENERGY = 8.0
 """A path whose energy has risen more had left the target before the model failed."""
 
@@ -47,6 +49,22 @@ def metric(gradients: Array) -> Spectrum:
     return Spectrum(values[stiff], np.linalg.qr(vectors[:, stiff])[0].T.copy())
 
 
+def lightened(metric: Spectrum, points: Array) -> tuple[Spectrum, float]:
+    """The geometric mean of the mass and the points' precision, and how much faster it swings.
+
+    Along a curved valley the mean Hessian is far stiffer than the valley is long.
+    """
+    if not len(metric.values):
+        return metric, 1.0
+    root = np.sqrt(1 + metric.values)
+    scaled = (points - points.mean(axis=0)) @ metric.vectors.T * root
+    slowness, axes = np.linalg.eigh(scaled.T @ scaled / len(points))
+    slowness, axes = slowness.clip(1, _MOST_SLOWNESS), root[:, None] * axes
+    values, rotation = np.linalg.eigh(axes / np.sqrt(slowness) @ axes.T)
+    lighter = Spectrum((values[::-1] - 1).clip(min=0), rotation.T[::-1] @ metric.vectors)
+    return lighter, float(slowness.mean() ** 0.25)
+
+
 def move(
     problem: PosedProblem,
     dynamics: Dynamics,
@@ -57,27 +75,32 @@ def move(
     """Moves points (k, N) whose misfits are `values` (k, levels).
 
     Returns the kept points (k, ·, N), the last ones' misfits, and for each point the shares of its
-    moves that were accepted and that ran into a failure of the model, (k, 2).
+    moves that were accepted, that ran into a failure of the model, and that the guide's own
+    density would have accepted, (k, 3).
     """
     level, guide, powers = dynamics.level, dynamics.guide, dynamics.powers
-    values, shares, kept = np.where(powers > 0, values, 0), np.zeros((len(points), 2)), []
+    values, shares, kept = np.where(powers > 0, values, 0), np.zeros((len(points), 3)), []
     with np.errstate(all="ignore"):
-        slopes = points + misfits(problem, level, points, guide > 0, guide)[1]
+        guiding, slopes = misfits(problem, level, points, guide > 0, guide)
+        steered, slopes = guiding @ guide, points + slopes
         for number, length in enumerate(dynamics.lengths, 1):
             momenta = _mass(dynamics, 0.5, rng.standard_normal(points.shape))
-            before = _energy(dynamics, points, momenta) + values @ powers
+            before = _energy(dynamics, points, momenta)
             angle = dynamics.step * rng.uniform(0.3, 1.6, (len(points), 1))
             end = _leapfrog(problem, dynamics, points, momenta, slopes, angle, length)
             x, momenta, slope, found, blocked = end
+            rise, arrived = _energy(dynamics, x, momenta) - before, found @ guide
             if (unseen := (powers > 0) & (guide == 0)).any():
                 found += misfits(problem, level, x, unseen)[0]
             found[:, powers == 0] = 0
-            rise = _energy(dynamics, x, momenta) + found @ powers - before
-            taken = rise < rng.exponential(size=len(points))
+            allowed = rng.exponential(size=len(points))
+            taken = rise + found @ powers - values @ powers < allowed
+            followed = rise + arrived - steered < allowed
+            steered = np.where(taken, arrived, steered)
             points = np.where(taken[:, None], x, points)
             slopes = np.where(taken[:, None], slope, slopes)
             values = np.where(taken[:, None], found, values)
-            shares += np.column_stack([taken, blocked]) / len(dynamics.lengths)
+            shares += np.column_stack([taken, blocked, followed]) / len(dynamics.lengths)
             if number % dynamics.every == 0:
                 kept.append(points)
     return np.stack(kept, axis=1), values, shares

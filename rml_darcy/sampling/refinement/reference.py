@@ -78,7 +78,7 @@ def fit(
     level = len(levels) - 1
     while level:
         (mismatch,) = map(targets.mismatch, [(level, levels[level].restrict(thinned(points)))])
-        if mismatch > targets.LARGEST_MISMATCH:
+        if mismatch > targets.CLOSE:
             break
         level -= 1
     points, offsets = levels[level].restrict(points), levels[level].restrict(offsets)

@@ -42,6 +42,11 @@ class Plan:
     source: tuple[float, float] = (-np.inf, 0.0)
     """The log evidence of the waves that gave the reference, and its error."""
 
+    @property
+    def has_modes(self) -> bool:
+        """Whether the waves before it have shown modes between which chains do not pass."""
+        return len(self.start.centres) > 1 if self.start else self.wave > 0
+
 
 def first(problem: PosedProblem, settings: Settings) -> Plan:
     usual = min(max(_FIRST_PARTICLES, settings.samples // 4), _room(problem))

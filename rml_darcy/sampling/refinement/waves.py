@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import logsumexp
@@ -25,7 +25,7 @@ from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
 MOST_EVIDENCE_ERROR = 0.3
-_FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 8, 128, 20_000
+_FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 4, 128, 20_000
 _AIM = 0.7
 """The share of the accuracy to which chains run on, as they are cheap."""
 _MOST_LAG = 0.15
@@ -45,20 +45,30 @@ class Wave:
     trailed: bool = False
     """Whether it was made in haste and began far off. Its evidence is then too low."""
 
+    @cached_property
+    def apart(self) -> float:
+        """The largest share of a parameter's variance that lies between the chains' means."""
+        m = self.states["m"]
+        return float(np.max(m.mean(axis=1).var(axis=0) / m.var(axis=(0, 1)).clip(min=1e-300)))
+
     @property
     def mixed(self) -> bool:
         """Whether each chain has been where the others have, so that they show a single mode."""
-        m = self.states["m"]
-        return bool(np.all(m.mean(axis=1).var(axis=0) <= _MOST_APART * m.var(axis=(0, 1))))
+        return self.apart <= _MOST_APART
 
 
 def conclude(
-    problem: PosedProblem, settings: Settings, earlier: Sequence[Wave], last: Population, map: Map
+    problem: PosedProblem,
+    settings: Settings,
+    earlier: Sequence[Wave],
+    last: Population,
+    has_modes: bool,
+    map: Map,
 ) -> tuple[list[Wave], Refined]:
     """Runs the last population's chains on, and pools it with the waves before."""
     if not last.done:
         return _unfinished(problem, settings, last, map)
-    particles, every, moves, bounds = last.particles, 1, 0, [np.inf, np.inf]
+    particles, every, moves, bounds, apart = last.particles, 1, 0, [np.inf, np.inf], 1.0
     stretches: list[dict[str, Array]] = []
     starts, trailed = realise_chains(particles.points[:, None], map), False
     room = max(
@@ -75,7 +85,7 @@ def conclude(
             every, stretches = 2 * every, [_thinned(stretch, 2) for stretch in stretches]
         streams = partial(generator, settings.seed, Stream.MOVE, last.wave, last.stage + 1 + moves)
         particles, states = adaptation.chains(
-            problem, particles, more // every, every, streams, map
+            problem, particles, more // every, every, adaptation.ROAMING, streams, map
         )
         stretches, moves = [joined([*stretches, realise_chains(states, map)], axis=1)], moves + more
         lags = lag.measure(problem, starts, stretches[0])
@@ -85,17 +95,26 @@ def conclude(
         wave = Wave(replace(last, particles=particles), stretches[0], lags, trailed)
         found = _pooled(problem, settings, [*earlier, wave])
         bounds.append(found.bound.size)
-        # Longer chains mend neither the evidence, nor groups that hold different modes.
-        # But the first wave's show whether they mix.
         uneven = found.log_evidence_error > MOST_EVIDENCE_ERROR
         lagging = worst > _MOST_LAG * settings.accuracy
-        stalled = bounds[-1] > 0.8 * bounds[-3] and (uneven or not lagging)
-        futile = stalled or (uneven and last.wave) or (trailed and wave.mixed)
-        if futile or bounds[-1] <= _AIM * settings.accuracy:
+        flat = bounds[-1] > 0.9 * bounds[-2] if has_modes else bounds[-1] > 0.8 * bounds[-3]
+        # Longer chains mend neither the evidence, nor groups that hold different modes.
+        futile = uneven or trailed or (flat and not lagging)
+        # But the first wave's show whether they mix.
+        if futile and (last.wave or wave.mixed or not _may_yet_mix(apart, wave.apart, moves)):
             break
+        if not futile and bounds[-1] <= _AIM * settings.accuracy and (moves > more or not lags):
+            break
+        apart = 1.0 if lagging else wave.apart
         if lagging:
             stretches = []
     return [*earlier, wave], found
+
+
+def _may_yet_mix(before: float, apart: float, moves: int) -> bool:
+    """Whether the chains would, if each doubling widened them as much as the last one did."""
+    growth = min((1 - apart) / max(1 - before, 1e-9), 2)
+    return bool((1 - apart) * growth ** np.log2(_MOST_MOVES / moves) >= 1 - _MOST_APART)
 
 
 def final_points(waves: Sequence[Wave]) -> Array:
