@@ -139,7 +139,8 @@ def _test(
     """Adds a(f κ; u, φᵢ) to out[slots[cell, f, i]], for each f in `factors` (·, q)."""
     points, axes, n = len(sizes[0]), len(sizes[1]), len(sizes[2])
     count = len(factors) // points
-    flux, tested = np.empty((axes, *u.shape[1:])), np.empty((n * points, *u.shape[1:]))
+    flux = np.empty((axes, *u.shape[1:]), u.dtype)
+    tested = np.empty((n * points, *u.shape[1:]), u.dtype)
     for cell in cells:
         for q in range(points):
             table = (load(shape, cell) * points + q) * axes * n

@@ -60,16 +60,18 @@ class MaternPrior:
 
     mean: Array
     root: Root
+    precision: type = np.float64
+    """In which stacks are coloured."""
 
     @property
     def dimension(self) -> int:
         return len(self.mean)
 
     def colour(self, whitened: Array) -> Array:
-        return each_row(self.root.times, whitened, self.dimension)
+        return each_row(self.root.times, whitened, self.dimension, self.precision)
 
     def colour_transposed(self, gradients: Array) -> Array:
-        return each_row(self.root.transposed_times, gradients, self.dimension)
+        return each_row(self.root.transposed_times, gradients, self.dimension, self.precision)
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Lognormal:
         return m
 
     def derivatives(self, m: Array, order: int) -> list[Array]:
-        return [m, *(np.full(m.shape, value) for value in (1.0, 0.0)[:order])]
+        return [m, *(np.full_like(m, value) for value in (1.0, 0.0)[:order])]
 
     def conductivity(self, m: Array, order: int) -> list[Array]:
         return [np.exp(m)] * (order + 1)
@@ -49,8 +49,8 @@ class Facies:
         return self.derivatives(m, 0)[0]
 
     def derivatives(self, m: Array, order: int) -> list[Array]:
-        flat = np.ascontiguousarray(m, float).reshape(-1)
-        terms = [np.empty(len(flat)) for _ in range(3)]
+        flat = np.ascontiguousarray(m, np.result_type(m, np.float32)).reshape(-1)
+        terms = [np.empty_like(flat) for _ in range(3)]
         levels, thresholds = tuple(map(float, self.levels)), tuple(map(float, self.thresholds))
         _steps(levels, thresholds, float(self.sharpness), flat, *terms)
         return [term.reshape(np.shape(m)) for term in terms[: order + 1]]

@@ -10,7 +10,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.sampling.errors import Errors
 from rml_darcy.sampling.gaussian import Noise, Prior
 from rml_darcy.sampling.model import Linearisation, Model, Score
-from rml_darcy.sampling.problem import Approximation, PosedProblem
+from rml_darcy.sampling.problem import PosedProblem
 
 
 def with_errors(problem: PosedProblem, errors: Errors) -> PosedProblem:
@@ -32,7 +32,7 @@ def with_errors(problem: PosedProblem, errors: Errors) -> PosedProblem:
         noise=noise,
         errors=errors,
         approximations=tuple(
-            Approximation(a.problem, widened(a.restrict), widened(a.lift)) for a in levels
+            replace(a, restrict=widened(a.restrict), lift=widened(a.lift)) for a in levels
         ),
     )
 

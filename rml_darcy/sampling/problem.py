@@ -31,8 +31,8 @@ class Approximation:
     """ξ ↦ Qᵀξ, on stacks."""
     lift: Callable[[Array], Array]
     """z ↦ Qz, on stacks."""
-    steers: bool = True
-    """Whether its gradient may guide moves on the next level, where their values are close."""
+    cost: float = 1.0
+    """Roughly that of a gradient, as a share of the problem's own."""
 
 
 def identity(x: Array) -> Array:

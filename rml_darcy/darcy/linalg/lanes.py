@@ -3,6 +3,8 @@
 Sparse loops jump about too much for a compiler to vectorise, but systems that share a pattern all
 jump alike. So `load` gives a number from a vector, and a SIMD register from a bundle, and the same
 arithmetic serves both. Nothing here checks bounds.
+
+A bundle in single precision has twice the lanes, in the same time and space.
 """
 
 import operator
@@ -14,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import DTypeLike
 
 from rml_darcy.core.arrays import Array
 
@@ -34,22 +37,29 @@ def compiled(function: Callable[..., Any]) -> Any:
         return _jit(**_OPTIONS)(function)
 
 
-def bundles(rows: Array) -> list[tuple[slice, Array]]:
+def width(kind: DTypeLike) -> int:
+    return WIDTH * 8 // np.dtype(kind).itemsize
+
+
+def bundles(rows: Array, kind: DTypeLike = float) -> list[tuple[slice, Array]]:
     """The rows of a stack as bundles, each with its place. The last row pads the last bundle."""
-    padding = -len(rows) % WIDTH
+    lanes = width(kind)
+    padding = -len(rows) % lanes
     padded = np.concatenate([rows, rows[[-1] * padding]]) if padding else rows
     return [
-        (slice(first, first + WIDTH), np.ascontiguousarray(padded[first : first + WIDTH].T, float))
-        for first in range(0, len(rows), WIDTH)
+        (slice(first, first + lanes), np.ascontiguousarray(padded[first : first + lanes].T, kind))
+        for first in range(0, len(rows), lanes)
     ]
 
 
-def each_row(function: Callable[[Array], Array], rows: Array, size: int) -> Array:
+def each_row(
+    function: Callable[[Array], Array], rows: Array, size: int, kind: DTypeLike = float
+) -> Array:
     """Applies a function of a vector or bundle to a stack, giving (len(rows), size)."""
     if len(rows) == 1:
         return function(np.ascontiguousarray(rows[0], float))[None]
-    results, alone = np.empty((len(rows) + WIDTH, size)), len(rows) % WIDTH == 1
-    for place, bundle in bundles(rows[: len(rows) - alone]):
+    results, alone = np.empty((len(rows) + width(kind), size)), len(rows) % WIDTH == 1
+    for place, bundle in bundles(rows[: len(rows) - alone], kind):
         results[place] = function(bundle).T
     if alone:
         results[len(rows) - 1] = each_row(function, rows[-1:], size)
@@ -57,22 +67,24 @@ def each_row(function: Callable[[Array], Array], rows: Array, size: int) -> Arra
 
 
 class _Register(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Register")
-
-
-_REGISTER = _Register()
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+    def __init__(self, number: Any) -> None:
+        self.number, self.lanes = number, width(number.name)
+        super().__init__(f"Register({number})")
 
 
 @register_model(_Register)
 class _RegisterModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        number = manager.lookup(kind.number).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, kind.lanes))
+
+
+_REGISTER = _Register(types.float64)
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def _entry(array: Any) -> Any:
-    return array.dtype if array.ndim == 1 else _REGISTER
+    return array.dtype if array.ndim == 1 else _Register(array.dtype)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -83,12 +95,13 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(entries, [context.cast(builder, args[1], index, types.intp)])
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _REGISTER:
+def _spread(context: Any, builder: Any, value: Any, kind: Any, register: Any) -> Any:
+    if kind == register:
         return value
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
-    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    number = context.cast(builder, value, kind, register.number)
+    empty = ir.Constant(context.get_value_type(register), None)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), register.lanes), None)
     return builder.shuffle_vector(first, first, everywhere)
 
 
@@ -154,7 +167,7 @@ def is_zero(_: Any, value: Any) -> Any:
     """Whether a number, or every lane of a register, is zero."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = ir.IntType(WIDTH if value == _REGISTER else 1)
+        bits = ir.IntType(value.lanes if isinstance(value, _Register) else 1)
         differs = builder.fcmp_unordered("!=", args[0], ir.Constant(args[0].type, None))
         return builder.icmp_unsigned("==", builder.bitcast(differs, bits), bits(0))
 
@@ -164,7 +177,8 @@ def is_zero(_: Any, value: Any) -> Any:
 @primitive
 def sqrt(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = f"llvm.sqrt.v{WIDTH}f64" if value == _REGISTER else "llvm.sqrt.f64"
+        lanes = f"v{value.lanes}" if isinstance(value, _Register) else ""
+        name = f"llvm.sqrt.{lanes}f{getattr(value, 'number', value).bitwidth}"
         kind = ir.FunctionType(args[0].type, [args[0].type])
         return builder.call(
             numba.core.cgutils.get_or_insert_function(builder.module, kind, name), args
@@ -176,18 +190,22 @@ def sqrt(_: Any, value: Any) -> Any:
 def _define(instruction: str, *operators: Any) -> None:
     @primitive
     def operate(_: Any, left: Any, right: Any) -> Any:
+        register = left if isinstance(left, _Register) else right
+
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(args, signature.args, strict=True)
-            registers = [_spread(context, builder, value, kind) for value, kind in pairs]
+            registers = [_spread(context, builder, *pair, register) for pair in pairs]
             return getattr(builder, instruction)(*registers, flags=("contract",))
 
-        return _REGISTER(left, right), build
+        return register(left, right), build
 
     def select(left: Any, right: Any) -> Any:
         def implementation(left: Any, right: Any) -> Any:
             return operate(left, right)
 
-        return implementation if _REGISTER in (left, right) else None
+        return (
+            implementation if isinstance(left, _Register) or isinstance(right, _Register) else None
+        )
 
     for symbol in operators:
         overload(symbol, jit_options={"forceinline": True})(select)
@@ -207,7 +225,7 @@ def add(array: Array, index: int, value: Any) -> None:
 
 def repeated(vector: Array, like: Array) -> Array:
     """A copy of the vector, or a bundle with it in each lane."""
-    out = np.empty((len(vector), *like.shape[1:]))
+    out = np.empty((len(vector), *like.shape[1:]), _kind(like))
     _repeat(vector, out)
     return out
 
@@ -222,9 +240,14 @@ def zeros(size: int, like: Array) -> Array:
     """A vector or bundle of zeros. A large bundle starts on a cache line, as its rows then do."""
     if like.ndim == 1:
         return np.zeros(size)
+    kind = _kind(like)
     if size < 3_000:
-        return np.zeros((size, WIDTH))
+        return np.zeros((size, width(kind)), kind)
     memory = np.empty((size + 1) * WIDTH)  # NumPy asks for huge pages here, but not in `zeros`
     memory.fill(0)
     skip = -memory.ctypes.data // 8 % WIDTH
-    return memory[skip : skip + size * WIDTH].reshape(size, WIDTH)
+    return memory[skip : skip + size * WIDTH].reshape(size, WIDTH).view(kind)
+
+
+def _kind(like: Array) -> type:
+    return np.float32 if like.dtype.char == "f" else np.float64

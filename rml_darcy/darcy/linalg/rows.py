@@ -42,7 +42,7 @@ class SparseRows:
 
 def scaled(factors: Array, x: Array) -> Array:
     """The product entry by entry, where one vector of factors may serve a bundle."""
-    out = np.empty(x.shape)
+    out = np.empty(x.shape, x.dtype)
     _scale(factors, x, out)
     return out
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
-from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, each_row
+from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, each_row, width
 from rml_darcy.darcy.matern import matern
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.parameters.map import Parameters
@@ -48,16 +48,19 @@ class MappedModel(Model):
             return _Linearisation(self, np.array(x, float))
 
     def evaluate(self, x: Array, score: Score | None = None) -> tuple[Array, Array]:
-        predicted = np.empty((len(x) + WIDTH, self.size))
-        gradients = np.empty((len(x) + WIDTH, x.shape[1]))
+        step = width(np.float32)  # the most that an equation solves at once
+        predicted, gradients = np.empty((len(x), self.size)), np.empty((len(x) + WIDTH, x.shape[1]))
         with np.errstate(all="ignore"):
-            for place, bundle in bundles(x):
-                point = self.parameters.at(bundle)
-                placed = partial(_score_from, score, place.start) if score else None
-                predicted[place], in_p = self.equation.evaluate(point.values.T, placed)
-                if score:
-                    gradients[place] = point.pull(in_p.T).T
-        return predicted[: len(x)], gradients[: len(x)]
+            for first in range(0, len(x), step):
+                rows = x[first : first + step]
+                points = [(place, self.parameters.at(bundle)) for place, bundle in bundles(rows)]
+                p = np.vstack([point.values.T for _, point in points])
+                placed = partial(_score_from, score, first) if score else None
+                found, in_p = self.equation.evaluate(p, placed)
+                predicted[first : first + step] = found[: len(rows)]
+                for place, point in points if score else ():
+                    gradients[first:][place] = point.pull(in_p[place].T).T
+        return predicted, gradients[: len(x)]
 
     def physical(self, x: Array) -> Array:
         """p for each row."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.darcy.linalg.lanes import WIDTH, bundles
+from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, width
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.site import Site
@@ -18,6 +18,8 @@ from rml_darcy.sampling.model import Model, Score
 
 class SteadyModel(Model):
     def __init__(self, site: Site, space: Space, layout: Layout) -> None:
+        self.precision: type = np.float64
+        """In which stacks are evaluated."""
         self.size = len(site.gauges.kind)
         self.aquifer = Aquifer(site, space, layout)
         self._gauges = of_gauges(site, space, layout, self.aquifer)
@@ -31,14 +33,14 @@ class SteadyModel(Model):
             return Linearisation(self.aquifer, self._gauges, p)
 
     def evaluate(self, p: Array, score: Score | None = None) -> tuple[Array, Array]:
-        predicted = np.empty((len(p) + WIDTH, self.size))
-        gradients = np.empty((len(p) + WIDTH, p.shape[1]))
+        rows = len(p) + width(self.precision)
+        predicted, gradients = np.empty((rows, self.size)), np.empty((rows, p.shape[1]))
         with np.errstate(all="ignore"):
-            for place, bundle in bundles(p):
+            for place, bundle in bundles(p, self.precision):
                 state = State(self.aquifer, self._gauges, bundle, int(score is not None))
                 predicted[place] = state.predicted.T
                 if score is not None:
-                    residual = np.ascontiguousarray(score(predicted[place], place).T)
+                    residual = np.ascontiguousarray(score(predicted[place], place).T, bundle.dtype)
                     gradients[place] = state.gradient(residual).T
         return _failed_as_nan(predicted[: len(p)]), gradients[: len(p)]
 

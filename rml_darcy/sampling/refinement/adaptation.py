@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import hamiltonian, interweaving, targets
-from rml_darcy.sampling.refinement.particles import Particles, blocks, thinned
+from rml_darcy.sampling.refinement.particles import Particles, blocks, evaluate, thinned
 from rml_darcy.sampling.spectrum import Spectrum
 
 MOST_BLOCKED = 0.02
@@ -23,7 +24,9 @@ _SHORT_PATH, _LONG_PATH = 1.2, 2.0
 _FEWEST_STEPS, _MOST_STEPS = 2, 32
 THOROUGH, HASTY = 0.4, 0.75
 """The rank correlation of the misfits before and after that the moves may leave."""
-_METRIC_PARTICLES = 256
+_METRIC_PARTICLES, _GUIDE_PARTICLES = 256, 64
+_OVERHEAD = 0.2
+"""What a guided step costs beside the guide's gradient, as a share of an unguided one."""
 
 
 @dataclass(frozen=True)
@@ -160,12 +163,21 @@ def lean(problem: PosedProblem, starts: Array, averages: Array) -> float:
 
 
 def _guide(problem: PosedProblem, particles: Particles, powers: Array, map: Map) -> Array:
-    """The level before steers in place of the particles' own, if it is as fine and nearly right."""
-    level = particles.level
-    before = targets.levels(problem)[level - 1]
-    if not (level and before.steers) or before.problem.prior.dimension < particles.points.shape[1]:
+    """The powers that steer: the target's, or a cheaper level's if its moves go further for less."""
+    levels, own = targets.levels(problem), particles.level
+    costs = np.array([level.cost for level in levels])
+    cheaper = (np.arange(len(levels)) < own) & (costs < costs[own])
+    if not cheaper.any():
         return powers
-    (mismatch,) = map(targets.mismatch, [(level, thinned(particles.points))])
-    if powers[level] * mismatch > targets.CLOSE:
+    few, known = (thinned(x, _GUIDE_PARTICLES) for x in (particles.points, particles.misfits))
+    values = evaluate(own, few, cheaper, map)[:, cheaper]
+    with np.errstate(all="ignore"):
+        target = known[:, powers > 0] @ powers[powers > 0]
+        mismatch = np.std(target[:, None] - powers.sum() * values, axis=0)
+    # A move along the guide's path is accepted this often, and each rejection also costs memory.
+    progress = np.nan_to_num(2 * ndtr(-mismatch / np.sqrt(2))) ** 1.5
+    whole = costs[powers > 0].sum()
+    worth = progress * whole / (costs[cheaper] + _OVERHEAD * whole)
+    if worth.max() <= 1:
         return powers
-    return powers.sum() * (np.arange(len(powers)) == level - 1)
+    return powers.sum() * (np.arange(len(levels)) == np.flatnonzero(cheaper)[worth.argmax()])

@@ -23,6 +23,8 @@ from rml_darcy.sampling.settings import Settings
 
 _WIDENING = 0.5
 """So much of the inverse mass, which no variance is below, is added to the particles' own."""
+_CLOSE = 1.25
+"""With a larger mismatch, the bridge from a level to the next costs more than that level saves."""
 _MOST_MODES = 8
 _SAME_MODE = 5.0
 """In the reference's standard deviations."""
@@ -78,7 +80,7 @@ def fit(
     level = len(levels) - 1
     while level:
         (mismatch,) = map(targets.mismatch, [(level, levels[level].restrict(thinned(points)))])
-        if mismatch > targets.CLOSE:
+        if mismatch > _CLOSE:
             break
         level -= 1
     points, offsets = levels[level].restrict(points), levels[level].restrict(offsets)
@@ -133,7 +135,7 @@ def as_first_level(problem: PosedProblem, reference: Reference) -> PosedProblem:
     standard, posed = MatrixPrior(np.zeros(size), np.ones(size)), own.problem
     cheapest = _AsLikelihood(posed.model, standard, posed.data, posed.noise, reference=reference)
     finer = problem.approximations[reference.level :]
-    first = replace(own, problem=cheapest, steers=False)
+    first = replace(own, problem=cheapest, cost=np.inf)  # so that it never steers
     return replace(problem, approximations=(first, *finer))
 
 

@@ -17,15 +17,13 @@ from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.refinement.particles import BUNDLE
 from rml_darcy.sampling.refinement.reference import Reference
 from rml_darcy.sampling.refinement.smc import GROUPS
-from rml_darcy.sampling.refinement.waves import MOST_EVIDENCE_ERROR, Wave, final_points
+from rml_darcy.sampling.refinement.waves import ENOUGH, MOST_EVIDENCE_ERROR, Wave, final_points
 from rml_darcy.sampling.settings import Settings
 
 _FIRST_PARTICLES, _MOST_PARTICLES, _MOST_VALUES = 256, 100_000, 50_000_000
 _GUIDED_PARTICLES = 2_048
 """Waves from the prior are dear, and need only find the modes. Accuracy is left to a guided one."""
 _MOST_FROM_PRIOR, _MOST_WAVES = 3, 4
-_ENOUGH = 0.9
-"""The share of the accuracy beyond which another wave follows."""
 _SETTLED = 0.5
 """A larger error of the log evidence suggests that heavy modes are still being found by luck."""
 _CLUSTERS = 16
@@ -63,7 +61,7 @@ def following(
     map: Map,
 ) -> Plan | None:
     """None if no other wave is needed, or would help."""
-    inaccuracy = found.bound.size / (_ENOUGH * settings.accuracy)
+    inaccuracy = found.bound.size / (ENOUGH * settings.accuracy)
     shortfall = max(inaccuracy, found.log_evidence_error / MOST_EVIDENCE_ERROR)
     wave, last = plan.wave + 1, done[-1]
     enough = shortfall <= 1 and not found.fault and not last.trailed

@@ -44,7 +44,7 @@ class Population:
 
     @property
     def done(self) -> bool:
-        return bool(np.isclose(self.powers[-1], 1, rtol=1e-12, atol=0))
+        return _is_posterior(self.powers)
 
 
 def begin(
@@ -74,7 +74,8 @@ def advance(problem: PosedProblem, settings: Settings, old: Population, map: Map
     particles = resample(particles, log_weights, rng)
     streams = partial(generator, settings.seed, Stream.MOVE, old.wave, stage)
     care = adaptation.HASTY if is_hasty(settings, old.wave) else adaptation.THOROUGH
-    particles = adaptation.move(problem, particles, powers, settings.moves, care, streams, map)
+    if not (old.powers[:-1].any() and _is_posterior(powers)):  # after a bridge, the chains will do
+        particles = adaptation.move(problem, particles, powers, settings.moves, care, streams, map)
 
     log_evidence = old.log_evidence + logsumexp(log_weights, axis=1) - np.log(log_weights.shape[1])
     progress = max(old.progress, _progress(powers))
@@ -103,6 +104,10 @@ def resample(particles: Particles, log_weights: Array, rng: np.random.Generator)
     within = [systematic(group, count, 1 - rng.random()) for group in weights]
     parents = np.concatenate([group * count + rows for group, rows in enumerate(within)])
     return replace(particles, points=particles.points[parents], misfits=particles.misfits[parents])
+
+
+def _is_posterior(powers: Array) -> bool:
+    return bool(np.isclose(powers[-1], 1, rtol=1e-12, atol=0))
 
 
 def _outgrown(problem: PosedProblem, p: Population, rng: np.random.Generator, map: Map) -> bool:

@@ -11,8 +11,6 @@ from rml_darcy.sampling.problem import Approximation, PosedProblem, identity
 
 LARGEST_MISMATCH = 4.0
 """A level is left before the log weights that lead to the next spread more than this."""
-CLOSE = 1.25
-"""Up to this mismatch a level may stand in for the next: 38% of moves survive the difference."""
 
 
 def levels(problem: PosedProblem) -> tuple[Approximation, ...]:

@@ -26,8 +26,8 @@ from rml_darcy.sampling.streams import Stream, generator
 
 MOST_EVIDENCE_ERROR = 0.3
 _FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 4, 128, 20_000
-_AIM = 0.7
-"""The share of the accuracy to which chains run on, as they are cheap."""
+ENOUGH, _AIM, _FEW_COORDINATES = 0.9, 0.7, 400
+"""The share of the accuracy that will do. Chains of few coordinates are cheap, and aim lower."""
 _MOST_LAG = 0.15
 """States that lag by more than this share of the accuracy are a burn-in."""
 _MOST_APART = 0.7
@@ -79,6 +79,7 @@ def conclude(
         replace(w, states=_thinned(w.states, math.ceil(w.states["m"].shape[1] / room)))
         for w in earlier
     ]
+    aim = settings.accuracy * (_AIM if particles.points.shape[1] < _FEW_COORDINATES else ENOUGH)
     while moves < _MOST_MOVES:
         more = max(moves, _FIRST_MOVES)  # each stretch doubles the chains
         while (moves + more) // every > room and every < more:
@@ -103,7 +104,7 @@ def conclude(
         # But the first wave's show whether they mix.
         if futile and (last.wave or wave.mixed or not _may_yet_mix(apart, wave.apart, moves)):
             break
-        if not futile and bounds[-1] <= _AIM * settings.accuracy and (moves > more or not lags):
+        if not futile and bounds[-1] <= aim and (moves > more or not lags):
             break
         apart = 1.0 if lagging else wave.apart
         if lagging:

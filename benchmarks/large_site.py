@@ -1,0 +1,44 @@
+"""A whole default run of the river valley on 10,125 nodes, with 100 heads and five unknowns.
+
+    python benchmarks/large_site.py FOLDER [--set KEY=VALUE ...]
+
+It needs a quiet machine.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+from cases import ROOT, seconds_for, table
+
+import rml_darcy
+
+EXAMPLE = ROOT / "examples/river"
+KNOWN = {"flow.boundary.hills.flux": 0.15, "prior.mean": 5.7}
+
+
+def write_site(folder):
+    sys.path.append(str(EXAMPLE))
+    import make_site
+
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.copy(EXAMPLE / "config.toml", folder)
+    shutil.copy(EXAMPLE / "stage.csv", folder)
+    make_site.write_mesh(folder, 80, 124)
+    make_site.write_heads(folder, 10, np.linspace(-0.85, 0.85, 10))
+
+
+def main(folder, *changes):
+    write_site(folder := Path(folder).resolve())
+    known = (f"--set={key}={value}" for key, value in KNOWN.items())
+    seconds = seconds_for(ROOT, folder / "run", str(folder / "config.toml"), *known, *changes)
+    result = rml_darcy.load(folder / "run")
+    row = {"Answer": result.method, "Reliable": result.reliable, "Seconds": f"{seconds:.0f}"}
+    for name, figures in result.summary["methods"].items():
+        row[f"{name}, seconds"] = f"{figures['seconds']:.0f}"
+    print(table([row]))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
