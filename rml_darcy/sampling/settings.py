@@ -36,7 +36,7 @@ class Settings:
     tempering: int = _between(0, 12, default=0)
     """Minimise first with C_D times 10^tempering, then a tenth of that, and so on down to 1."""
     warm_start: bool = True
-    """Begin each minimisation on the problem's cheap approximations."""
+    """Begin each minimisation on any cheap approximations, and with exact Gauss-Newton steps."""
     tolerance: float = _positive(default=1e-4)
     """A draw has converged when sqrt(∇Lᵀ C_M ∇L) is below this."""
     max_iterations: int = _between(1, 100_000, default=300)

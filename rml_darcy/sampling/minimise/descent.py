@@ -7,8 +7,8 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import planning
 from rml_darcy.sampling.minimise.cost import Cost, Iterate
-from rml_darcy.sampling.minimise.newton import Effort, approach, gauss_newton, newton_cg
-from rml_darcy.sampling.minimise.preconditioner import Preconditioner
+from rml_darcy.sampling.minimise.newton import Effort, Minimiser, approach, gauss_newton, newton_cg
+from rml_darcy.sampling.minimise.preconditioner import MOST_ROWS, Preconditioner
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.settings import Settings
 
@@ -49,6 +49,7 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     stages = [(cheapest, 10.0**power) for power in range(settings.tempering, 0, -1)]
     stages += [(level, 1.0) for level in levels]
 
+    run = approach if settings.warm_start and len(problem.data) <= MOST_ROWS else _directly
     iterations, norms = 0, []
     for number, (level, inflation) in enumerate(stages):
         rough = Cost(
@@ -59,10 +60,7 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
         )
         first = rough.at(level.restrict(start[None])[0])
         effort = _WARM if number else _COLD
-        if levels:
-            last, used = approach(first, replace(effort, gain=_NOT_WORTH_IT), newton_cg)
-        else:
-            last, used = newton_cg(first, effort)
+        last, used = run(first, replace(effort, gain=_NOT_WORTH_IT if levels else 0.0), newton_cg)
         start = start + level.lift((last.whitened - first.whitened)[None])[0]
         iterations += used
         norms.append(first.gradient_norm * inflation)
@@ -71,7 +69,7 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
     effort = Effort(floor, settings.max_iterations, 0 if stages else _COLD.gauss_newton_iterations)
     minimise = problem.minimiser or newton_cg
-    last, used = approach(first, effort, minimise) if levels else minimise(first, effort)
+    last, used = run(first, effort, minimise)
     while last.gradient_norm <= floor:
         if _arrived(last, settings.tolerance):
             return Descent(last, iterations + used, "")
@@ -80,6 +78,10 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
         last, _ = minimise(last, replace(_WARM, tolerance=0.0, max_iterations=1))
         floor, used = np.inf, used + 1
     return Descent(last, iterations + used, unconverged(used >= settings.max_iterations))
+
+
+def _directly(here: Iterate, effort: Effort, minimise: Minimiser) -> tuple[Iterate, int]:
+    return minimise(here, effort)
 
 
 def _arrived(here: Iterate, tolerance: float) -> bool:

@@ -9,7 +9,7 @@ from rml_darcy.sampling.minimise.cost import Iterate
 from rml_darcy.sampling.spectrum import leading
 from rml_darcy.sampling.streams import Stream, generator
 
-_MOST_ROWS = 400
+MOST_ROWS = 400
 """With more data than this, a low-rank Hessian is cheaper than the Jacobian."""
 
 _ROWS_PER_ACTION = 6
@@ -51,7 +51,7 @@ class Preconditioner:
 def _hessian_root(here: Iterate) -> Array:
     """Few rows R with RᵀR close to BᵀB."""
     shape = len(here.predicted), len(here.whitened)
-    if shape[0] > _MOST_ROWS:
+    if shape[0] > MOST_ROWS:
         spectrum = leading(here.gauss_newton, shape, generator(0, Stream.SPECTRUM), negligible=1.0)
         return np.sqrt(spectrum.values)[:, None] * spectrum.vectors
     return here.jacobian if shape[0] <= shape[1] else np.linalg.qr(here.jacobian)[1]

@@ -163,7 +163,7 @@ def lean(problem: PosedProblem, starts: Array, averages: Array) -> float:
 
 
 def _guide(problem: PosedProblem, particles: Particles, powers: Array, map: Map) -> Array:
-    """The powers that steer: the target's, or a cheaper level's if its moves go further for less."""
+    """The powers that steer: the target's, or a cheaper level's if that goes further for less."""
     levels, own = targets.levels(problem), particles.level
     costs = np.array([level.cost for level in levels])
     cheaper = (np.arange(len(levels)) < own) & (costs < costs[own])

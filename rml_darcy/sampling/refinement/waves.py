@@ -1,9 +1,8 @@
 """The ensemble that waves of sequential Monte Carlo leave: chains from their particles, pooled."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp
@@ -12,9 +11,9 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import adaptation, lag, targets
+from rml_darcy.sampling.refinement.chains import Chains, States
 from rml_darcy.sampling.refinement.ensemble import (
     FAILING,
-    MOST_KEPT_VALUES,
     Refined,
     flattened,
     joined,
@@ -25,9 +24,11 @@ from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
 MOST_EVIDENCE_ERROR = 0.3
-_FIRST_MOVES, _MOST_MOVES, _MOST_ROWS = 4, 128, 20_000
+_FIRST_MOVES, _MOST_MOVES = 4, 128
 ENOUGH, _AIM, _FEW_COORDINATES = 0.9, 0.7, 400
 """The share of the accuracy that will do. Chains of few coordinates are cheap, and aim lower."""
+_NEARLY = 1.12
+"""Chains whose bound is within this factor of the aim grow by half only."""
 _MOST_LAG = 0.15
 """States that lag by more than this share of the accuracy are a burn-in."""
 _MOST_APART = 0.7
@@ -39,11 +40,15 @@ _WIDEST_WEIGHTS = 0.85
 @dataclass(frozen=True)
 class Wave:
     population: Population
-    states: dict[str, Array]
-    """The stored columns of its chains, each (particles, states, …)."""
+    states: States
+    """Of its chains."""
     lags: lag.Lags = field(default_factory=dict)
     trailed: bool = False
     """Whether it was made in haste and began far off. Its evidence is then too low."""
+
+    @property
+    def worst_lag(self) -> float:
+        return max((float(part.max()) for part in self.lags.values()), default=0.0)
 
     @cached_property
     def apart(self) -> float:
@@ -68,48 +73,58 @@ def conclude(
     """Runs the last population's chains on, and pools it with the waves before."""
     if not last.done:
         return _unfinished(problem, settings, last, map)
-    particles, every, moves, bounds, apart = last.particles, 1, 0, [np.inf, np.inf], 1.0
-    stretches: list[dict[str, Array]] = []
-    starts, trailed = realise_chains(particles.points[:, None], map), False
-    room = max(
-        2, min(_MOST_ROWS, MOST_KEPT_VALUES // particles.points.shape[1]) // len(particles.points)
-    )
+    chains, patience = Chains(problem, settings.seed, last, map), _Patience(settings, has_modes)
+    starts, trailed = realise_chains(last.particles.points[:, None], map), False
     # The last wave is the largest, and gets the room.
-    earlier = [
-        replace(w, states=_thinned(w.states, math.ceil(w.states["m"].shape[1] / room)))
-        for w in earlier
-    ]
-    aim = settings.accuracy * (_AIM if particles.points.shape[1] < _FEW_COORDINATES else ENOUGH)
-    while moves < _MOST_MOVES:
-        more = max(moves, _FIRST_MOVES)  # each stretch doubles the chains
-        while (moves + more) // every > room and every < more:
-            every, stretches = 2 * every, [_thinned(stretch, 2) for stretch in stretches]
-        streams = partial(generator, settings.seed, Stream.MOVE, last.wave, last.stage + 1 + moves)
-        particles, states = adaptation.chains(
-            problem, particles, more // every, every, adaptation.ROAMING, streams, map
-        )
-        stretches, moves = [joined([*stretches, realise_chains(states, map)], axis=1)], moves + more
-        lags = lag.measure(problem, starts, stretches[0])
-        worst = max((part.max() for part in lags.values()), default=0)
-        far = worst > settings.accuracy or lag.drift(problem, starts, stretches[0]) > lag.MOST_DRIFT
-        trailed |= far and is_hasty(settings, last.wave)
-        wave = Wave(replace(last, particles=particles), stretches[0], lags, trailed)
+    earlier = [replace(wave, states=chains.fitted(wave.states)) for wave in earlier]
+    more = _FIRST_MOVES
+    while more:
+        states = chains.extend(more)
+        wave = Wave(chains.population, states, lag.measure(problem, starts, states))
+        drifted = lag.drift(problem, starts, states) > lag.MOST_DRIFT
+        trailed |= (drifted or wave.worst_lag > settings.accuracy) and is_hasty(settings, last.wave)
+        wave = replace(wave, trailed=trailed)
         found = _pooled(problem, settings, [*earlier, wave])
-        bounds.append(found.bound.size)
-        uneven = found.log_evidence_error > MOST_EVIDENCE_ERROR
-        lagging = worst > _MOST_LAG * settings.accuracy
-        flat = bounds[-1] > 0.9 * bounds[-2] if has_modes else bounds[-1] > 0.8 * bounds[-3]
-        # Longer chains mend neither the evidence, nor groups that hold different modes.
-        futile = uneven or trailed or (flat and not lagging)
-        # But the first wave's show whether they mix.
-        if futile and (last.wave or wave.mixed or not _may_yet_mix(apart, wave.apart, moves)):
-            break
-        if not futile and bounds[-1] <= aim and (moves > more or not lags):
-            break
-        apart = 1.0 if lagging else wave.apart
-        if lagging:
-            stretches = []
+        more = patience.more_moves(wave, found, chains.moves)
+        if patience.is_lagging(wave):
+            chains.forget()
     return [*earlier, wave], found
+
+
+class _Patience:
+    """Decides how long a wave's chains run. As a rule, each stretch doubles them."""
+
+    def __init__(self, settings: Settings, has_modes: bool) -> None:
+        self._accuracy, self._has_modes = settings.accuracy, has_modes
+        self._bounds, self._apart, self._halved = [np.inf, np.inf], 1.0, False
+
+    def is_lagging(self, wave: Wave) -> bool:
+        return wave.worst_lag > _MOST_LAG * self._accuracy
+
+    def more_moves(self, wave: Wave, found: Refined, moves: int) -> int:
+        bound, lagging = found.bound.size, self.is_lagging(wave)
+        stalled = not self._halved and self._has_stalled(bound) and not lagging
+        before, self._apart = self._apart, 1.0 if lagging else wave.apart
+        if moves >= _MOST_MOVES:
+            return 0
+        # Longer chains mend neither the evidence, nor groups that hold different modes.
+        # But the first wave's show whether they mix.
+        if stalled or wave.trailed or found.log_evidence_error > MOST_EVIDENCE_ERROR:
+            undecided = not (wave.population.wave or wave.mixed)
+            return moves if undecided and _may_yet_mix(before, wave.apart, moves) else 0
+
+        cheap = wave.population.particles.points.shape[1] < _FEW_COORDINATES
+        excess = bound / (self._accuracy * (_AIM if cheap else ENOUGH))
+        if excess <= 1 and (moves > _FIRST_MOVES or not wave.lags):
+            return 0
+        self._halved = 1 < excess < _NEARLY and not (self._halved or lagging)
+        return moves // 2 if self._halved else moves
+
+    def _has_stalled(self, bound: float) -> bool:
+        """Where there are modes, one doubling in vain is proof enough."""
+        *_, older, last = self._bounds
+        self._bounds.append(bound)
+        return bool(bound > (0.9 * last if self._has_modes else 0.8 * older))
 
 
 def _may_yet_mix(before: float, apart: float, moves: int) -> bool:
@@ -188,7 +203,3 @@ def _unfinished(
     )
     found = replace(_pooled(problem, settings, waves), fault=fault, finished=False)
     return waves, replace(found, log_evidence=np.nan, log_evidence_error=np.nan)
-
-
-def _thinned(states: dict[str, Array], every: int) -> dict[str, Array]:
-    return {name: column[:, every - 1 :: every] for name, column in states.items()}
