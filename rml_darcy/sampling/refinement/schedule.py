@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rml_darcy.core.arrays import Array
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import reference, rivals
 from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
 from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.refinement.particles import BUNDLE
 from rml_darcy.sampling.refinement.reference import Reference
-from rml_darcy.sampling.refinement.smc import GROUPS
+from rml_darcy.sampling.refinement.smc import GROUPS, Population
 from rml_darcy.sampling.refinement.waves import ENOUGH, MOST_EVIDENCE_ERROR, Wave, final_points
 from rml_darcy.sampling.settings import Settings
 
@@ -26,6 +27,7 @@ _GUIDED_PARTICLES = 2_048
 _MOST_FROM_PRIOR, _MOST_WAVES = 3, 4
 _SETTLED = 0.5
 """A larger error of the log evidence suggests that heavy modes are still being found by luck."""
+_SLIGHT = 3.0
 _CLUSTERS = 16
 
 
@@ -37,6 +39,8 @@ class Plan:
     """Or else the prior."""
     earlier: tuple[Wave, ...] = ()
     """Those that it is pooled with."""
+    scouts: Population | None = None
+    """The first wave's particles. It is pooled with no other, but may have found what they miss."""
     source: tuple[float, float] = (-np.inf, 0.0)
     """The log evidence of the waves that gave the reference, and its error."""
 
@@ -74,12 +78,13 @@ def following(
     mixed, settled = last.mixed, plan.wave and found.log_evidence_error <= _SETTLED
     if plan.start is None and (mixed or settled):
         clusters = 1 if mixed else _CLUSTERS
-        start = reference.fit(problem, settings, final_points(done), clusters, known, map)
+        points = np.vstack([final_points(done), *_telling(plan.scouts, found.log_evidence)])
+        start = reference.fit(problem, settings, points, clusters, known, map)
         growth = 0 if last.trailed else 1.5 * inaccuracy**2  # a lag needs moves, not particles
         count = size(_GUIDED_PARTICLES / found.particles, 1, 2) if plan.wave else size(growth, 2, 4)
         return Plan(wave, count, start, source=(found.log_evidence, found.log_evidence_error))
     if not plan.wave:
-        return Plan(wave, size(1.5 * shortfall**2, 2, 4))
+        return Plan(wave, size(1.5 * shortfall**2, 2, 4), scouts=last.population)
     if wave >= (_MOST_WAVES if plan.start else _MOST_FROM_PRIOR):
         return None
     return replace(plan, wave=wave, size=size(1.5 * shortfall**2 - 1, 0.5, 2), earlier=tuple(done))
@@ -108,6 +113,14 @@ def checked(
         return found
     advice = "Narrow the prior, or sample each mode on its own."
     return replace(found, fault=f"{cause}, so part of the posterior is missing. {advice}")
+
+
+def _telling(scouts: Population | None, log_evidence: float) -> list[Array]:
+    """The points of each group whose evidence is not far below the best estimate."""
+    if scouts is None:
+        return []
+    groups = zip(np.split(scouts.particles.points, GROUPS), scouts.log_evidence, strict=True)
+    return [points for points, own in groups if own > log_evidence - _SLIGHT]
 
 
 def _is_hopeless(found: Refined) -> bool:

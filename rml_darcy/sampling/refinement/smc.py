@@ -23,8 +23,8 @@ from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
 
 GROUPS = 8
-_KEPT = 0.75
-"""The share of the effective sample size that each stage's reweighting keeps."""
+_KEPT, _KEPT_AT_LAST = 0.75, 0.55
+"""The share of the effective sample size that a stage keeps, and one that ends a bridge."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def reweight(particles: Particles, powers: Array) -> tuple[Array, Array]:
     goal = at_level * (powers.sum() if bridging else 1.0)
     change = goal - powers
     increments = (particles.misfits[:, change != 0] @ change[change != 0]).reshape(GROUPS, -1)
-    share = _share(increments)
+    share = _share(increments, _KEPT_AT_LAST if bridging else _KEPT)
     return goal if share == 1 else powers + share * change, -share * increments
 
 
@@ -132,7 +132,7 @@ def _promoted(
     return replace(old, level=level, points=points, misfits=old.misfits + found)
 
 
-def _share(increments: Array) -> float:
+def _share(increments: Array, at_last: float) -> float:
     """How much of the way to go, so that the weights exp(−share × increment) keep `_KEPT`."""
     solved = np.isfinite(increments)
     if not solved.any(axis=1).all():
@@ -142,7 +142,7 @@ def _share(increments: Array) -> float:
         weights = softmax(-np.exp(log_share) * increments, axis=1)
         return float(1 / np.mean(np.sum(weights**2, axis=1) * solved.sum(axis=1)) - _KEPT)
 
-    if spare(0) >= 0:
+    if spare(0) >= at_last - _KEPT:
         return 1.0
     return float(np.exp(brentq(spare, -740, 0, xtol=1e-3)))
 
