@@ -12,6 +12,7 @@ from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.refinement import hamiltonian, interweaving, schedule, smc, targets, waves
 from rml_darcy.sampling.refinement import reference as guidance
+from rml_darcy.sampling.refinement.ensemble import with_predicted
 from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.settings import Settings
 
@@ -26,7 +27,7 @@ def tempered(problem, settings, start=None):
 
 
 def refined(problem, **settings):
-    return tempered(problem, Settings(**settings))[1]
+    return with_predicted(tempered(problem, Settings(**settings))[1], serial(problem))
 
 
 def by_quadrature(problem):

@@ -124,6 +124,6 @@ def test_whatever_a_solver_raises_fails_that_draw_alone(linear, error):
         return newton_cg(here, effort)
 
     problem = replace(linear.problem, minimiser=fragile)
-    rows = rml.draw(problem, Settings(), range(12))
+    rows = rml.draw(problem, Settings(warm_start=False), range(12))
     assert set(rows.reason) == {"", str(error)}
     assert (rows.converged == (perturb(problem, 1, range(12))[0][:, 0] <= 0)).all()

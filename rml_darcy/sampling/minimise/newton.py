@@ -88,8 +88,8 @@ def approach(here: Iterate, effort: Effort, minimise: Minimiser) -> tuple[Iterat
             break
         here, used = there, used + 1
     forcing = min(effort.forcing, np.sqrt(here.gradient_norm / first_norm))
-    left = effort.max_iterations - used
-    rest = Effort(effort.tolerance, left, 0, effort.gain, forcing, precondition)
+    left, plain = effort.max_iterations - used, max(effort.gauss_newton_iterations - used, 0)
+    rest = Effort(effort.tolerance, left, plain, effort.gain, forcing, precondition)
     here, more = minimise(here, rest)
     return here, used + more
 

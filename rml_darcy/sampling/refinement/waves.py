@@ -96,6 +96,8 @@ class _Patience:
 
     def __init__(self, settings: Settings, has_modes: bool) -> None:
         self._accuracy, self._has_modes = settings.accuracy, has_modes
+        self._may_follow = not settings.particles
+        """Whether another wave may."""
         self._bounds, self._apart, self._halved = [np.inf, np.inf], 1.0, False
 
     def is_lagging(self, wave: Wave) -> bool:
@@ -109,8 +111,9 @@ class _Patience:
             return 0
         # Longer chains mend neither the evidence, nor groups that hold different modes.
         # But the first wave's show whether they mix.
-        if stalled or wave.trailed or found.log_evidence_error > MOST_EVIDENCE_ERROR:
-            undecided = not (wave.population.wave or wave.mixed)
+        uneven = self._may_follow and found.log_evidence_error > MOST_EVIDENCE_ERROR
+        if stalled or uneven or wave.trailed:
+            undecided = self._may_follow and not (wave.population.wave or wave.mixed)
             return moves if undecided and _may_yet_mix(before, wave.apart, moves) else 0
 
         cheap = wave.population.particles.points.shape[1] < _FEW_COORDINATES
