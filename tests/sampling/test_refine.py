@@ -173,6 +173,27 @@ def test_a_reference_keeps_a_small_mode_of_its_particles_and_a_loss_shows_in_the
     assert "higher log evidence" in from_reference(points[:-3]).fault
 
 
+def test_a_mode_that_only_the_first_wave_found_fails_the_next_and_joins_the_reference():
+    problem = parabola(np.zeros(1), squared=0, mean=0.2, std=1.0, datum=4.0, sigma=0.02)
+    settings, map = Settings(particles=256), serial(problem)
+    (both,), found = tempered(problem, settings)
+    scouts = both.population
+    particles = replace(scouts.particles, points=abs(scouts.particles.points + 0.2) - 0.2)
+    one = replace(both, population=replace(scouts, particles=particles))
+    none = Minimisers(np.empty((0, 1)), np.empty((0, 1)), np.empty(0))
+    found = replace(found, fault="", log_evidence_error=0.1)
+
+    def fault(plan, wave):
+        return schedule.checked(problem, settings, plan, [wave], found, none, map).fault
+
+    plan = schedule.Plan(1, 256, scouts=scouts)
+    assert "holds no particle" in fault(plan, one)
+    assert not fault(plan, both) and not fault(replace(plan, scouts=None), one)
+    failed = replace(found, fault="lost")
+    start = schedule.following(problem, Settings(), plan, [one], failed, none, map).start
+    assert 0.1 < np.mean(start.draw(1000, np.random.default_rng(0)) < 0) < 0.9
+
+
 def test_a_biased_coarse_level_leaves_no_trace():
     problem = replace(bimodal(), closed_form=None)
     coarse = replace(problem, data=problem.data + 1.5, prior=MatrixPrior(np.r_[0.3], np.r_[1.0]))

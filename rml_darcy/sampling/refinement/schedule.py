@@ -15,7 +15,7 @@ from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import reference, rivals
 from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
 from rml_darcy.sampling.refinement.modes import Minimisers
-from rml_darcy.sampling.refinement.particles import BUNDLE
+from rml_darcy.sampling.refinement.particles import BUNDLE, thinned
 from rml_darcy.sampling.refinement.reference import Reference
 from rml_darcy.sampling.refinement.smc import GROUPS, Population
 from rml_darcy.sampling.refinement.waves import ENOUGH, MOST_EVIDENCE_ERROR, Wave, final_points
@@ -77,9 +77,11 @@ def following(
 
     mixed, settled = last.mixed, plan.wave and found.log_evidence_error <= _SETTLED
     if plan.start is None and (mixed or settled):
-        clusters = 1 if mixed else _CLUSTERS
+        clusters = 1 if mixed and not plan.wave else _CLUSTERS
         points = np.vstack([final_points(done), *_telling(plan.scouts, found.log_evidence)])
-        start = reference.fit(problem, settings, points, clusters, known, map)
+        start = reference.fit(
+            problem, settings, points, clusters, _with_scouts(known, plan.scouts), map
+        )
         growth = 0 if last.trailed else 1.5 * inaccuracy**2  # a lag needs moves, not particles
         count = size(_GUIDED_PARTICLES / found.particles, 1, 2) if plan.wave else size(growth, 2, 4)
         return Plan(wave, count, start, source=(found.log_evidence, found.log_evidence_error))
@@ -103,9 +105,11 @@ def checked(
     if _is_hopeless(found):
         return found
     log_evidence, error = plan.source
+    known = _with_scouts(known, plan.scouts)
     if len(lost := rivals.missing(problem, settings, final_points(done), known, map)):
         cause = (
-            f"{len(lost):,} of RML's minimisers lie in a mode that matters and holds no particle"
+            f"{len(lost):,} points that RML or the first wave reached lie in a mode that matters"
+            " and holds no particle"
         )
     elif found.log_evidence < log_evidence - 3 * np.hypot(error, found.log_evidence_error):
         cause = f"An earlier wave of particles found a higher log evidence, {log_evidence:.2f}"
@@ -113,6 +117,16 @@ def checked(
         return found
     advice = "Narrow the prior, or sample each mode on its own."
     return replace(found, fault=f"{cause}, so part of the posterior is missing. {advice}")
+
+
+def _with_scouts(known: Minimisers, scouts: Population | None) -> Minimisers:
+    """A group's evidence is on the scale of a minimiser's weight."""
+    if scouts is None:
+        return known
+    points = thinned(scouts.particles.points)
+    unread = np.full((len(points), known.predicted.shape[1]), np.nan)
+    more = points, unread, np.repeat(scouts.log_evidence, len(points) // GROUPS)
+    return Minimisers(*map(np.concatenate, zip(vars(known).values(), more, strict=True)))
 
 
 def _telling(scouts: Population | None, log_evidence: float) -> list[Array]:
