@@ -78,3 +78,19 @@ def test_any_plane_mesh_has_a_coarse_level(portable, unknowns):
     exact = problem.predict(problem.coordinates(whitened))
     error = level.problem.predict(level.problem.coordinates(coarse)) - exact
     assert np.sqrt(np.mean(error**2)) < 0.2 * np.sqrt(exact.var(axis=0).mean())
+
+
+@pytest.mark.parametrize(
+    "changes", [(), ("prior={std=0.7, range={median=0.6, factor=1.5}}", "truth.field=prior")]
+)
+def test_single_precision_keeps_a_levels_data_and_gradients(changes):
+    rough, exact = (
+        job(3, 24, *changes, f"observations.sigma={sigma}").problem.approximations[-1].problem
+        for sigma in (0.01, 1e-9)  # such data would show the rounding, so they keep all digits
+    )
+    x = exact.coordinates(np.random.default_rng(0).standard_normal((21, exact.prior.dimension)) / 2)
+    for found, expected in zip(
+        *(each.model.evaluate(x, lambda g, _: g) for each in (rough, exact)), strict=True
+    ):
+        assert 1e-9 < abs(found - expected).max() / abs(expected).max() < 1e-3
+    np.testing.assert_allclose(exact.predict(x)[20], exact.model.linearise(x[20]).predicted)

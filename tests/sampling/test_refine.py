@@ -10,11 +10,21 @@ from rml_darcy.sampling import laplace
 from rml_darcy.sampling.diagnostics import moments, normalise
 from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
-from rml_darcy.sampling.refinement import hamiltonian, interweaving, schedule, smc, targets, waves
+from rml_darcy.sampling.refinement import (
+    adaptation,
+    hamiltonian,
+    interweaving,
+    schedule,
+    smc,
+    targets,
+    waves,
+)
 from rml_darcy.sampling.refinement import reference as guidance
 from rml_darcy.sampling.refinement.ensemble import with_predicted
 from rml_darcy.sampling.refinement.modes import Minimisers
+from rml_darcy.sampling.refinement.particles import Particles, evaluate
 from rml_darcy.sampling.settings import Settings
+from rml_darcy.sampling.spectrum import Spectrum
 
 
 def tempered(problem, settings, start=None):
@@ -77,6 +87,26 @@ def test_moves_keep_exact_samples_exact_and_need_their_rejections(linear, guided
     assert (linear.worst_z(problem.coordinates(moved[:, -1])) < 4) == metropolis
 
 
+@pytest.mark.parametrize(("shift", "steers"), [(1e-3, True), (10.0, False)])
+def test_a_cheap_level_steers_only_if_it_is_nearly_right(linear, shift, steers):
+    problem = linear.problem
+    cheap = Approximation(replace(problem, data=problem.data + shift), identity, identity, cost=0.1)
+    problem = replace(problem, approximations=(cheap,))
+    powers, map = np.array([0.0, 1]), serial(problem)
+    points = np.random.default_rng(0).standard_normal((64, problem.prior.dimension))
+    particles = Particles(1, points, evaluate(1, points, powers > 0, map))
+    assert adaptation._guide(problem, particles, powers, map)[0] == steers
+
+
+def test_the_lightened_mass_is_the_geometric_mean_within_its_limits():
+    axes = np.linalg.qr(np.random.default_rng(0).standard_normal((5, 3)))[0].T
+    points = np.sqrt(3) * np.vstack([axes, -axes]) * np.tile([1, 0.2, 0.1], 2)[:, None]
+    lighter, pace = hamiltonian.lightened(Spectrum(np.array([399.0, 99, 9]), axes), points)
+    np.testing.assert_allclose(1 + lighter.values, [400 / 4, np.sqrt(100 / 0.2**2), 10])
+    np.testing.assert_allclose(abs(lighter.vectors), abs(axes), atol=1e-12)
+    assert pace == pytest.approx(np.mean([16, 4, 1]) ** 0.25)
+
+
 @pytest.fixture(scope="module")
 def funnel():
     unknown = "prior={std={median=0.7, factor=1.6}, range={median=0.6, factor=1.5}}"
@@ -131,6 +161,24 @@ def test_particles_that_miss_a_known_mode_are_not_reliable():
     assert "holds no particle" in fault([2.0, -2.0], [0.0, 0.0])
     assert not fault([2.0, -2.0], [0.0, -32.0])
     assert not fault([2.0, 2.5], [0.0, 0.0])  # far out, but on the slope of the same mode
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+def test_slides_on_a_wrong_guide_keep_the_prior_and_need_their_correction(funnel, corrected):
+    misleading = Approximation(
+        replace(funnel, noise=funnel.noise.inflated(1e3)), identity, identity
+    )
+    flat = replace(funnel, noise=funnel.noise.inflated(1e30), approximations=(misleading,))
+    rng, guide = np.random.default_rng(0), np.array([1.0, 0])
+    start, metric = rng.standard_normal((2000, 18)), hamiltonian.metric(np.zeros((2, 18)))
+    powers = guide[::-1] if corrected else guide
+    still = hamiltonian.Dynamics(1, powers, guide, metric, 0.0, lengths=(1, 1, 1), every=3)
+    values, ridges = targets.misfits(flat, 1, start, powers > 0)[0], 0.3 * np.eye(18)[[0, 7, 16]]
+    kept, *_ = interweaving.move(flat, still, ridges, start, values, rng)
+    assert np.mean(kept[:, -1, 16] != start[:, 16]) > 0.3
+    before, after = (targets.misfits(flat, 1, x, guide > 0)[0][:, 0] for x in (start, kept[:, -1]))
+    change = np.log(after - before.min() + 1) - np.log(before - before.min() + 1)
+    assert (abs(change.mean()) < 4 * change.std() / np.sqrt(2000)) == corrected
 
 
 def test_a_wave_from_the_reference_gives_a_mode_that_was_lost_its_share():

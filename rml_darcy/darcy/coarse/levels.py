@@ -1,17 +1,16 @@
 """Which cheap levels a site has."""
 
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from rml_darcy.core.errors import InputError
+from rml_darcy.darcy.coarse.effort import economised, equation_of
 from rml_darcy.darcy.coarse.subspaces import projected, same_noise
 from rml_darcy.darcy.coarse.thinning import CoarseSpace, thinned
 from rml_darcy.darcy.equation import state_equation
-from rml_darcy.darcy.linalg.lanes import width
 from rml_darcy.darcy.matern import MaternPrior, WhiteNoise
 from rml_darcy.darcy.mesh import Mesh, box
 from rml_darcy.darcy.parameters.layout import Layout
@@ -19,7 +18,6 @@ from rml_darcy.darcy.parameters.model import MappedModel, with_prior
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser, nodal
 from rml_darcy.darcy.steady.model import SteadyModel
-from rml_darcy.sampling.model import Model
 from rml_darcy.sampling.problem import Approximation, PosedProblem, identity
 
 _COARSE_CELLS = 144
@@ -28,8 +26,6 @@ _SAVING = 3
 """A mesh needs this many times `_COARSE_CELLS` before an approximation pays."""
 _THINNING, _FEWEST_NODES, _MOST_NODES = 10, 100, 1_200
 """A thinned mesh keeps one node in so many, up to a limit, and is not made with too few."""
-_HARMLESS = 0.2
-"""An error of all the data together, in σ. A level's own is larger."""
 
 
 def approximations(
@@ -41,7 +37,7 @@ def approximations(
     site, found, model = replace(site, predictions={}), [], problem.model
     # A level can lose what fixes the head, or have no free head. We then do without it.
     with suppress(InputError):
-        if isinstance(_equation(model), SteadyModel):
+        if isinstance(equation_of(model), SteadyModel):
             found.append(_coarse(problem, site, discretise))
     with suppress(InputError):
         if site.flow.degree == 2:
@@ -50,40 +46,7 @@ def approximations(
             if isinstance(model, MappedModel):
                 cheap = MappedModel(cheap, model.parameters)
             found.append(Approximation(replace(problem, model=cheap), identity, identity))
-    cheap = [_rounded(level.problem) for level in found]
-    return tuple(
-        replace(level, problem=posed, cost=_work(posed) / _work(problem))
-        for level, posed in zip(found, cheap, strict=True)
-    )
-
-
-def _work(level: PosedProblem) -> float:
-    """A gradient's time goes with the heads and the parameters, and with their precision."""
-    equation = _equation(level.model)
-    digits = np.dtype(getattr(equation, "precision", float)).itemsize
-    return float(digits * (equation.aquifer.size + level.prior.dimension))
-
-
-def _rounded(level: PosedProblem) -> PosedProblem:
-    """In single precision, unless that shows in the data of a few prior draws."""
-    equation = copy(_equation(level.model))
-    if not isinstance(equation, SteadyModel):
-        return level
-    equation.precision = np.float32
-    if isinstance(level.model, MappedModel):
-        single = replace(level, model=MappedModel(equation, level.model.parameters))
-    elif isinstance(level.prior, MaternPrior):
-        single = replace(level, model=equation, prior=replace(level.prior, precision=np.float32))
-    else:
-        single = replace(level, model=equation)
-    draws = np.random.default_rng(0).standard_normal((width(np.float32), level.prior.dimension))
-    exact, rounded = (each.model.evaluate(each.coordinates(draws))[0] for each in (level, single))
-    errors = np.linalg.norm(level.noise.whiten(rounded - exact), axis=1)
-    return single if np.quantile(errors, 0.75) < _HARMLESS else level
-
-
-def _equation(model: Model) -> Model:
-    return model.equation if isinstance(model, MappedModel) else model
+    return tuple(economised(level, problem) for level in found)
 
 
 def _coarse(problem: PosedProblem, site: Site, discretise: Discretiser) -> Approximation:

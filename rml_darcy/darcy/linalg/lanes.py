@@ -225,7 +225,7 @@ def add(array: Array, index: int, value: Any) -> None:
 
 def repeated(vector: Array, like: Array) -> Array:
     """A copy of the vector, or a bundle with it in each lane."""
-    out = np.empty((len(vector), *like.shape[1:]), _kind(like))
+    out: Array = np.empty((len(vector), *like.shape[1:]), _kind(like))
     _repeat(vector, out)
     return out
 
