@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
+from sites import UNKNOWNS, site
 
 from rml_darcy.darcy.linalg import cholesky
 from rml_darcy.darcy.linalg.dissection import dissect
@@ -97,3 +98,17 @@ def test_a_search_of_cuts_thins_the_factor_of_a_graded_mesh():
     np.testing.assert_allclose(
         matrix @ cholesky.factorise_matrix(searched, matrix).solve(load), load
     )
+
+
+def test_a_model_too_large_for_bundles_gives_the_same_one_at_a_time(monkeypatch):
+    problem = site(UNKNOWNS).problem
+    model = problem.model
+    x = np.random.default_rng(0).standard_normal((11, problem.prior.dimension))
+
+    def everything():
+        return *model.evaluate(x, lambda g, _: g), model.forecast(x), *model.maps(x).values()
+
+    bundled = everything()
+    monkeypatch.setattr("rml_darcy.darcy.steady.model._MOST_BUNDLED", 0)
+    for found, expected in zip(everything(), bundled, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9 * max(abs(expected).max(), 1))

@@ -37,7 +37,7 @@ def _work(level: PosedProblem) -> int:
 
 def _rounded(level: PosedProblem) -> PosedProblem:
     equation = copy(equation_of(level.model))
-    if not isinstance(equation, SteadyModel):
+    if not (isinstance(equation, SteadyModel) and equation.is_bundled):
         return level
     equation.precision = np.float32
     single = replace(level, model=equation)

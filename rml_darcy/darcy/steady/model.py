@@ -15,6 +15,9 @@ from rml_darcy.darcy.steady.readings import of_gauges, of_predictions
 from rml_darcy.darcy.steady.state import Linearisation, State
 from rml_darcy.sampling.model import Model, Score
 
+_MOST_BUNDLED = 1_200_000
+"""Factors with more entries are as fast one at a time, in an eighth of the memory."""
+
 
 class SteadyModel(Model):
     def __init__(self, site: Site, space: Space, layout: Layout) -> None:
@@ -28,6 +31,10 @@ class SteadyModel(Model):
         self._terms = [*site.flow.boundaries, "recharge", "wells"]
         self._scenarios = range(len(site.flow.scenarios))
 
+    @property
+    def is_bundled(self) -> bool:
+        return bool(self.aquifer.elements.pattern.offset[-1] <= _MOST_BUNDLED)
+
     def linearise(self, p: Array) -> Linearisation:
         with np.errstate(over="ignore", invalid="ignore"):
             return Linearisation(self.aquifer, self._gauges, p)
@@ -36,11 +43,12 @@ class SteadyModel(Model):
         rows = len(p) + width(self.precision)
         predicted, gradients = np.empty((rows, self.size)), np.empty((rows, p.shape[1]))
         with np.errstate(all="ignore"):
-            for place, bundle in bundles(p, self.precision):
+            for place, bundle in self._parts(p, self.precision):
                 state = State(self.aquifer, self._gauges, bundle, int(score is not None))
                 predicted[place] = state.predicted.T
                 if score is not None:
-                    residual = np.ascontiguousarray(score(predicted[place], place).T, bundle.dtype)
+                    residual = score(predicted[place], place).T.reshape(state.predicted.shape)
+                    residual = np.ascontiguousarray(residual, bundle.dtype)
                     gradients[place] = state.gradient(residual).T
         return _failed_as_nan(predicted[: len(p)]), gradients[: len(p)]
 
@@ -49,7 +57,7 @@ class SteadyModel(Model):
             return State(self.aquifer, self._predictions, bundle, 0).predicted
 
         shape = self._predictions.offset.shape
-        return _in_bundles(solve, p, shape) if shape[0] else np.empty((len(p), 0))
+        return self._solved(solve, p, shape) if shape[0] else np.empty((len(p), 0))
 
     def maps(self, p: Array) -> dict[str, Array]:
         """In each scenario, the head at the nodes and each stress's flow: net, in and out."""
@@ -61,23 +69,30 @@ class SteadyModel(Model):
                 head = self._at_nodes.times(state.heads[s]) + aquifer.datum
                 reactions = -state.surplus(state.heads[s], state.loads[s])
                 parts = reactions, reactions.clip(min=0), reactions.clip(max=0)
-                found.append(np.vstack([head, *(aquifer.inflows @ part for part in parts)]))
+                found.append(np.concatenate([head, *(aquifer.inflows @ part for part in parts)]))
             return np.array(found)
 
         paths = [f"{way}/{x}" for way in ("budget", "entering", "leaving") for x in self._terms]
-        both = _in_bundles(solve, p, (len(self._scenarios), nodes + len(paths)))
+        both = self._solved(solve, p, (len(self._scenarios), nodes + len(paths)))
         maps = {"head": both[..., :nodes]}
         for number, path in enumerate(paths):  # a boundary may itself be called "wells"
             maps[path] = maps.get(path, 0) + both[..., nodes + number]
         return maps
 
+    def _parts(self, rows: Array, precision: type = np.float64) -> list[tuple[slice, Array]]:
+        """Bundles, or else vectors, each with its place among the rows."""
+        if self.is_bundled:
+            return bundles(rows, precision)
+        return [(slice(k, k + 1), np.array(row, float)) for k, row in enumerate(rows)]
 
-def _in_bundles(solve: Callable[[Array], Array], rows: Array, shape: tuple[int, ...]) -> Array:
-    results = np.empty((len(rows) + WIDTH, *shape))
-    with np.errstate(all="ignore"):
-        for place, bundle in bundles(rows):
-            results[place] = np.moveaxis(solve(bundle), -1, 0)
-    return _failed_as_nan(results[: len(rows)])
+    def _solved(
+        self, solve: Callable[[Array], Array], rows: Array, shape: tuple[int, ...]
+    ) -> Array:
+        results = np.empty((len(rows) + WIDTH, *shape))
+        with np.errstate(all="ignore"):
+            for place, part in self._parts(rows):
+                results[place] = np.moveaxis(solve(part).reshape(*shape, -1), -1, 0)
+        return _failed_as_nan(results[: len(rows)])
 
 
 def _failed_as_nan(results: Array) -> Array:
