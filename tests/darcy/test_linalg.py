@@ -59,7 +59,9 @@ def test_each_lane_has_its_own_matrix_and_fails_alone():
         np.testing.assert_allclose(matrices[lane] @ solutions[:, lane], loads[:, lane], atol=1e-11)
 
 
-def test_the_root_multiplies_back_to_the_matrix():
+@pytest.mark.parametrize("at_once", [1, 500, 10**6])
+def test_the_root_multiplies_back_to_the_matrix(at_once, monkeypatch):
+    monkeypatch.setattr(cholesky, "_AT_ONCE", at_once)
     rng = np.random.default_rng(1)
     points, cells = scattered(150, 2, rng)
     matrix = random_matrix(cells, rng)

@@ -4,6 +4,7 @@ A matrix that is not positive definite gives NaN, in its own lane only.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ from rml_darcy.darcy.linalg.triangles import add_four, four_dots, solve_triangle
 
 _SPARE = 512
 """Entries past the end. The unrolled loops overrun into them, which saves testing for the edge."""
+_AT_ONCE = 1_000_000
+"""So many entries of a factor are unpacked at a time, since each needs ten temporaries."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,22 @@ class Factor:
 
     def root(self) -> sparse.csr_matrix:
         """R with R Rᵀ = A, for one matrix with no fixed unknowns."""
-        pattern = self.pattern
-        panel = owners(pattern.offset)
-        place, column = np.divmod(
-            np.arange(len(panel)) - pattern.offset[panel], np.diff(pattern.first)[panel]
-        )
-        row, column = pattern.rows[pattern.row_start[panel] + place], column + pattern.first[panel]
-        values = self.values[: len(panel)].copy()
+        offset = self.pattern.offset
+        cuts = np.unique(np.searchsorted(offset, [*range(0, offset[-1], _AT_ONCE), offset[-1]]))
+        return sparse.hstack([self._columns(*panels) for panels in pairwise(cuts)]).tocsr()
+
+    def _columns(self, start: int, stop: int) -> sparse.csc_matrix:
+        """Those of R in a run of panels."""
+        order, first, offset, row_start, rows = self.pattern[:5]
+        panel = start + owners(offset[start : stop + 1])
+        slots = np.arange(offset[start], offset[stop])
+        place, column = np.divmod(slots - offset[panel], np.diff(first)[panel])
+        row, column = rows[row_start[panel] + place], column + first[panel]
+        values = self.values[slots]
         values[row == column] **= -1
         used = (row >= column) & (values != 0)
-        return sparse.csr_matrix((values[used], (pattern.order[row[used]], column[used])))
+        entries = values[used], (order[row[used]], column[used] - first[start])
+        return sparse.csc_matrix(entries, shape=(len(order), first[stop] - first[start]))
 
 
 def storage(pattern: Pattern, like: Array) -> Array:
