@@ -86,13 +86,12 @@ def refine(run: Run, findings: Findings) -> Outcome:
     while True:
         checkpoints = Checkpoints(run, plan)
         done, found = _wave(run, checkpoints, plan)
-        seconds += checkpoints.seconds
         meter.forward += checkpoints.meter.forward
         meter.derivatives += checkpoints.meter.derivatives
         found = schedule.checked(problem, settings, plan, done, found, known, meter)
         if not (more := schedule.following(problem, settings, plan, done, found, known, meter)):
-            return Outcome(with_predicted(found, meter), seconds)
-        plan = more
+            return Outcome(with_predicted(found, meter), seconds + checkpoints.seconds)
+        plan, seconds = more, seconds + checkpoints.seconds
         run.console.say(f"Going on with {plan.size:,} new particles, to make sure of the answer.")
 
 
