@@ -1,38 +1,44 @@
-"""ES-MDA and NUTS on the three reference problems, through our own forward model.
+"""ES-MDA and NUTS beside rml-darcy, on the three reference problems, one model and one core.
 
-The peers are no dependency. Install iterative_ensemble_smoother and nutpie in a folder of their
-own, with `pip install --no-deps --target`, and put that on PYTHONPATH. Beside NumPy 1.24 they need
-joblib, arro3-core and pyarrow==17.0.0 there, and ArviZ.
+The peers are no dependency: `scripts/setup --peers` puts them in a folder of their own.
 """
 
 import argparse
+import sys
+import tempfile
 import time
 
 import numpy as np
-from cases import errors, job, quietly, reference, reference_data, table
+from cases import ROOT, errors, job, quietly, reference, reference_data, table
 
+import rml_darcy
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.counting import Count
 from rml_darcy.sampling.minimise.cost import Cost
 
+PEERS_FOLDER = ROOT / ".venv/peers"
 MEMBERS, STEPS = 1000, 16
 CHAINS, DEEPEST = 4, 8
 
 
-def es_mda(problem, seed, draws):
-    """The ensemble, the runs, and no diagnostics: the method has none."""
+def posed(case):
+    return job(case, 8, reference_data(case)).problem
+
+
+def es_mda(case, seed, draws):
+    """The ensemble, its weights, the runs, the effective samples, and its own warning: none."""
     from iterative_ensemble_smoother import ESMDA
 
-    rng = np.random.default_rng(seed)
+    problem, rng = posed(case), np.random.default_rng(seed)
     m = problem.coordinates(rng.standard_normal((MEMBERS, problem.prior.dimension)))
     smoother = ESMDA(problem.noise.sigma**2, problem.data, alpha=STEPS, seed=rng)
     for _ in range(STEPS):
         smoother.prepare_assimilation(Y=problem.predict(m).T)
         m = smoother.assimilate_batch(X=m.T).T
-    return m, MEMBERS * STEPS, {"R̂": "", "ESS per 1,000 gradients": ""}
+    return m, np.ones(len(m)), MEMBERS * STEPS, np.nan, ""
 
 
-def nuts(problem, seed, draws):
+def nuts(case, seed, draws):
     """In whitened coordinates, as our own samplers work, with chains that start at prior draws.
 
     Its mass matrix has a low-rank part, as ours has. A diagonal one needs far longer paths.
@@ -41,6 +47,7 @@ def nuts(problem, seed, draws):
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
+    problem = posed(case)
     size, count = problem.prior.dimension, Count()
     cost = Cost(problem, np.zeros(size), problem.data, problem.noise)
 
@@ -68,34 +75,50 @@ def nuts(problem, seed, draws):
     m = problem.coordinates(trace.posterior["whitened"].values.reshape(-1, size))
     chains = arviz.convert_to_dataset(problem.quantity(m).reshape(CHAINS, draws, -1))
     ess = np.median(arviz.ess(chains)["x"])
-    diagnostics = {
-        "R̂": f"{float(arviz.rhat(chains)['x'].max()):.2f}",
-        "ESS per 1,000 gradients": f"{1000 * ess / count.derivatives:.2g}",
+    warning = f"R̂ {float(arviz.rhat(chains)['x'].max()):.2f}"
+    return m, np.ones(len(m)), count.derivatives, ess, warning
+
+
+def ours(case, seed, draws):
+    """A whole default run with `refine = "auto"`, from the start of its worker to its verdicts."""
+    changes = "mesh.cells=[8,8]", reference_data(case), "sampling.refine=auto"
+    with tempfile.TemporaryDirectory() as out:
+        run = rml_darcy.run(f"case{case}", out, seed=seed, overrides=changes, **ONE_CORE)
+        return (
+            run.m,
+            run.weights,
+            run.evaluations,
+            run.ess,
+            ("unreliable", "reliable")[run.reliable],
+        )
+
+
+ONE_CORE = {"workers": 1, "report": False}
+PEERS = {"ES-MDA": es_mda, "NUTS": nuts, "rml-darcy": ours}
+
+
+def row(case, name, seed, draws):
+    start = time.perf_counter()
+    m, weights, runs, ess, verdict = PEERS[name](case, seed, draws)
+    seconds = time.perf_counter() - start
+    mean, spread = errors(posed(case).quantity(m), weights / weights.sum(), *reference(case)[:2])
+    return {
+        "Case": case,
+        "Method": name,
+        "Runs": f"{runs:,}",
+        "Mean error": f"{mean:.3f}",
+        "Spread error": f"{spread:.3f}",
+        "Its own check": verdict,
+        "Seconds": f"{seconds:.0f}",
+        "ESS": f"{ess:,.0f}",
+        "ESS a second": f"{ess / seconds:.3g}",
     }
-    return m, count.derivatives, diagnostics
-
-
-PEERS = {"ES-MDA": es_mda, "NUTS": nuts}
 
 
 def main(cases, peers, seed, draws):
-    rows = []
-    for case in cases:
-        problem = job(case, 8, reference_data(case)).problem
-        for name in peers:
-            start = time.process_time()
-            m, runs, diagnostics = PEERS[name](problem, seed, draws)
-            weights = np.full(len(m), 1 / len(m))
-            mean, spread = errors(problem.quantity(m), weights, *reference(case)[:2])
-            found = {
-                "Runs": f"{runs:,}",
-                "Mean error": f"{mean:.2f}",
-                "Spread error": f"{spread:.2f}",
-            }
-            seconds = {"CPU seconds": f"{time.process_time() - start:.0f}"}
-            rows.append({"Case": case, "Method": name} | found | diagnostics | seconds)
-    print(table(rows))
-    print("R̂ is the largest, and the bulk ESS the median, over log κ at the nodes.")
+    sys.path.append(str(PEERS_FOLDER))
+    print(table([row(case, name, seed, draws) for case in cases for name in peers]))
+    print("For NUTS, R̂ is the largest, and the bulk ESS the median, over log κ at the nodes.")
 
 
 if __name__ == "__main__":
