@@ -1,9 +1,7 @@
 """What the benchmarks and tests share: the paper's cases, and scoring against a reference."""
 
 import os
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -54,15 +52,6 @@ def quietly(main, *arguments):
     if any(os.environ.get(name) != value for name, value in for_worker().items()):
         os.execve(sys.executable, [sys.executable, *sys.argv], for_worker())
     main(*arguments)
-
-
-def seconds_for(checkout, out, *arguments):
-    """The whole of `rml-darcy run`, in a checkout and with that checkout's code."""
-    command = [sys.executable, "-m", "rml_darcy", "run", *arguments, f"--out={out}", "--overwrite"]
-    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
-    start = time.perf_counter()
-    subprocess.run(command, cwd=checkout, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start
 
 
 def table(rows):

@@ -1,6 +1,6 @@
 """What the driver costs: `python benchmarks/driver.py [NAME ...]`, on a quiet machine.
 
-Each function prints its figures and returns them. Memory is read from Linux's /proc.
+Each function prints its figures and returns them.
 """
 
 import subprocess
@@ -10,6 +10,10 @@ import time
 from pathlib import Path
 from statistics import mean, median
 
+from cases import ROOT
+from commands import usage
+
+import rml_darcy
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.results.folder import Folder
@@ -23,11 +27,10 @@ from rml_darcy.running.executors.choice import open_pool
 from rml_darcy.sampling import rml
 
 COMMAND = [sys.executable, "-m", "rml_darcy"]
-PEAK_MB = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1000"
 
 
 def scheduling(draws: int = 200, cells: int = 50, repeats: int = 3) -> dict[str, float]:
-    """Case 1 on one worker and on two: the share lost to the driver, and a worker's memory.
+    """Case 1 on one worker and on two: the share lost to the driver.
 
     The two take turns, so that a machine whose speed drifts treats them alike.
     """
@@ -47,9 +50,21 @@ def scheduling(draws: int = 200, cells: int = 50, repeats: int = 3) -> dict[str,
             "driver's CPU time over the workers' time": two["cpu"] / two["busy"],
             "driver's CPU milliseconds a draw, while drawing": 1e3 * two["cpu"] / draws,
             "milliseconds a draw to write ensemble.h5": 1e3 * two["merge"] / draws,
-            "a worker's peak memory, MB": one["peak"],
         }
     )
+
+
+def refinement(cells: int = 32) -> dict[str, float]:
+    """Case 2 on one worker, two, two and one. Each run makes the same moves."""
+    command = ["case2", "--samples=50", "--no-report", "--set=sampling.refine=always"]
+    command.append(f"--set=mesh.cells=[{cells},{cells}]")
+    seconds: dict[int, list[float]] = {1: [], 2: []}
+    for workers in 1, 2, 2, 1:
+        with tempfile.TemporaryDirectory() as out:
+            usage(ROOT, Path(out), *command, f"--workers={workers}")
+            seconds[workers].append(rml_darcy.load(out).summary["methods"]["refined"]["seconds"])
+    one, two = map(mean, seconds.values())
+    return _show({"seconds of refinement, one worker": one, "over those of two": one / two})
 
 
 def memory(counts: tuple[int, int] = (1_000, 10_000), cells: int = 50) -> dict[str, float]:
@@ -59,16 +74,12 @@ def memory(counts: tuple[int, int] = (1_000, 10_000), cells: int = 50) -> dict[s
     """
     cheap = ["flow.degree=1", "sampling.tolerance=1e30", "sampling.warm_start=false"]
     cheap += ["sampling.weights=none", f"mesh.cells=[{cells},{cells}]"]
-    script = (
-        f"import sys, rml_darcy.cli as cli; assert not cli.main(sys.argv[1:]); print({PEAK_MB})"
-    )
     peaks = {}
     for count in counts:
         with tempfile.TemporaryDirectory() as out:
-            run = ["run", "case1", f"--samples={count}", f"--out={out}"]
-            run += [f"--set={change}" for change in cheap]
-            peak = _output([sys.executable, "-c", script, *run]).split()[-1]
-            peaks[f"driver's peak memory for {count:,} draws, MB"] = float(peak)
+            run = ["case1", f"--samples={count}", *(f"--set={change}" for change in cheap)]
+            peak = usage(ROOT, Path(out), *run).driver
+            peaks[f"driver's peak memory for {count:,} draws, MB"] = peak
     few, many = peaks.values()
     return _show(peaks | {"ratio of the two": many / few})
 
@@ -101,7 +112,7 @@ def cluster(tasks: int = 300) -> dict[str, float]:
 
 def _start_and_stop() -> tuple[float, float, float]:
     start = time.perf_counter()
-    _output([*COMMAND, "--help"])
+    subprocess.run([*COMMAND, "--help"], stdout=subprocess.DEVNULL, check=True)
     helped = time.perf_counter()
     with tempfile.TemporaryDirectory() as out:
         run = subprocess.Popen([*COMMAND, "run", "case1", "--out", out], stderr=subprocess.DEVNULL)
@@ -129,15 +140,7 @@ def _timed_draws(job, workers: int) -> dict[str, float]:
             seal(file, complete=True)
             busy = float(file["rml"].attrs["seconds"])
         end = time.perf_counter()
-        (peak,) = pool.map(lambda _, code: eval(code), [(PEAK_MB,)])
-    return {"busy": busy, "wall": end - start, "cpu": cpu, "merge": end - drawn, "peak": peak}
-
-
-def _output(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return done.stdout
+    return {"busy": busy, "wall": end - start, "cpu": cpu, "merge": end - drawn}
 
 
 def _show(figures: dict[str, float]) -> dict[str, float]:
@@ -146,7 +149,7 @@ def _show(figures: dict[str, float]) -> dict[str, float]:
     return figures
 
 
-BENCHMARKS = {each.__name__: each for each in (scheduling, memory, start_up, cluster)}
+BENCHMARKS = {each.__name__: each for each in (scheduling, refinement, memory, start_up, cluster)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:

@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from cases import ROOT, seconds_for, table
+from cases import ROOT, table
+from commands import usage
 
 import rml_darcy
 
@@ -32,11 +33,15 @@ def write_site(folder):
 def main(folder, *changes):
     write_site(folder := Path(folder).resolve())
     known = (f"--set={key}={value}" for key, value in KNOWN.items())
-    seconds = seconds_for(ROOT, folder / "run", str(folder / "config.toml"), *known, *changes)
+    used = usage(ROOT, folder / "run", str(folder / "config.toml"), *known, *changes)
     result = rml_darcy.load(folder / "run")
-    row = {"Answer": result.method, "Reliable": result.reliable, "Seconds": f"{seconds:.0f}"}
-    for name, figures in result.summary["methods"].items():
-        row[f"{name}, seconds"] = f"{figures['seconds']:.0f}"
+    row = {
+        "Answer": result.method,
+        "Reliable": result.reliable,
+        "Seconds": f"{used.seconds:.0f}",
+        "Of them refining": f"{result.summary['methods'].get('refined', {}).get('seconds', 0):.0f}",
+        "The driver's and a worker's peak": used.memory,
+    }
     print(table([row]))
 
 

@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from cases import DATA, ROOT, errors, reference, reference_data, seconds_for, table
+from cases import DATA, ROOT, errors, reference, reference_data, table
+from commands import usage
 
 import rml_darcy
 from rml_darcy.results.ensembles import ensembles, log_conductivity
@@ -58,12 +59,12 @@ def references(folder, cases, seeds, released):
         command = [f"case{case}", "--no-report", "--set=sampling.refine=auto"]
         command += ["--set=mesh.cells=[8,8]", f"--set={reference_data(case)}"]
         folders = {seed: folder / f"case{case}-{seed}" for seed in seeds}
-        seconds = [seconds_for(ROOT, out, *command, f"--seed={s}") for s, out in folders.items()]
+        seconds = [usage(ROOT, out, *command, f"--seed={s}").seconds for s, out in folders.items()]
         accuracy += accuracy_rows(case, [score(out, *reference(case)) for out in folders.values()])
         runs = [rml_darcy.load(out).evaluations for out in folders.values()]
         costs.append({"Case": case, "Runs": spanned(runs, 0), "Seconds": spanned(seconds, 0)})
         if released:
-            before = seconds_for(released, folder / f"case{case}-other", *command)
+            before = usage(released, folder / f"case{case}-other", *command).seconds
             costs[-1]["The other checkout"] = f"{before:.0f}"
     print(table(accuracy), table(costs), sep="\n\n")
 

@@ -3,7 +3,6 @@
 python benchmarks/scaling.py
 """
 
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -35,7 +34,7 @@ def sample(draws, overrides):
     start = time.process_time()
     converged = rml.draw(posed.problem, posed.settings, range(draws)).converged
     assert converged.all()
-    return (time.process_time() - start) / draws, peak_megabytes()
+    return (time.process_time() - start) / draws
 
 
 def prior_draw():
@@ -44,11 +43,7 @@ def prior_draw():
     prior.colour(normals)
     start = time.process_time()
     assert np.isfinite(prior.colour(normals)).all()
-    return time.process_time() - start, peak_megabytes()
-
-
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return time.process_time() - start
 
 
 def alone(function, *arguments):
@@ -59,15 +54,10 @@ def alone(function, *arguments):
 def main():
     found = {name: alone(sample, *arguments) for name, arguments in ROWS.items()}
     found["One draw of the prior at 400 × 400"] = alone(prior_draw)
-    base = next(iter(found.values()))[0]
+    base = next(iter(found.values()))
     rows = [
-        {
-            "Problem": name,
-            "Seconds a sample": f"{seconds:.3g}",
-            "Ratio": f"{seconds / base:.1f}",
-            "Peak memory, with set-up": f"{peak:,.0f} MB",
-        }
-        for name, (seconds, peak) in found.items()
+        {"Problem": name, "Seconds a sample": f"{seconds:.3g}", "Ratio": f"{seconds / base:.1f}"}
+        for name, seconds in found.items()
     ]
     print(table(rows))
 

@@ -11,7 +11,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from cases import DATA, ROOT, errors, seconds_for, table
+from cases import DATA, ROOT, errors, table
+from commands import usage
 
 import rml_darcy
 from rml_darcy.sampling.diagnostics import moments
@@ -97,8 +98,8 @@ def river(released):
     with tempfile.TemporaryDirectory() as out:
         for name, (checkout, changes) in runs.items():
             quick = "--samples=8", "--set=sampling.refine=never", "--no-report"
-            seconds_for(checkout, out, config, *changes, *quick)  # so that no timed run compiles
-            seconds.append(seconds_for(checkout, out, config, *changes))
+            usage(checkout, out, config, *changes, *quick)  # so that no timed run compiles
+            seconds.append(usage(checkout, out, config, *changes).seconds)
             result, ratio = rml_darcy.load(out), seconds[-1] / seconds[0]
             row = {"River": name, "Answer": result.method, "Reliable": result.reliable}
             rows.append(row | {"Seconds": f"{seconds[-1]:.0f}", "Ratio": f"{ratio:.2f}"})
