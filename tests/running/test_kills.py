@@ -18,6 +18,7 @@ SAMPLERS = ["Importance sampling", "Sequential Monte Carlo"]
 # Each attempt is a fork of this script, which spares the imports. It picks a random rename or
 # deletion of a file named like `aim`, and kills itself just before it, in the middle of a save, or
 # a random moment after. So the kills reach every part of the run, however fast the machine.
+# Every fourth ignores deletions, so that some are sure to leave a file half saved.
 SCRIPT = """
 import itertools, os, pathlib, random, signal, sys, threading, traceback
 import numpy as np
@@ -39,13 +40,14 @@ SETTINGS = dict(samples=150, methods=["rml", "sn"], refine="always", particles=6
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
-def attempt(out, aim, in_save):
+def attempt(out, aim, kills):
+    in_save, events = kills % 2, ["os.rename"] + ["os.remove"] * (kills % 4 != 1)
     steps, delay, count = random.randint(1, 8), random.uniform(0, 0.1), itertools.count(1)
     if pid := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
     def watch(event, paths):
-        if event in ("os.rename", "os.remove") and aim in str(paths) and next(count) == steps:
+        if event in events and aim in str(paths) and next(count) == steps:
             if in_save:
                 die()
             threading.Timer(delay, die).start()
@@ -64,7 +66,7 @@ if sys.argv[1] == "Importance sampling":
     aims = 3 * [""] + 5 * ["rml-"] + 4 * [""] + aims[:4]
 kills = runs = 0
 while kills < len(aims):
-    while (status := attempt(f"broken{runs}", aims[kills], kills % 2)) == -signal.SIGKILL:
+    while (status := attempt(f"broken{runs}", aims[kills], kills)) == -signal.SIGKILL:
         kills += 1
         print(*pathlib.Path(f"broken{runs}").rglob("*"), flush=True)
         if kills == len(aims):

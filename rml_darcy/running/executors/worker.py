@@ -73,7 +73,7 @@ def serve() -> None:
     gc.disable()  # imports make many objects and little garbage
     try:
         try:
-            problem = _unpack(messages.get())
+            problem = _unpack(*pickle.loads(messages.get()))
         except Exception:
             send(outbox, traceback.format_exc().encode())
             return
@@ -104,8 +104,8 @@ def _leave() -> None:
     os._exit(0)
 
 
-def _unpack(payload: bytes) -> Any:
-    version, problem = pickle.loads(payload)
+def _unpack(version: str, problem: bytes) -> Any:
+    """The message is gone by now, which spares a third copy of a large problem."""
     if version != __version__:
         raise ImportError(f"the worker has rml-darcy {__version__}, and the driver has {version}")
     return pickle.loads(problem)
