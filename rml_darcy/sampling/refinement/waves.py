@@ -98,13 +98,15 @@ class _Patience:
         self._accuracy, self._has_modes = settings.accuracy, has_modes
         self._may_follow = not settings.particles
         """Whether another wave may."""
+        self._last = np.inf
         self._bounds, self._apart, self._halved = [np.inf, np.inf], 1.0, False
 
     def is_lagging(self, wave: Wave) -> bool:
         return wave.worst_lag > _MOST_LAG * self._accuracy
 
     def more_moves(self, wave: Wave, found: Refined, moves: int) -> int:
-        bound, lagging = found.bound.size, self.is_lagging(wave)
+        bound, last, lagging = found.bound.size, self._last, self.is_lagging(wave)
+        self._last = bound
         stalled = not self._halved and self._has_stalled(bound) and not lagging
         before, self._apart = self._apart, 1.0 if lagging else wave.apart
         if moves >= _MOST_MOVES:
@@ -117,11 +119,21 @@ class _Patience:
             return moves if undecided and _may_yet_mix(before, wave.apart, moves) else 0
 
         cheap = wave.population.particles.points.shape[1] < _FEW_COORDINATES
+        if self._has_modes and not (cheap or lagging) and self._is_settled(bound, last):
+            return 0
         excess = bound / (self._accuracy * (_AIM if cheap else ENOUGH))
         if excess <= 1 and (moves > _FIRST_MOVES or not wave.lags):
             return 0
         self._halved = 1 < excess < _NEARLY and not (self._halved or lagging)
         return moves // 2 if self._halved else moves
+
+    def _is_settled(self, bound: float, last: float) -> bool:
+        """Whether the bound stays on its side of the accuracy, however long the chains run.
+
+        The error of the modes' shares remains, and a doubling halves the variance of the rest.
+        """
+        passed = max(bound, last) <= self._accuracy
+        return bool(passed or 2 * bound**2 - last**2 > self._accuracy**2)
 
     def _has_stalled(self, bound: float) -> bool:
         """Where there are modes, one doubling in vain is proof enough."""
