@@ -22,11 +22,12 @@ class Chains:
         self._problem, self._seed, self._map, self.population = problem, seed, map, start
         count, size = start.particles.points.shape
         self._room = max(2, min(_MOST_ROWS, MOST_KEPT_VALUES // size) // count)
-        self._every, self._kept, self.moves = 1, list[States](), 0
+        self._every, self._kept, self._burn_in, self.moves = 1, list[States](), 0, 0
 
     def extend(self, moves: int) -> States:
         """Makes at least so many more moves, and keeps as many states as there is room for."""
-        while (self.moves + moves) // self._every > self._room and self._every < moves:
+        kept = self.moves - self._burn_in + moves
+        while kept // self._every > self._room and self._every < moves:
             self._every, self._kept = 2 * self._every, [_thinned(part, 2) for part in self._kept]
         old, count = self.population, math.ceil(moves / self._every)
         streams = partial(generator, self._seed, Stream.MOVE, old.wave, old.stage + 1 + self.moves)
@@ -40,7 +41,7 @@ class Chains:
 
     def forget(self) -> None:
         """The states so far were a burn-in."""
-        self._kept = []
+        self._every, self._kept, self._burn_in = 1, [], self.moves
 
     def fitted(self, states: States) -> States:
         """Other chains' states, no more of each than these have room for."""

@@ -107,7 +107,10 @@ class _Patience:
     def more_moves(self, wave: Wave, found: Refined, moves: int) -> int:
         bound, last, lagging = found.bound.size, self._last, self.is_lagging(wave)
         self._last = bound
-        stalled = not self._halved and self._has_stalled(bound) and not lagging
+        cheap = wave.population.particles.points.shape[1] < _FEW_COORDINATES
+        # The bound scatters, and a dear wave that lacks only the margin is worth more moves.
+        close = bound <= self._accuracy and not (cheap or self._has_modes)
+        stalled = not self._halved and self._has_stalled(bound) and not (lagging or close)
         before, self._apart = self._apart, 1.0 if lagging else wave.apart
         if moves >= _MOST_MOVES:
             return 0
@@ -118,7 +121,6 @@ class _Patience:
             undecided = self._may_follow and not (wave.population.wave or wave.mixed)
             return moves if undecided and _may_yet_mix(before, wave.apart, moves) else 0
 
-        cheap = wave.population.particles.points.shape[1] < _FEW_COORDINATES
         if self._has_modes and not (cheap or lagging) and self._is_settled(bound, last):
             return 0
         excess = bound / (self._accuracy * (_AIM if cheap else ENOUGH))
