@@ -12,6 +12,7 @@ from rml_darcy.sampling.gaussian import MatrixPrior
 from rml_darcy.sampling.problem import Approximation, identity
 from rml_darcy.sampling.refinement import (
     adaptation,
+    delayed,
     hamiltonian,
     interweaving,
     schedule,
@@ -85,6 +86,30 @@ def test_moves_keep_exact_samples_exact_and_need_their_rejections(linear, guided
     moved, _, shares = hamiltonian.move(problem, dynamics, start, values, rng)
     assert shares[:, 0].mean() > 0.3
     assert (linear.worst_z(problem.coordinates(moved[:, -1])) < 4) == metropolis
+
+
+@pytest.mark.parametrize("every", [1, 8])
+@pytest.mark.parametrize("corrected", [True, False])
+def test_moves_on_a_wrong_guide_in_fewer_coordinates_need_the_targets_consent(
+    linear, every, corrected
+):
+    problem, settings = linear.problem, Settings()
+    m, _ = laplace.draw(problem, settings, laplace.fit(problem, settings), range(1000))
+    start = np.linalg.solve(problem.prior.root, (m - problem.prior.mean).T).T
+    informed = np.linalg.qr(problem.predict(problem.prior.root.T))[0]
+    prior = MatrixPrior(problem.prior.mean, problem.prior.root @ informed)
+    wrong = replace(problem, prior=prior, data=problem.data + 0.1)
+    coarse = Approximation(wrong, lambda x: x @ informed, lambda z: z @ informed.T)
+    problem, guide = replace(problem, approximations=(coarse,)), np.array([1.0, 0])
+    powers = guide[::-1] if corrected else guide * (1 + 1e-9)
+    values = targets.misfits(problem, 1, start, powers > 0)[0]
+    metric = hamiltonian.metric(targets.misfits(problem, 0, start @ informed, guide > 0, guide)[1])
+    dynamics = hamiltonian.Dynamics(1, powers, guide, metric, 0.5, (3,) * 8, every)
+
+    kept, last, _ = delayed.move(problem, dynamics, [], start, values, np.random.default_rng(0))
+    assert kept.shape == (1000, 8 // every, 6) and np.mean(kept[:, -1] != start) > 0.8
+    np.testing.assert_allclose(last, targets.misfits(problem, 1, kept[:, -1], powers > 0)[0])
+    assert (linear.worst_z(problem.coordinates(kept[:, -1])) < 4) == corrected
 
 
 @pytest.mark.parametrize(("shift", "steers"), [(1e-3, True), (10.0, False)])
@@ -174,7 +199,7 @@ def test_slides_on_a_wrong_guide_keep_the_prior_and_need_their_correction(funnel
     powers = guide[::-1] if corrected else guide
     still = hamiltonian.Dynamics(1, powers, guide, metric, 0.0, lengths=(1, 1, 1), every=3)
     values, ridges = targets.misfits(flat, 1, start, powers > 0)[0], 0.3 * np.eye(18)[[0, 7, 16]]
-    kept, *_ = interweaving.move(flat, still, ridges, start, values, rng)
+    kept, *_ = delayed.move(flat, still, ridges, start, values, rng)
     assert np.mean(kept[:, -1, 16] != start[:, 16]) > 0.3
     before, after = (targets.misfits(flat, 1, x, guide > 0)[0][:, 0] for x in (start, kept[:, -1]))
     change = np.log(after - before.min() + 1) - np.log(before - before.min() + 1)

@@ -17,7 +17,7 @@ from rml_darcy.sampling.refinement.particles import Particles
 from rml_darcy.sampling.refinement.schedule import Plan
 from rml_darcy.sampling.refinement.smc import Population
 
-_ALGORITHM = 5
+_ALGORITHM = 6
 """Raised whenever refinement asks for other tasks. What another algorithm saved is given up."""
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.problem import Map, PosedProblem
-from rml_darcy.sampling.refinement import hamiltonian, interweaving, targets
+from rml_darcy.sampling.refinement import delayed, hamiltonian, interweaving, targets
 from rml_darcy.sampling.refinement.particles import Particles, blocks, evaluate, thinned
 from rml_darcy.sampling.spectrum import Spectrum
 
@@ -102,9 +102,8 @@ class _Mover:
         points, middle = particles.points, len(particles.points) // 2
         halves = blocks(middle), blocks(len(points) - middle, middle)
         others = (thinned(x, _METRIC_PARTICLES) for x in (points[middle:], points[:middle]))
-        tunings = list(
-            map(_tuning, [(particles.level, x, self._guide, gait.roams) for x in others])
-        )
+        levels = particles.level, delayed.steering_level(particles.level, powers, self._guide)
+        tunings = list(map(_tuning, [(*levels, x, self._guide, gait.roams) for x in others]))
         self._pace = max(pace for *_, pace in tunings)
         self._blocks = [
             (Spectrum(values, vectors), ridges, block)
@@ -129,7 +128,7 @@ class _Mover:
             )
             for metric, ridges, block in self._blocks
         )
-        parts = zip(*self._map(interweaving.move, tasks), strict=True)
+        parts = zip(*self._map(delayed.move, tasks), strict=True)
         kept, misfits, shares = map(np.concatenate, parts)
         # A shorter step would not mend what is rejected for the guide's error.
         _, blocked, acceptance = shares.mean(axis=0)
@@ -140,9 +139,13 @@ class _Mover:
 
 
 def _tuning(
-    problem: PosedProblem, level: int, points: Array, guide: Array, roams: bool
+    problem: PosedProblem, own: int, level: int, points: Array, guide: Array, roams: bool
 ) -> tuple[Array, Array, Array, float]:
-    """The metric's values and vectors, the ridges, and the pace that suit these points."""
+    """The metric's values and vectors, the ridges, and the pace that suit these points.
+
+    The points are in the coordinates of level `own`, and the results in those of `level`.
+    """
+    points = targets.restrict(problem, points, own, level)
     with np.errstate(all="ignore"):
         metric = hamiltonian.metric(targets.misfits(problem, level, points, guide > 0, guide)[1])
     funnels = problem.model.scales

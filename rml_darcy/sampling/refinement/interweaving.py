@@ -40,43 +40,31 @@ def move(
     points: Array,
     values: Array,
     rng: np.random.Generator,
+    *,
+    backwards: bool = False,
 ) -> tuple[Array, Array, Array]:
-    """As `hamiltonian.move`, with Metropolis steps along the ridges before each of its moves."""
+    """As `hamiltonian.move`, with Metropolis steps along the ridges before each of its moves.
+
+    Backwards, the same steps and moves are made in the opposite order.
+    """
+    order = slice(None, None, -1 if backwards else 1)
+    dynamics = replace(dynamics, lengths=dynamics.lengths[order])
     if not len(ridges):
         return hamiltonian.move(problem, dynamics, points, values, rng)
     kept, shares = [], []
     for length in dynamics.lengths:
-        tries = np.tile(ridges, (2 if length > _LONG_MOVE else 1, 1))
-        points, values = _guided_slide(problem, dynamics, tries, (points, values), rng)
+        tries = np.tile(ridges[order], (2 if length > _LONG_MOVE else 1, 1))
+        if not backwards:
+            points, values = _slide(problem, dynamics, tries, (points, values), rng)
         one = replace(dynamics, lengths=(length,), every=1)
         ends, values, share = hamiltonian.move(problem, one, points, values, rng)
         points = ends[:, 0]
+        if backwards:
+            points, values = _slide(problem, dynamics, tries, (points, values), rng)
         kept.append(points)
         shares.append(share)
     every = dynamics.every
     return np.stack(kept[every - 1 :: every], axis=1), values, np.mean(shares, axis=0)
-
-
-def _guided_slide(
-    problem: PosedProblem,
-    dynamics: Dynamics,
-    ridges: Array,
-    state: tuple[Array, Array],
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Slides on the guide's density, and asks the target's once. A random order is reversible."""
-    level, powers, guide = dynamics.level, dynamics.powers, dynamics.guide
-    if np.array_equal(guide, powers):
-        return _slide(problem, dynamics, ridges, state, rng)
-    points, values = state
-    with np.errstate(all="ignore"):
-        before = targets.misfits(problem, level, points, guide > 0)[0]
-        rough, shuffled = replace(dynamics, powers=guide), rng.permutation(ridges)
-        ends, after = _slide(problem, rough, shuffled, (points, before), rng)
-        found = targets.misfits(problem, level, ends, powers > 0)[0]
-        rise = (found - np.where(powers > 0, values, 0)) @ powers - (after - before) @ guide
-    taken = (rise < rng.exponential(size=len(points)))[:, None]
-    return np.where(taken, ends, points), np.where(taken, found, values)
 
 
 def _slide(

@@ -31,18 +31,26 @@ def misfits(
     every = levels(problem)
     values, gradient = np.zeros((len(points), len(every))), np.zeros_like(points)
     for number in np.flatnonzero(wanted):
-        each = every[number]
-        posed, prior = each.problem, each.problem.prior
-        same = each.restrict == every[level].restrict
-        local = points if same else each.restrict(every[level].lift(points))
-        x = posed.coordinates(local)
+        posed = every[number].problem
+        x = posed.coordinates(restrict(problem, points, level, number))
         if powers is None:
             values[:, number] = posed.misfit(x, posed.predict(x))
         else:
             values[:, number], pulled = posed.misfit_and_gradient(x)
-            slope = powers[number] * prior.colour_transposed(pulled)
-            gradient += slope if same else every[level].restrict(each.lift(slope))
+            slope = powers[number] * posed.prior.colour_transposed(pulled)
+            gradient += restrict(problem, slope, number, level)
     return values, gradient
+
+
+def share_coordinates(problem: PosedProblem, level: int, other: int) -> bool:
+    return levels(problem)[level].restrict == levels(problem)[other].restrict
+
+
+def restrict(problem: PosedProblem, rows: Array, level: int, new_level: int) -> Array:
+    """What another level sees of rows in one level's coordinates."""
+    if share_coordinates(problem, level, new_level):
+        return rows
+    return levels(problem)[new_level].restrict(levels(problem)[level].lift(rows))
 
 
 def promote(
@@ -50,10 +58,8 @@ def promote(
 ) -> Array:
     """Moves points to a finer level. What the coarser one cannot see is drawn from the prior."""
     old, new = levels(problem)[level], levels(problem)[new_level]
-    if old.restrict == new.restrict:
-        return points
     if points.shape[1] == new.problem.prior.dimension:
-        return new.restrict(old.lift(points))
+        return restrict(problem, points, level, new_level)
     fresh = rng.standard_normal((len(points), problem.prior.dimension))
     return new.restrict(fresh + old.lift(points - old.restrict(fresh)))
 
