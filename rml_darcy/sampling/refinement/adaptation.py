@@ -25,8 +25,10 @@ _FEWEST_STEPS, _MOST_STEPS = 2, 32
 THOROUGH, HASTY = 0.4, 0.75
 """The rank correlation of the misfits before and after that the moves may leave."""
 _METRIC_PARTICLES, _GUIDE_PARTICLES = 256, 64
-_OVERHEAD = 0.2
-"""What a guided step costs beside the guide's gradient, as a share of an unguided one."""
+_OVERHEAD, _DELAYED_OVERHEAD = 0.2, 0.1
+"""What a guided step costs beside the guide's gradient, as a share of an unguided one.
+
+It is less for a guide with fewer coordinates, whose moves are made in those."""
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,9 @@ def _guide(problem: PosedProblem, particles: Particles, powers: Array, map: Map)
     # A move along the guide's path is accepted this often, and each rejection also costs memory.
     progress = np.nan_to_num(2 * ndtr(-mismatch / np.sqrt(2))) ** 1.5
     whole = costs[powers > 0].sum()
-    worth = progress * whole / (costs[cheaper] + _OVERHEAD * whole)
+    alike = [targets.share_coordinates(problem, own, level) for level in np.flatnonzero(cheaper)]
+    overhead = np.where(alike, _OVERHEAD, _DELAYED_OVERHEAD)
+    worth = progress * whole / (costs[cheaper] + overhead * whole)
     if worth.max() <= 1:
         return powers
     return powers.sum() * (np.arange(len(levels)) == np.flatnonzero(cheaper)[worth.argmax()])
