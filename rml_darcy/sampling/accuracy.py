@@ -54,9 +54,16 @@ class Bound:
     size: float
     where: str
     """The number that sets it, in words."""
+    doubled: bool = False
+    """Whether that number may be twice as far off as others. `size` is then half its own bound."""
 
     def __str__(self) -> str:
         return f"{self.size:.2g} posterior standard deviations"
+
+    @property
+    def doubt(self) -> str:
+        own = Bound(self.size * (1 + self.doubled), self.where)
+        return f"{self.where} may be {own} off" + " (it is allowed twice the limit)" * self.doubled
 
 
 def estimate(
@@ -111,9 +118,10 @@ def bound(
             continue
         sizes = np.nan_to_num(apart + part.bias + jointly * part.errors)
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
-        leeway = 2 if name == "parameter" and len(part.mean) > FEW_PARAMETERS else 1
+        doubled = name == "parameter" and len(part.mean) > FEW_PARAMETERS
         label = _label(name, int(column), [unknown.name for unknown in problem.model.unknowns])
-        bounds.append(Bound(sizes.max() / leeway, f"the {('mean', 'spread')[row]} of {label}"))
+        where = f"the {('mean', 'spread')[row]} of {label}"
+        bounds.append(Bound(sizes.max() / (1 + doubled), where, doubled))
     return max(bounds)
 
 

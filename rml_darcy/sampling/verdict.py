@@ -40,8 +40,8 @@ def judge(rows: Columns, findings: Findings) -> Verdict:
     bound, evidence = accuracy.bound(problem, claimed), "The weights are exact for this problem"
     if bound.size > settings.accuracy:
         reason = (
-            f"{samples} are too few to show an error below {settings.accuracy:g}: {bound.where} may"
-            f" be {bound} off. Raise sampling.samples{_or_refine(settings)}."
+            f"{samples} are too few to show an error below {settings.accuracy:g}: {bound.doubt}."
+            f" Raise sampling.samples{_or_refine(settings)}."
         )
         return Verdict(False, reason, bound.size)
     if compared := not _is_unbiased(rows, findings):
@@ -51,7 +51,7 @@ def judge(rows: Columns, findings: Findings) -> Verdict:
             return Verdict(False, fault + _refine(settings) * (fault != FAILING))
     if bound.size > settings.accuracy:
         reason = (
-            f"Beside an exact sampler, {bound.where} may be {bound} off, so an error below"
+            f"Beside an exact sampler, {bound.doubt}, so an error below"
             f" {settings.accuracy:g} is not shown.{_refine(settings)}"
         )
         return Verdict(False, reason, bound.size)

@@ -214,8 +214,7 @@ class _Sampler:
         if self._too_few(refined):
             return (
                 f"{refined.origin} gave {rounds.ess:,.0f} effective samples, too few to show an"
-                f" error below {wanted:g}: {refined.bound.where} may be {refined.bound} off."
-                f" {advice}"
+                f" error below {wanted:g}: {refined.bound.doubt}. {advice}"
             )
         if not covered:
             return f"{refined.origin} has too few samples in a mode that may matter. {advice}"

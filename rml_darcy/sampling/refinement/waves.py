@@ -195,7 +195,7 @@ def _fault(settings: Settings, found: Refined, blocked: float) -> str:
     if found.bound.size > settings.accuracy:
         return (
             f"{found.origin} does not show an error below {settings.accuracy:g}:"
-            f" {found.bound.where} may be {found.bound} off. {more}"
+            f" {found.bound.doubt}. {more}"
         )
     if found.log_evidence_error > MOST_EVIDENCE_ERROR:
         return (
