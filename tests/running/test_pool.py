@@ -44,6 +44,16 @@ def test_a_problem_that_does_not_load_is_not_blamed_on_the_task():
         list(pool.map(repr, [()]))
 
 
+def test_a_frame_that_outlives_the_loading_holds_no_copy_of_the_problem():
+    class LoadingFrame:
+        def __reduce__(self):
+            return sys._getframe, ()
+
+    with pool_for(LoadingFrame()) as pool:
+        (kinds,) = pool.map(lambda frame: set(map(type, frame.f_locals.values())), [()])
+    assert kinds and bytes not in kinds
+
+
 def test_a_worker_has_one_thread(monkeypatch):
     def threads(_):
         import scipy.linalg  # noqa: F401

@@ -108,7 +108,9 @@ def _unpack(version: str, problem: bytes) -> Any:
     """The message is gone by now, which spares a third copy of a large problem."""
     if version != __version__:
         raise ImportError(f"the worker has rml-darcy {__version__}, and the driver has {version}")
-    return pickle.loads(problem)
+    loaded = pickle.loads(problem)
+    del problem  # an error caught during an import keeps this frame, and so would keep the bytes
+    return loaded
 
 
 def portable(error: Exception) -> Exception:
