@@ -27,21 +27,6 @@ def draws(folder):
         return file["rml/m"][:], file["rml/log_weight"][:]
 
 
-def layout(folder):
-    """Every dataset's path, and every attribute's."""
-    with h5py.File(folder / "ensemble.h5") as file:
-        paths = ["/", *(f"posterior/{link}" for link in file["posterior"])]
-        file.visit(paths.append)
-        return {*paths, *(f"{path}@{key}" for path in paths for key in file[path].attrs)}
-
-
-def keys(table):
-    for key, value in table.items():
-        yield key
-        if isinstance(value, dict) and key != "versions":
-            yield from (f"{key}.{inner}" for inner in keys(value))
-
-
 @pytest.fixture(scope="module")
 def today(tmp_path_factory):
     """The same run made now, and with more draws."""
@@ -49,9 +34,8 @@ def today(tmp_path_factory):
     return run(project, "now", samples=16)
 
 
-def test_a_run_today_stores_every_released_key(today):
-    assert layout(FORMAT1 / "finished") <= layout(today.folder)
-    assert set(keys(rml_darcy.load(FORMAT1 / "finished").summary)) <= set(keys(today.summary))
+def test_a_run_today_stores_every_released_key(today, stored_keys):
+    assert stored_keys(FORMAT1 / "finished") <= stored_keys(today.folder)
 
 
 def test_a_run_today_makes_the_released_draws(today):

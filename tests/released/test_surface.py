@@ -1,6 +1,5 @@
 """The names, arguments, flags and config keys of commit 9474df9. They may only be added to."""
 
-import inspect
 import pickle
 import shutil
 from pathlib import Path
@@ -57,13 +56,8 @@ class Released:
 
 
 @pytest.mark.parametrize("name", [name for name in vars(Released) if not name.startswith("_")])
-def test_a_released_call_still_fits(name):
-    assert name in rml_darcy.__all__
-    then, now = (inspect.signature(getattr(x, name)).parameters for x in (Released, rml_darcy))
-    for place, (key, old) in enumerate(then.items()):
-        assert (now[key].kind, now[key].default) == (old.kind, old.default)
-        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == key
-    assert all(now[key].default is not now[key].empty for key in now.keys() - then.keys())
+def test_a_released_call_still_fits(name, assert_call_fits):
+    assert_call_fits(getattr(Released, name), name)
 
 
 def test_the_errors_keep_their_kinds():
