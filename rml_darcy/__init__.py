@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rml_darcy.results.result import Result
     from rml_darcy.running.api import load, run, sample
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Problem",

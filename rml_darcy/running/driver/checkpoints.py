@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
-from rml_darcy import __version__
 from rml_darcy.results.folder import CHECKPOINT
 from rml_darcy.running.driver.replay import Replay
 from rml_darcy.running.driver.run import SAVE_SECONDS, Run
@@ -17,13 +16,14 @@ from rml_darcy.sampling.refinement.particles import Particles
 from rml_darcy.sampling.refinement.schedule import Plan
 from rml_darcy.sampling.refinement.smc import Population
 
-_ALGORITHM = 6
-"""Raised whenever refinement asks for other tasks. What another algorithm saved is given up."""
+_ALGORITHM = ("0.1.0", 6)
+"""The release that brought this algorithm, and its revision. It changes only when refinement asks
+for other tasks, since what another algorithm saved is given up."""
 
 
 def journal_name(*effort: object) -> str:
     """For work that these values fix, given the folder's problem and seed."""
-    return f"{CHECKPOINT}-{zlib.crc32(repr((__version__, _ALGORITHM, *effort)).encode()):08x}"
+    return f"{CHECKPOINT}-{zlib.crc32(repr((*_ALGORITHM, *effort)).encode()):08x}"
 
 
 class Checkpoints:
