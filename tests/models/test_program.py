@@ -2,8 +2,10 @@
 
 import os
 import pickle
+import shutil
 import sys
 import tempfile
+from contextlib import suppress
 
 import cloudpickle
 import numpy as np
@@ -96,6 +98,26 @@ def test_a_hung_program_is_killed_with_its_children(model):
     assert len(pids) == 2
     for process in (p for p in psutil.process_iter(["status"]) if p.pid in pids):
         assert process.info["status"] == "zombie" or process.wait(10) is None
+
+
+@pytest.mark.parametrize("launcher", ["timeout 600", "setsid", "env -i timeout 600"])
+@pytest.mark.parametrize("ending", ["wait", "sleep 0.3; exit 1"])
+def test_a_child_that_leaves_the_process_group_is_killed_too(model, launcher, ending):
+    if not (shutil.which("timeout") and shutil.which("setsid")):
+        pytest.skip("needs timeout and setsid")
+    script = f"{launcher} sh -c 'echo $$; exec sleep 600' & {ending}"
+    with pytest.raises(RunError, match=r"timed out|status 1") as caught:
+        program(model, ["sh", "-c", script], timeout=1)([0])
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int(caught.value.log))
+        assert child.status() == "zombie" or child.wait(10) is None
+
+
+def test_a_script_without_its_first_line_is_named(model):
+    (model / "script").write_text("echo 3 > out.txt")
+    (model / "script").chmod(0o755)
+    with pytest.raises(InputError, match=r"script cannot be started.*#!/bin/sh"):
+        program(model, ["script"])([0])
 
 
 def test_the_output_of_an_earlier_run_does_not_pass_for_a_missing_one(model):

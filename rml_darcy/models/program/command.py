@@ -1,5 +1,6 @@
 """Running a command in a private copy of a folder."""
 
+import errno
 import math
 import os
 import shlex
@@ -93,11 +94,8 @@ class Program:
             streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
             try:
                 process = stack.enter_context(running(self._command, str(folder), **streams))
-            except (FileNotFoundError, PermissionError) as error:
-                raise InputError(
-                    f"{self._command[0]} cannot be started ({error.strerror}). It must be an"
-                    " executable file on PATH, in the program's folder, or given by its path."
-                ) from None
+            except OSError as error:
+                raise _not_started(self._command[0], error) from None
             status = _status(process, self._timeout)
         name = os.path.basename(self._command[0])
         if status is None:
@@ -121,6 +119,22 @@ class Program:
             if not np.isfinite(output).all():
                 raise ProgramError("read returned NaN or infinity")
         return output
+
+
+def _not_started(name: str, error: OSError) -> Exception:
+    """Bad input if the program itself is at fault, and otherwise the failure of one run."""
+    text = f"{name} cannot be started ({error.strerror})"
+    if error.errno == errno.ENOEXEC:
+        return InputError(
+            f"{text}. A script needs a first line such as #!/bin/sh, or its interpreter as the"
+            " first word of the command. A compiled program must be built for this machine."
+        )
+    if isinstance(error, FileNotFoundError | PermissionError | NotADirectoryError):
+        return InputError(
+            f"{text}. It must be an executable file on PATH, in the program's folder, or given by"
+            " its path. If it is a script, its first line must name an interpreter that exists."
+        )
+    return ProgramError(text)
 
 
 def _status(process: "subprocess.Popen[bytes]", timeout: float) -> int | None:

@@ -12,9 +12,12 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
+
+_MARK = "RML_DARCY_RUN"
+"""An environment variable that holds the run's folder, and that its processes inherit."""
 
 _lock = threading.Lock()
 _janitors: dict[int, "subprocess.Popen[bytes]"] = {}
@@ -38,15 +41,16 @@ def running(command: list[str], folder: str, **streams: Any) -> Iterator["subpro
     pipe, is_posix = _pipe(), os.name == "posix"
     # The child names itself before the program starts, for this process may die at any moment.
     name_itself = (lambda: _tell(pipe, folder, os.getpid())) if is_posix else None
+    older, marked = _processes(), os.environ | {_MARK: folder}
     process = subprocess.Popen(
-        command, cwd=folder, start_new_session=True, preexec_fn=name_itself, **streams
+        command, cwd=folder, env=marked, start_new_session=True, preexec_fn=name_itself, **streams
     )
     try:
         if not is_posix:
             _tell(pipe, folder, process.pid)
         yield process
     finally:
-        _kill(process.pid)
+        _kill(process.pid, folder, older)
         process.wait()
         _tell(_pipe(start=False), folder, 0)
 
@@ -87,12 +91,38 @@ def _remove(folder: str) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _kill(group: int) -> None:
+def _kill(leader: int, folder: str, older: Collection[int] = ()) -> None:
+    """Ends the program and all that it started. The `older` processes are known to be others'."""
     if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(group)], capture_output=True)
-    else:
-        with suppress(OSError):
-            os.killpg(group, signal.SIGKILL)
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
+        return
+    with suppress(OSError):
+        os.killpg(leader, signal.SIGKILL)
+    # A child may have left the group, as `timeout` does, or even the session, as a daemon does.
+    seen = set(older)
+    while strays := [pid for pid in _processes() - seen if _belongs(pid, leader, folder)]:
+        seen.update(strays)
+        for pid in strays:
+            with suppress(OSError):
+                os.kill(pid, signal.SIGKILL)
+
+
+def _processes() -> set[int]:
+    with suppress(OSError):
+        if sys.platform == "linux":
+            return {int(name) for name in os.listdir("/proc") if name.isdigit()}
+        listing = subprocess.run(["ps", "-A", "-o", "pid="], capture_output=True)
+        return set(map(int, listing.stdout.split()))
+    return set()
+
+
+def _belongs(pid: int, session: int, folder: str) -> bool:
+    with suppress(OSError):
+        if os.getsid(pid) == session:
+            return True
+        with open(f"/proc/{pid}/environ", "rb") as environment:
+            return os.fsencode(f"{_MARK}={folder}") in environment.read().split(b"\0")
+    return False
 
 
 def _serve() -> None:
@@ -104,8 +134,9 @@ def _serve() -> None:
         groups[folder] = group
         if group is None:
             del groups[folder]
-    for group in filter(None, groups.values()):
-        _kill(group)
+    for folder, group in groups.items():
+        if group:
+            _kill(group, folder)
     for folder in groups:
         _remove(folder)
 
