@@ -6,6 +6,14 @@ from rml_darcy.core.errors import InputError
 
 CELLS = 5_000_000
 """Triangles or tetrahedra."""
+RASTER_CELLS = 1_000_000_000
+"""Of a GeoTIFF, on the site."""
+RASTER_CELLS_HELD = 10_000_000
+"""Of a GeoTIFF with more on the site, only the cells that the mesh uses are read."""
+READ_IN_PART = " in part"
+"""Ends the digest of such a file."""
+TEXT_RASTER_CELLS = 25_000_000
+"""Of an ESRI ASCII grid, which can only be read whole."""
 ROWS = 200_000
 COLUMNS = 1_000
 DENSE_ENTRIES = 2_000_000_000

@@ -114,6 +114,8 @@ def _moved(points: Array, source: str, target: str) -> Array:
 
 @lru_cache
 def _transformer(source: str, target: str) -> Any:
+    # conda sets PROJ_NETWORK=ON, and PROJ would then ask a server for the grids around the site.
+    pyproj.network.set_network_enabled(False)
     try:
         return pyproj.Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
     except pyproj.exceptions.ProjError:

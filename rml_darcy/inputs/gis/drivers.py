@@ -16,6 +16,7 @@ from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.gis.crs import WGS84, stated_beside
 from rml_darcy.inputs.gis.extra import Geometry, pyogrio, shapely
+from rml_darcy.inputs.gis.sidecars import check_geopackage
 from rml_darcy.inputs.meshes.content import sidecar, start_of
 from rml_darcy.inputs.text import decode, read_bytes
 
@@ -35,9 +36,11 @@ class Features:
 def format_of(path: Path) -> str | None:
     """By content. GDAL gets no other format, since some of them lead on to other files or hosts."""
     start = start_of(path)
-    if start.startswith("'\n"):
+    with path.open("rb") as file:
+        signature = file.read(16)  # to the byte, or GDAL may take the file for another format
+    if signature.startswith(b"\0\0'\n"):
         return "Shapefile"
-    if start.startswith("SQLite format 3"):
+    if signature == b"SQLite format 3\0":
         return "GeoPackage"
     if re.search(_GEOJSON, start, re.S):
         return "GeoJSON"
@@ -66,6 +69,8 @@ def read_features(path: Path, layer: str | None, kind: str) -> Features:
         _check_whole(path)
     read = pyogrio.raw.read
     try:
+        if found == "GeoPackage":
+            check_geopackage(path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on measures, which are dropped, and open rings
             name = _layer(path, layer, kind)

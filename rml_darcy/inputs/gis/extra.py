@@ -37,6 +37,8 @@ class _Library:
 
 pyogrio, pyproj, rasterio, shapely = map(_Library, ["pyogrio", "pyproj", "rasterio", "shapely"])
 rasterio_features = _Library("rasterio.features")
+rasterio_errors = _Library("rasterio._err")
+"""GDAL's own errors, some of which rasterio passes on as they are."""
 
 Geometry = Any
 """One of shapely's geometries, or an array of them."""

@@ -1,5 +1,6 @@
 """The two raster formats, opened so that a window of them can be read."""
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,10 +14,14 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.gis.crs import stated_beside
-from rml_darcy.inputs.gis.extra import rasterio
+from rml_darcy.inputs.gis.extra import rasterio, rasterio_errors
+from rml_darcy.inputs.gis.sidecars import check_geotiff
+from rml_darcy.inputs.meshes.content import start_of
 from rml_darcy.inputs.text import decode, read_bytes
 
-_LARGEST_WINDOW = 100_000_000
+_CACHE_BYTES = 64_000_000
+"""GDAL would otherwise keep the blocks that it has read, up to a twentieth of the memory."""
+_PARSED_AT_ONCE = 1_000_000
 _HEADER = (
     r"(?im)^\W*(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata_value)\s+(\S+)"
 )
@@ -42,17 +47,17 @@ def in_cells(transform: Array, points: Array) -> Array:
 def geotiff(path: Path) -> Iterator[Grid]:
     def read(rows: slice, columns: slice) -> Array:
         window = rasterio.windows.Window.from_slices(rows, columns)
-        if (count := window.width * window.height) > _LARGEST_WINDOW:
-            raise InputError(f"{path} has {count:,} cells on the site. Resample it to larger ones")
         values = file.read(1, window=window, masked=True).astype(float).filled(np.nan)
         return values * file.scales[0] + file.offsets[0]
 
-    failures = (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError)
+    errors = rasterio.errors
+    failures = (errors.RasterioError, errors.CRSError, rasterio_errors.CPLE_BaseError, UnicodeError)
     try:
+        check_geotiff(path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             file = rasterio.open(path, driver="GTiff")
-        with file:
+        with file, rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             transform = np.array(file.transform[:6]).reshape(2, 3)
             if file.transform.is_identity or not 0 < abs(file.transform.determinant) < np.inf:
                 raise InputError(f"{path} does not say where it lies. Is its .tfw file missing?")
@@ -69,13 +74,19 @@ def geotiff(path: Path) -> Iterator[Grid]:
 
 
 @contextmanager
-def esri_ascii(path: Path) -> Iterator[Grid]:
+def esri_ascii(path: Path, any_size: bool = False) -> Iterator[Grid]:
     """GDAL would read a word as 0, and only to single precision."""
+    sizes = re.findall(r"(?i)n(?:cols|rows)\s+(\d+)", start_of(path)[:2000])
+    if (count := math.prod(map(int, sizes[:2]))) > limits.TEXT_RASTER_CELLS and not any_size:
+        raise InputError(
+            f"{path} has {count:,} cells, and the limit for an ASCII grid is "
+            f"{limits.TEXT_RASTER_CELLS:,}. Clip it, or make it a GeoTIFF with gdal_translate"
+        )
     text = decode(read_bytes(path, limits.MESH_BYTES), path)[0].replace(",", ".")
     entries = list(re.finditer(_HEADER, text[:2000]))
     try:
         header = {entry[1].lower()[:5]: float(entry[2]) for entry in entries}
-        values = np.array(text[entries[-1].end() if entries else 0 :].split(), dtype=float)
+        values = _numbers(text, entries[-1].end() if entries else 0)
     except ValueError as error:
         word = str(error).partition(": ")[2]
         raise InputError(f"{path} has {word:.60} where a number belongs") from None
@@ -98,3 +109,9 @@ def esri_ascii(path: Path) -> Iterator[Grid]:
     values[values == header.get("nodat")] = np.nan
     values = values.reshape(int(rows), int(columns))
     yield Grid((int(rows), int(columns)), transform, stated_beside(path), lambda *at: values[at])
+
+
+def _numbers(text: str, start: int) -> Array:
+    """A piece at a time, since each word takes many times the memory of its number."""
+    pieces = re.compile(rf"(?s).{{1,{_PARSED_AT_ONCE}}}\S*").finditer(text, start)
+    return np.concatenate([[], *(np.array(piece[0].split(), dtype=float) for piece in pieces)])

@@ -47,9 +47,9 @@ class Layers:
     ) -> tuple[Mesh, dict[str, Indices]]:
         """A mesh of an outline or an extent, and the facets or cells of each key."""
         site = self._outline(outline)
-        check_count(np.ptp(np.reshape(site.bounds, (2, 2)), axis=0), sizing.size)
         near = shapely.dwithin(site, shapely.points(sizing.wells), sizing.precision)
         sizing = replace(sizing, wells=sizing.wells[near])
+        check_count(np.ptp(np.reshape(site.bounds, (2, 2)), axis=0), sizing)
         shapes = self._shapes(site, TOLERANCE * sizing.size)
         fine = frozenset(key for key in shapes if key.startswith("flow.boundary."))
         drawing, drawn = draw(

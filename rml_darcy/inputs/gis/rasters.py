@@ -1,14 +1,17 @@
 """A field from a GeoTIFF or an ESRI ASCII grid."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.core.errors import InputError
+from rml_darcy.inputs import limits
+from rml_darcy.inputs.gis.cells import CellsOnDemand, filled, is_gap, read_cells, undeclared_gaps
 from rml_darcy.inputs.gis.crs import describe, project
 from rml_darcy.inputs.gis.grids import Grid, esri_ascii, geotiff, in_cells
 from rml_darcy.inputs.gis.vectors import misses
@@ -18,15 +21,13 @@ _TIFF = r"(II|MM)[*+]"
 _ESRI = r"(?is)(?=.*^\W*ncols\W+\d)(?=.*^\W*nrows\W+\d)"
 _MARGIN = 2
 """Cells read around the site, for interpolation."""
-_CODES = (-9999, -99999, -999999, -32768, -32767, -999, -999.9, -9999.9, -999.99, -9999.99)
-"""What stands for no data in rasters that do not say so. So does anything from 1e29 up."""
 
 
 @dataclass(frozen=True)
 class Raster:
     """A `Field`. Beyond its data it takes the nearest cell's value."""
 
-    values: Array
+    values: Array | CellsOnDemand
     """(rows, columns), at the cells' centres."""
     transform: Array
     """(2, 3): from a cell corner's (column, row, 1) to x and y in the raster's own CRS."""
@@ -41,7 +42,29 @@ class Raster:
         plan = project(np.asarray(points, dtype=float)[:, :2], self.site_crs, self.own_crs)
         place = in_cells(self.transform, plan).T - 0.5
         order = 1 if self.method == "linear" else 0
+        if isinstance(self.values, CellsOnDemand):
+            return self.values.interpolated(place, order)
         return ndimage.map_coordinates(self.values, place, order=order, mode="nearest")
+
+    def converted(self, function: Callable[[Array], Array]) -> "Raster":
+        """With the function applied to each cell, before any interpolation."""
+        if isinstance(self.values, CellsOnDemand):
+            return replace(self, values=self.values.converted(function))
+        return replace(self, values=function(self.values))
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What was read of a grid for some points."""
+
+    values: Array | CellsOnDemand
+    corner: Indices
+    """The row and column in the grid of the first of those values."""
+    has_data: Mask
+    """For each point, whether its cell or one next to that holds data."""
+    codes: Array
+    """The undeclared codes for no data that were met."""
+    notes: tuple[str, ...]
 
 
 def is_raster(path: Path) -> bool:
@@ -49,29 +72,38 @@ def is_raster(path: Path) -> bool:
     return bool(re.match(_TIFF, start) or re.match(_ESRI, start[:600].replace("\r", "\n"), re.M))
 
 
-def read_raster(path: Path, crs: str | None, where: Array, method: str = "linear") -> Raster:
-    """Only the part round the points `where` (n, d) is read, and it must cover some of them."""
-    with (geotiff if re.match(_TIFF, start_of(path)) else esri_ascii)(path) as grid:
-        notes = [describe(path, grid.crs, crs)]
+def read_raster(
+    path: Path, crs: str | None, where: Array, method: str = "linear", whole: bool = False
+) -> Raster:
+    """Only the part round the points `where` (n, d) is read, and it must cover some of them.
+
+    With `whole`, that part is held in memory even if it is large.
+    """
+    is_tiff = bool(re.match(_TIFF, start_of(path)))
+    with geotiff(path) if is_tiff else esri_ascii(path, whole) as grid:
+        note = describe(path, grid.crs, crs)
         place = in_cells(grid.transform, project(where[:, :2], crs, grid.crs))
         on_grid = np.all((place > -0.5) & (place < np.add(grid.shape, 0.5)), axis=1)
         if not on_grid.any():
             raise misses(path, _bounds(_corners(grid, crs)), _bounds(where[:, :2]))
         low = np.maximum(place.min(axis=0) - _MARGIN, 0).astype(int)
         high = np.minimum(place.max(axis=0) + 1 + _MARGIN, grid.shape).astype(int)
-        values = grid.read(slice(low[0], high[0]), slice(low[1], high[1]))
+        most = limits.RASTER_CELLS // 10 if whole else limits.RASTER_CELLS
+        if (count := np.prod(high - low)) > most:
+            raise InputError(
+                f"{path} has {count:,} cells on the site, and the limit is "
+                f"{most:,}. Resample it to larger cells"
+            )
+        if is_tiff and count > limits.RASTER_CELLS_HELD and not whole:
+            part = _on_demand(path, grid, place)
+        else:
+            part = _window(grid, low, high, place)
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        coded = np.isin(values.round(2), _CODES) | (np.abs(values) >= 1e29)
     warnings = [
         f"{path}: {code:g} is taken to mean no data, though the file does not say so"
-        for code in np.unique(values[coded])[:3]
+        for code in np.unique(part.codes)[:3]
     ]
-    empty = coded | np.isnan(values)
-    # A raster that was clipped to the outline lacks the cells that the outline cuts.
-    reached = ndimage.binary_dilation(~empty, np.ones((3, 3)))
-    cell = np.clip(place - low, 0, np.subtract(values.shape, 1)).astype(int)
-    covered = on_grid & reached[tuple(cell.T)]
+    covered = on_grid & part.has_data
     if not covered.any():
         raise InputError(f"{path} misses the site: all of its cells there hold no data")
     if not covered.all():
@@ -80,14 +112,38 @@ def read_raster(path: Path, crs: str | None, where: Array, method: str = "linear
             f"{path} has no data at {np.sum(~covered):,} of {len(covered):,} nodes, such as "
             f"({x:.8g}, {y:.8g}). They take the nearest cell's value"
         )
-    if empty.any():
-        nearest = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)
-        values = values[tuple(nearest)]
-        notes.append(f"{empty.sum():,} cells with no data take the nearest cell's value")
+    origin = grid.transform @ [part.corner[1], part.corner[0], 1]
+    transform = np.column_stack([grid.transform[:, :2], origin])
+    raster = Raster(part.values, transform, grid.crs, crs, method, grid.unit)
+    return replace(raster, notes=(note, *part.notes), warnings=tuple(warnings))
 
-    transform = np.column_stack([grid.transform[:, :2], grid.transform @ [low[1], low[0], 1]])
-    raster = Raster(values, transform, grid.crs, crs, method, grid.unit)
-    return replace(raster, notes=tuple(notes), warnings=tuple(warnings))
+
+def _window(grid: Grid, low: Indices, high: Indices, place: Array) -> _Part:
+    values = grid.read(slice(low[0], high[0]), slice(low[1], high[1]))
+    coded = undeclared_gaps(values)
+    empty = coded | np.isnan(values)
+    # A raster that was clipped to the outline lacks the cells that the outline cuts.
+    reached = ndimage.binary_dilation(~empty, np.ones((3, 3)))
+    cell = np.clip(place - low, 0, np.subtract(values.shape, 1)).astype(int)
+    part = _Part(values, low, reached[tuple(cell.T)], values[coded], ())
+    if not empty.any():
+        return part
+    note = f"{empty.sum():,} cells with no data take the nearest cell's value"
+    return replace(part, values=filled(values, empty), notes=(note,))
+
+
+def _on_demand(path: Path, grid: Grid, place: Array) -> _Part:
+    last, around = np.subtract(grid.shape, 1), np.indices((3, 3)).reshape(2, -1).T - 1
+    cells = np.clip(place.clip(0, last).astype(int)[:, None] + around, 0, last).reshape(-1, 2)
+    values = read_cells(grid, cells)
+    has_data = ~is_gap(values)
+    return _Part(
+        CellsOnDemand(path, grid.shape, cells[has_data]),
+        np.zeros(2, int),
+        has_data.reshape(len(place), -1).any(axis=1),
+        values[undeclared_gaps(values)],
+        ("it is large, so only the cells that the mesh uses are read",),
+    )
 
 
 def _corners(grid: Grid, crs: str | None) -> Array:

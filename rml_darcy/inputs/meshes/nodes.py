@@ -35,9 +35,21 @@ def divided(start: Array, end: Array, longest: float, sizing: Sizing) -> Array:
 
 def rings(sizing: Sizing) -> Array:
     """Round each well, the nodes that are nearer to it than to another. Inner rings come first."""
-    pattern, wells = np.vstack([np.empty((0, 2)), *_rings(sizing)]), sizing.rounded(sizing.wells)
-    points = (pattern[:, None] + wells).reshape(-1, 2)
-    return points[cKDTree(wells).query(points)[1] == np.tile(np.arange(len(wells)), len(pattern))]
+    wells, kept = sizing.rounded(sizing.wells), [np.empty((0, 2))]
+    tree = cKDTree(wells)
+    for ring in _rings(sizing):
+        for offset in ring:
+            points = offset + wells
+            kept.append(points[tree.query(points)[1] == np.arange(len(wells))])
+    return np.vstack(kept)
+
+
+def fewest_in_rings(sizing: Sizing) -> int:
+    """A lower bound on their number: the rings that reach at most halfway to the next well."""
+    if not len(sizing.wells):
+        return 0
+    room = cKDTree(sizing.wells).query(sizing.wells, 2)[0][:, 1] / 2
+    return sum(len(ring) * int(np.sum(room >= np.hypot(*ring[0]))) for ring in _rings(sizing))
 
 
 def _rings(sizing: Sizing) -> Iterator[Array]:

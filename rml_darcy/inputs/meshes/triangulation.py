@@ -39,11 +39,19 @@ def rectangle(extent: Array, size: float) -> Drawing:
     return Drawing(segments, np.full(4, size), np.ones(4, dtype=bool))
 
 
-def check_count(width: Array, size: float) -> None:
+def check_count(width: Array, sizing: Sizing) -> None:
+    """Raises `InputError` for too many triangles, before any is made."""
+    size = sizing.size
     if (count := 3 * np.prod(width / size + 1)) > limits.CELLS:
         raise InputError(
             f"mesh.size = {size:g} makes about {count:,.0f} triangles of a site {width[0]:g} by "
             f"{width[1]:g}, and the limit is {limits.CELLS:,}. Are both in one unit?"
+        )
+    if (graded := 2 * nodes.fewest_in_rings(sizing)) > limits.CELLS:
+        raise InputError(
+            f"grading the mesh towards {len(sizing.wells):,} wells makes over {graded:,} triangles,"
+            f" and the limit is {limits.CELLS:,}. Raise mesh.well_size from {sizing.well_size:g}, "
+            "or give the small wells as negative recharge"
         )
 
 

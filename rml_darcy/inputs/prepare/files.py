@@ -1,7 +1,7 @@
 """The files that a config names, and a record of what was found in them."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
@@ -14,7 +14,7 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import Field
-from rml_darcy.inputs import gis
+from rml_darcy.inputs import gis, limits
 from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection, WellsTable
 from rml_darcy.inputs.observations import Observations, Pumping, observed_points, read_observations
 from rml_darcy.inputs.prepare.interpolation import interpolate
@@ -35,6 +35,8 @@ class InputFiles:
     time_unit: str | None = None
     start: datetime | None = None
     transient: bool = False
+    read_whole: Collection[str] = ()
+    """The keys of files that a folder's run has read whole, and that must be read so again."""
     faults: Faults = field(default_factory=Faults)
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
@@ -115,7 +117,9 @@ class InputFiles:
 
     def _raster(self, form: FieldTable, key: str, where: Array) -> Field:
         path, quantity = Path(form.file), quantity_of(key)
-        raster = gis.read_raster(path, self.crs, where, form.interpolation)
+        raster = gis.read_raster(
+            path, self.crs, where, form.interpolation, f"{key}.file" in self.read_whole
+        )
         self.warnings += raster.warnings
         if said := (form.units or {}).get("value", raster.unit):
             unit = describe_unit(said).unit
@@ -123,7 +127,7 @@ class InputFiles:
             if unit and fits and not self.conventions.lacks(unit):
                 factor = self.conventions.factor(unit)
                 notes = (*raster.notes, *[f"converted from {unit.name}"] * (factor != 1))
-                raster = replace(raster, values=raster.values * factor, notes=notes)
+                raster = replace(raster.converted(partial(np.multiply, factor)), notes=notes)
             else:
                 keys = " and ".join(self.conventions.lacks(unit)) if unit and fits else ""
                 self.warnings.append(
@@ -133,9 +137,13 @@ class InputFiles:
         if quantity in NOT_NEGATIVE and (least := raster(where).min()) < 0:
             raise InputError(f"{path}: the {quantity} falls to {least:g}, but cannot be negative")
         if form.logarithm:
-            raster = replace(raster, values=_logarithm(raster.values, form, key))
+            raster = raster.converted(partial(_logarithm, form=form, key=key))
         self.rasters[key] = path, raster
-        self.digest(key, raster.values, raster.transform)
+        if isinstance(raster.values, np.ndarray):
+            self.digest(key, raster.values, raster.transform)
+        else:
+            self.digest(key, raster(where), raster.transform, _checksum(path))
+            self.digests[f"{key}.file"] += limits.READ_IN_PART
         return raster
 
     def _keep(self, *tables: Table) -> None:
@@ -143,6 +151,14 @@ class InputFiles:
             self.tables[table.key] = table
             self.warnings += table.warnings
             self.digest(table.key, *table.content)
+
+
+def _checksum(path: Path) -> Indices:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while piece := file.read(1 << 20):
+            digest.update(piece)
+    return np.array(list(digest.digest()))
 
 
 def _logarithm(values: Array, form: FieldTable, key: str) -> Array:

@@ -119,7 +119,7 @@ def _generated(section: MeshSection, sizing: Sizing, layers: Layers, inside: Arr
     if section.outline or layers.along or layers.within:
         mesh, selected = layers.mesh(section.outline or extent, sizing, inside)
         return MeshFile(replace(mesh, groups=with_shores(mesh)), selected=selected)
-    check_count(np.ptp(extent, axis=1), sizing.size)
+    check_count(np.ptp(extent, axis=1), sizing)
     return MeshFile(triangulate(rectangle(extent, sizing.size), sizing))
 
 

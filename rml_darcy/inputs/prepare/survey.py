@@ -1,6 +1,6 @@
 """From a config and its files to a `Site`, with nothing solved yet."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,12 +43,14 @@ class Survey:
     inputs: InputFiles
 
 
-def survey(config: Config) -> Survey:
+def survey(config: Config, read_whole: Collection[str] = ()) -> Survey:
     """Raises one `InputError` with the faults of all the files."""
     assert config.mesh is not None
     frame, section = frame_of(config.mesh), config.flow
     start = as_datetime(section.start) if section.start else None
-    inputs = InputFiles(frame.unit, frame.crs, section.time_unit, start, section.transient)
+    inputs = InputFiles(
+        frame.unit, frame.crs, section.time_unit, start, section.transient, read_whole
+    )
     source, wells = _mesh_and_wells(config, frame, inputs)
     mesh, truth = source.mesh, None
     reader = Reader(inputs, mesh, section)

@@ -3,6 +3,7 @@ import math
 import re
 import struct
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -283,3 +284,14 @@ def test_a_damaged_file_is_read_or_refused_in_words(tmp_path_factory, name, plac
         assert measure(read_mesh(path).mesh) > 0
     except InputError as error:
         assert str(error).startswith(str(path)) and not re.search(r"\w+Error", str(error))
+
+
+def test_the_numbers_of_an_xdmf_mesh_cannot_come_from_a_third_file(tmp_path):
+    mesh = box((1, 1))
+    meshio.write(tmp_path / "a.xdmf", meshio.Mesh(mesh.points, [("triangle", mesh.cells)]))
+    (tmp_path / "other").write_bytes(mesh.points.tobytes())
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        del file["data0"]
+        file.create_dataset("data0", (4, 2), float, external=[(tmp_path / "other", 0, 64)])
+    with pytest.raises(InputError, match="/data0 is in another file"):
+        read_mesh(tmp_path / "a.xdmf")

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from rml_darcy.inputs.hdf5 import leading_outside
 from rml_darcy.inputs.meshes.content import xml_of
 from rml_darcy.inputs.meshes.formats.vtu import marks_among
 from rml_darcy.inputs.meshes.raw import Block, Malformed, RawMesh, in_one, marked, whole
@@ -20,6 +21,7 @@ from rml_darcy.inputs.text import decode
 
 def read_xdmf(content: bytes, path: Path) -> RawMesh:
     """Each grid is a piece, and of a time series the first step counts."""
+    import h5py
     from meshio.xdmf.main import XdmfReader
 
     root, pieces = xml_of(content, path), []
@@ -28,6 +30,9 @@ def read_xdmf(content: bytes, path: Path) -> RawMesh:
     for item in root.iterfind(".//DataItem[@Format='HDF']"):
         if not (path.parent / (name := (item.text or "").strip().partition(":")[0])).is_file():
             raise Malformed(f"keeps its numbers in {name}, which is not beside it")
+        with h5py.File(path.parent / name) as file:
+            if outside := leading_outside(file):
+                raise Malformed(f"keeps its numbers in {name}, whose {outside} is in another file")
     for grid in _grids(root):
         parts = [grid.find("Topology"), [*grid.findall("Geometry"), *root.iter("Geometry")][0]]
         parts += [*grid.findall("Attribute[@Center='Cell']"), *grid.findall("Information")]
