@@ -15,7 +15,7 @@ def run(arguments: Namespace) -> None:
     print(f"\n{terminal.describe(summary)}\n")
     print(f"Samples: {folder / 'ensemble.h5'}\nSummary: {folder / 'summary.json'}", flush=True)
     if not arguments.no_report:
-        runner.ensure_report(folder)
+        runner.ensure_report(folder, verbose=True)
         print(f"Figures: {folder / 'figures'}\nReport:  {folder / 'report.html'}")
 
 

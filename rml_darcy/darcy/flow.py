@@ -38,6 +38,14 @@ def is_closed(flow: Flow) -> bool:
     return flow.storage is not None and flow.bottom is None and not levels
 
 
+def why_unsolved(flow: Flow) -> str:
+    """The usual reason why a solve of this flow fails."""
+    beds = any(isinstance(c, Exchange) and c.bed is not None for c in flow.boundaries.values())
+    if flow.bottom is None and not beds:
+        return "the flow solve failed: the conductivity's contrast is too great"
+    return "no head balances the flow: the aquifer runs dry, or loses all its rivers"
+
+
 def datum(mesh: Mesh, flow: Flow) -> float:
     """A head that the boundaries prescribe. Counted from it, heads near 800 m lose no digits."""
     for condition in flow.boundaries.values():

@@ -8,12 +8,14 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.darcy import transient
 from rml_darcy.darcy.coarse.levels import approximations
 from rml_darcy.darcy.equation import state_equation
-from rml_darcy.darcy.flow import check_unique_head
+from rml_darcy.darcy.flow import check_unique_head, why_unsolved
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.parameters.model import with_prior
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.space import Discretiser
+from rml_darcy.darcy.transforms import Lognormal
 from rml_darcy.sampling.gaussian import Noise
+from rml_darcy.sampling.labels import Labels
 from rml_darcy.sampling.minimise.newton import Minimiser
 from rml_darcy.sampling.problem import PosedProblem
 from rml_darcy.sampling.spectrum import Eigensolver
@@ -27,6 +29,8 @@ class Engine:
     discretise: Discretiser
     minimiser: Minimiser
     eigensolver: Eigensolver
+    obstacle: str = ""
+    """If it was chosen because the `hippylib` engine cannot work: why not, and the fix."""
 
 
 def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> PosedProblem:
@@ -45,8 +49,19 @@ def pose(site: Site, engine: Engine, data: Array, sigma: Array | float) -> Posed
         minimiser=engine.minimiser,
         eigensolver=engine.eigensolver,
         quantity=site.flow.transform,
+        labels=_labels(site),
     )
     return replace(problem, approximations=approximations(problem, site, engine.discretise))
+
+
+def _labels(site: Site) -> Labels:
+    return Labels(
+        parameter="log κ" if isinstance(site.flow.transform, Lognormal) else "m",
+        quantity="log κ",
+        points=site.mesh.points,
+        predictions=tuple(site.predictions),
+        failure=why_unsolved(site.flow),
+    )
 
 
 def with_data(problem: PosedProblem, data: Array) -> PosedProblem:

@@ -44,11 +44,12 @@ Condition = FixedHead | Flux | Exchange
 class Well:
     at: tuple[float, ...]
     rate: History
-    """Negative extracts. Before its first step a well is off."""
+    """Negative extracts. Before its first step a well has the `initial_rate`."""
     radius: float = 0.0
     """With this, a reading at the well is the level in its bore."""
     skin: Quantity = 0.0
     name: str = ""
+    initial_rate: Quantity = 0.0
 
 
 @dataclass(frozen=True)

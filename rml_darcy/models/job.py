@@ -34,6 +34,8 @@ class Job:
     warnings: tuple[str, ...] = ()
     reserved: int = 0
     """The part of `settings.budget` that checks of the model have taken, or may take."""
+    engine_reason: str = ""
+    """How the engine came to be chosen, as words to follow its name."""
 
 
 def stated_priors(unknowns: Sequence[Unknown]) -> dict[str, Array]:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.paper.experiments import darcy, toys
 from rml_darcy.paper.reproduction import Record, Reproduction
 from rml_darcy.paper.scale import CASES, PRINTED_PRIOR, REFERENCE, Scale, mesh
@@ -26,16 +27,18 @@ def run_experiments(saved: Reproduction, options: Options) -> None:
 
     experiments = dict(_experiments(saved))
     missing = {key: experiment for key, experiment in experiments.items() if not saved.has(*key)}
+    total = len(experiments)
     console.say("")
     # A run starts workers of its own, which would take longer than most of these.
     with (
         open_pool(None, options.workers, options.scheduler, console.say) as pool,
-        console.bar("Experiments", len(experiments) - len(missing), len(experiments)) as bar,
+        console.showing(),
+        progress.phase("Reproducing", total, "experiments", total - len(missing)) as shown,
     ):
         running = {pool.submit(_perform, experiment): key for key, experiment in missing.items()}
         for future in as_completed(running):
             saved.save(pool.result(future), *running[future])
-            bar.update()
+            shown.advance()
 
 
 def _runs(scale: Scale) -> dict[str, tuple[str, list[str]]]:

@@ -98,9 +98,15 @@ class Contents:
         if "maps/change" not in self.file:
             return {}
         terms = ensembles.budget_terms(self.file, "change")
-        sizes = {name: np.abs(term["quantiles"]).max() for name, term in terms.items()}
+        sizes = {name: np.nanmax(np.abs(term["quantiles"])) for name, term in terms.items()}
         rounding = 1e-6 * max(sizes.values())
         return _flows({name: terms[name] for name in terms if sizes[name] > rounding}, 1)
+
+    @property
+    def unsolved(self) -> dict[int, float]:
+        """The share of the samples that the maps lack, for each scenario that lacks any."""
+        missing = self.file["maps/missing_weight"][:] if "maps/missing_weight" in self.file else []
+        return {scenario: share for scenario, share in enumerate(missing) if share > 0}
 
     @property
     def fields(self) -> list[str]:

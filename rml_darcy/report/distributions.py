@@ -81,7 +81,9 @@ def unknown_figure(file: h5py.File, answer: Ensemble) -> Figure:
 
 def budget_figure(file: h5py.File, terms: Terms) -> Figure:
     """The largest terms as bars with 90% intervals, for the first scenarios."""
-    stored = sorted(gross_budget(file).items(), key=lambda term: -np.abs(term[1]["mean"][:]).max())
+    stored = sorted(
+        gross_budget(file).items(), key=lambda term: -np.nanmax(np.abs(term[1]["mean"]))
+    )
     shown = dict(sorted(stored[:_MOST_TERMS], key=lambda term: -term[1]["mean"][0]))
     count = min(len(stored[0][1]["mean"]), _MOST_SCENARIOS)
     figure, (axes,) = panels(1, size=(7.0, 1.0 + len(shown) * (0.14 + 0.14 * count)))

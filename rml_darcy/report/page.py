@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from rml_darcy.core.atomic import replacing
+from rml_darcy.core.links import refuse_links
 from rml_darcy.report import wording
 from rml_darcy.report.contents import Contents
 from rml_darcy.report.figures import figures
@@ -22,6 +23,7 @@ from rml_darcy.sampling.methods import METHODS
 def write_report(folder: Path | str) -> Path:
     """Draw a results folder's figures/ and report.html from what is stored there."""
     folder = Path(folder)
+    refuse_links(folder / "figures")
     with open_results(folder) as (file, summary):
         run, pictures = None, {}
         if answer := best_answer(file):

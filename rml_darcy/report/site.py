@@ -93,7 +93,7 @@ def drawdown_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named
         return
     means, stds = (file["maps/drawdown"][key][:] for key in ("mean", "std"))
     label = terms.label("drawdown")
-    for scenario in np.flatnonzero(means.any(axis=1))[:MOST_MAPS]:
+    for scenario in np.flatnonzero(np.nan_to_num(means).any(axis=1))[:MOST_MAPS]:
         low, high = where.span(mean := means[scenario])
         if low > -high / 50:  # a cone is steep at the well and wide at its foot
             foot = np.clip(where.span(mean, 0.1)[0], high / 100, high)

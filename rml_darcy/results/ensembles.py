@@ -186,7 +186,7 @@ def gross_budget(file: h5py.File) -> dict[str, dict[str, Array]]:
             if (np.minimum(entering[name]["mean"], -leaving[name]["mean"]) > slight).any():
                 del terms[name]
                 terms |= {f"{name}, in": entering[name], f"{name}, out": leaving[name]}
-    return {name: term for name, term in terms.items() if term["quantiles"].any()}
+    return {name: term for name, term in terms.items() if np.nan_to_num(term["quantiles"]).any()}
 
 
 def blocks(length: int, width: int) -> Iterator[slice]:

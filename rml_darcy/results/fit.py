@@ -150,6 +150,8 @@ def _could_be_freed(file: h5py.File) -> list[str]:
 def _warnings(file: h5py.File) -> Iterator[str]:
     if "p_values" in file["fit"] and "failure" in file["fit"].attrs:
         yield f"Some figures are missing: {file['fit'].attrs['failure']}."
+    if "maps/missing_weight" in file:
+        yield from _unsolved(file)
     if "maps/entering" in file:
         gap, turnover = (
             np.abs(sum(term["mean"] for term in budget_terms(file, way).values())).max()
@@ -181,6 +183,19 @@ def _warnings(file: h5py.File) -> Iterator[str]:
                     f" is dry, and {100 * short:.2g}% of the stated extraction is not met. Where it"
                     " is dry, a head is no water level."
                 )
+
+
+def _unsolved(file: h5py.File) -> Iterator[str]:
+    maps = file["maps"]
+    outcomes = zip(scenario_names(file), maps["missing_weight"], maps["samples"], strict=True)
+    for name, missing, count in outcomes:
+        if missing > 0:
+            rest = f"rest on the other {count:,} samples" if count else "are missing"
+            yield (
+                f"Under {name or 'the usual pumping'}, {100 * missing:.3g}% of the samples that"
+                f" were mapped have no solution, because {maps.attrs['failure']}. Its maps and its"
+                f" water budget {rest}."
+            )
 
 
 def _shares(file: h5py.File) -> dict[str, dict[str, float]]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Indices
 from rml_darcy.core.atomic import remove_leftovers, replacing
+from rml_darcy.core.links import refuse_links
 from rml_darcy.results import hdf5
 from rml_darcy.results.header import Header
 from rml_darcy.results.journal import Journal
@@ -23,6 +24,8 @@ CHECKPOINT = "refinement"
 
 _ROWS = [f"{method}-*" for method in DRAWN]
 _DERIVED = ("summary.json", "report.html", "figures/*.png", "export/*.*")
+_WRITTEN_INTO = ("journal", "figures", "export", ".lock", ".lease")
+"""Any other file is replaced whole, which leaves the target of a link alone."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class Folder:
 
     def read(self) -> AbstractContextManager[h5py.File]:
         return hdf5.reading(self.ensemble)
+
+    def check_links(self) -> None:
+        """Raises `InputError` if a run would write or delete something outside the folder."""
+        refuse_links(*(self.path / name for name in _WRITTEN_INTO))
 
     def start(self, header: Header) -> None:
         """Discard any earlier run, and store a new one with no samples."""

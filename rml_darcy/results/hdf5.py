@@ -15,6 +15,7 @@ import h5py
 from rml_darcy import __version__
 from rml_darcy.core.atomic import replacing
 from rml_darcy.core.errors import InputError
+from rml_darcy.inputs.hdf5 import leading_outside
 
 FORMAT_VERSION = 1
 
@@ -29,6 +30,8 @@ def reading(path: Path) -> Iterator[h5py.File]:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         try:
             file = stack.enter_context(h5py.File(stream, "r"))
+            if outside := leading_outside(file):
+                raise ValueError(f"{outside} refers to another file")
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
                 json.loads(file.attrs["summary"])

@@ -23,6 +23,8 @@ else:
 _PACKAGES = ("numpy", "scipy", "numba", "scikit-fem", "hippylib")
 _SAME = 1e-7
 """Derived arrays may differ by this share of their size, as they do between processors."""
+WORKED_OUT = ("truth/head", "truth/predictions")
+"""These follow from arrays that are compared, and a later release may correct them."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Header:
             found["run.engine"] = f"was {file.attrs['engine']}, is now {self.engine}"
         if all(key.startswith("sampling.") for key in found):
             for path, array in self.arrays.items():
-                if path in file and not _agree(file[path][()], array):
+                if path in file and path not in WORKED_OUT and not _agree(file[path][()], array):
                     found[path] = "the values have changed"
         return found
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import h5py
 
 from rml_darcy.core.errors import InputError
+from rml_darcy.core.links import refuse_links
 from rml_darcy.results import hdf5
 from rml_darcy.results.folder import Folder
 from rml_darcy.results.journal import is_whole
@@ -25,6 +26,7 @@ def open_results(path: str | os.PathLike[str]) -> Iterator[tuple[h5py.File, Summ
     if not folder.ensemble.exists():
         lack = "has no ensemble.h5" if folder.path.is_dir() else "is not a folder"
         raise InputError(f"{folder.path} {lack}. Name the folder that a run wrote.")
+    refuse_links(folder.journal.path)
     with ExitStack() as stack:
         try:
             file = _snapshot(folder, stack)

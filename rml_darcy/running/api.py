@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS, settings_faults
@@ -61,7 +62,7 @@ def run(
         config, runner.as_overrides(overrides, samples, seed), folder, options
     )
     if report:
-        runner.ensure_report(folder)
+        runner.ensure_report(folder, verbose)
     Console(verbose).say(terminal.describe(summary))
     return Result(folder)
 
@@ -109,6 +110,8 @@ def sample(
 
 def _sample(problem: Problem, chosen: Settings, options: Options, out: Source | None) -> Result:
     with ExitStack() as stack:
+        stack.enter_context(Console(options.verbose).showing())
+        stack.enter_context(progress.phase("Running the model"))
         if out is None:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rml-darcy-")))
         else:

@@ -10,6 +10,7 @@ from typing import Any
 from rml_darcy.core.atomic import replacing
 from rml_darcy.core.dotted import dotted
 from rml_darcy.core.errors import InputError, RunError
+from rml_darcy.core.links import refuse_links
 from rml_darcy.inputs.config.overrides import parse_override
 from rml_darcy.inputs.sweep import Variant, label, read_sweep
 from rml_darcy.report import terminal
@@ -74,6 +75,7 @@ def run_sweep(
     if report and done:
         from rml_darcy.report.comparison import comparison_figures
 
+        refuse_links(out / "figures")
         comparison_figures(done, out / "figures")
         print(f"Figures: {out / 'figures'}")
     return 0 if len(done) == len(rows) else 1
@@ -86,7 +88,7 @@ def _attempt(
         changes = [*runner.as_overrides(variant.overrides), *overrides]
         summary = runner.run_config(variant.base, changes, folder, options)
         if report:
-            runner.ensure_report(folder)
+            runner.ensure_report(folder, options.verbose)
     except Exception as error:
         is_expected = isinstance(error, InputError | RunError | OSError)
         Console(options.verbose).say(f"error: {error}" if is_expected else traceback.format_exc())

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from rml_darcy.core import progress
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
@@ -27,21 +28,24 @@ def run_config(source: Source, overrides: Sequence[str], folder: Path, options: 
     config = load_config(os.fspath(source), overrides)
     if not options.overwrite:
         resume.check_config(Folder(folder), config.to_toml())
-    with one_thread():
-        job = prepare(config)
-    chosen = " (chosen automatically)" if config.run.engine == "auto" else ""
-    sizes = f"{len(job.problem.prior.mean):,} parameters, {len(job.problem.data):,} data"
-    Console(options.verbose).say(f"Engine: {job.engine}{chosen}. {sizes}.")
-    return execute(job, folder, options)
+    read_whole = () if options.overwrite else resume.read_whole(Folder(folder))
+    console = Console(options.verbose)
+    with console.showing():
+        with one_thread(), progress.phase("Reading the files and posing the problem"):
+            job = prepare(config, read_whole)
+        sizes = f"{len(job.problem.prior.mean):,} parameters, {len(job.problem.data):,} data"
+        console.say(f"Engine: {job.engine}{job.engine_reason}. {sizes}.")
+        return execute(job, folder, options)
 
 
-def ensure_report(folder: Path) -> None:
+def ensure_report(folder: Path, verbose: bool) -> None:
     """Draw the figures and report.html, unless they show the present ensemble already."""
     page, ensemble = folder / "report.html", Folder(folder).ensemble
     if not page.exists() or page.stat().st_mtime_ns <= ensemble.stat().st_mtime_ns:
         from rml_darcy.report.page import write_report
 
-        write_report(folder)
+        with Console(verbose).showing(), progress.phase("Drawing the report"):
+            write_report(folder)
 
 
 def as_overrides(

@@ -3,7 +3,7 @@
 Errors are those of a mean and of a standard deviation, both in posterior standard deviations.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,15 @@ from scipy.special import ndtri, stdtrit
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling import diagnostics
-from rml_darcy.sampling.diagnostics import RowSource
+from rml_darcy.sampling.diagnostics import Quantity, RowSource
 from rml_darcy.sampling.problem import PosedProblem, identity
 
 CONFIDENCE = 0.95
 FEW_PARAMETERS = 50
 """Up to this many, each is held to the accuracy. Beyond, their rms is, and each to twice it."""
+TAIL_ALLOWANCE = 1 / 3
+"""A heavy tail's variance rests on values not yet drawn, which no standard error shows. So the
+error of a prediction's spread gains this much of its farthest sample's share in the variance."""
 _FEW_GROUPS = 30
 
 Columns = Mapping[str, RowSource]
@@ -56,35 +59,57 @@ class Bound:
     """The number that sets it, in words."""
     doubled: bool = False
     """Whether that number may be twice as far off as others. `size` is then half its own bound."""
+    measured: float = 0.0
+    """The part of `size` that is a difference from an exact sample. The rest is for noise."""
 
     def __str__(self) -> str:
         return f"{self.size:.2g} posterior standard deviations"
 
     @property
-    def doubt(self) -> str:
-        own = Bound(self.size * (1 + self.doubled), self.where)
-        return f"{self.where} may be {own} off" + " (it is allowed twice the limit)" * self.doubled
+    def noise(self) -> float:
+        return self.size - self.measured
+
+    def doubt(self, accuracy: float) -> str:
+        """Two sentences on the number that could be too far off."""
+        scale = 1 + self.doubled
+        return (
+            f"The {self.where} could be off by up to {scale * self.size:.3g} posterior standard"
+            f" deviations. The limit is {scale * accuracy:g}."
+        )
+
+    def difference(self, accuracy: float) -> str:
+        """The same where it was compared with an exact sample, with the noise told apart."""
+        scale = 1 + self.doubled
+        return (
+            f"The {self.where} differs from an exact sampler's by {scale * self.measured:.2g}"
+            " posterior standard deviations, give or take the"
+            f" {scale * self.noise:.2g} of that sampler's own noise. The limit is"
+            f" {scale * accuracy:g}."
+        )
+
+
+def judged(problem: PosedProblem, rows: Columns) -> dict[str, tuple[RowSource, Quantity]]:
+    """The numbers that the promise covers, as tables and the function of each that counts."""
+    tables = {"parameter": (rows["m"], identity), "field": (rows["m"], problem.quantity)}
+    if "fields" in rows:
+        tables["other fields"] = rows["fields"][:].reshape(rows["m"].shape[0], -1), identity
+    if "unknowns" in rows:
+        tables["unknown"] = standardised(problem, rows["unknowns"][:]), identity
+    if "predictions" in rows:
+        tables["prediction"] = rows["predictions"], identity
+    return tables
 
 
 def estimate(
     problem: PosedProblem, rows: Columns, weights: Array, groups: Indices | None = None
 ) -> Estimates:
     """Rows of one group are adjacent and may be dependent; different groups are independent."""
-    parts = {"parameter": _estimate(rows["m"], weights, groups)}
-    parts["field"] = _estimate(rows["m"], weights, groups, problem.quantity)
-    if "fields" in rows:
-        others = rows["fields"][:].reshape(len(weights), -1)
-        parts["other fields"] = _estimate(others, weights, groups)
-    if "unknowns" in rows:
-        parts["unknown"] = _estimate(standardised(problem, rows["unknowns"][:]), weights, groups)
-    if "predictions" in rows:
-        values = rows["predictions"][:]
-        known = np.isfinite(values)
-        usual = weights @ np.where(known, values, 0) / (weights @ known).clip(min=1e-300)
-        values = np.where(known, values, usual)
-        part = parts["prediction"] = _estimate(values, weights, groups)
-        # A heavy tail's variance rests on values not yet drawn, which no standard error shows.
-        part.errors[1] += (weights[:, None] * ((values - part.mean) / part.std) ** 2).max(0) / 3
+    parts = {
+        name: _of_predictions(table[:], weights, groups)
+        if name == "prediction"
+        else _estimate(table, weights, groups, quantity)
+        for name, (table, quantity) in judged(problem, rows).items()
+    }
     shares = weights if groups is None else np.bincount(groups, weights)
     return Estimates(parts, 1 / float(shares @ shares) - 1)
 
@@ -103,7 +128,7 @@ def bound(
     `stretch` scales their difference, for an exact sample that still leans towards the other.
     """
     if not exact.freedom >= 1:
-        return Bound(np.inf, "every number")
+        return Bound(np.inf, "mean of any number")
     numbers = sum(len(part.mean) for name, part in exact.parts.items() if "field" not in name)
     alone, jointly = (_margin(exact.freedom, count) for count in (1, 2 * numbers))
     bounds = []
@@ -113,15 +138,17 @@ def bound(
             found = other.parts[name]
             apart = stretch * np.abs([found.mean - part.mean, found.std - part.std]) / part.std
         if "field" in name:
+            label = problem.labels.quantity if name == "field" else "the other unknown fields"
             for moment, gap, error in zip(("mean", "spread"), apart, part.errors, strict=True):
-                bounds.append(Bound(_rms(gap) + alone * _rms(error), f"the {moment} of the {name}"))
+                where = f"{moment} of {label}, as a root mean square,"
+                bounds.append(Bound(_rms(gap) + alone * _rms(error), where, measured=_rms(gap)))
             continue
         sizes = np.nan_to_num(apart + part.bias + jointly * part.errors)
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         doubled = name == "parameter" and len(part.mean) > FEW_PARAMETERS
-        label = _label(name, int(column), [unknown.name for unknown in problem.model.unknowns])
-        where = f"the {('mean', 'spread')[row]} of {label}"
-        bounds.append(Bound(sizes.max() / (1 + doubled), where, doubled))
+        where = f"{('mean', 'spread')[row]} of {_label(problem, name, int(column))}"
+        size, measured = sizes[row, column], np.nan_to_num(apart[row, column])
+        bounds.append(Bound(size / (1 + doubled), where, doubled, measured / (1 + doubled)))
     return max(bounds)
 
 
@@ -139,7 +166,7 @@ def _estimate(
     rows: RowSource,
     weights: Array,
     groups: Indices | None,
-    quantity: diagnostics.Quantity = identity,
+    quantity: Quantity = identity,
 ) -> Estimate:
     first = diagnostics.moments(rows, weights, groups, quantity)
     second = diagnostics.moments(rows, weights, groups, lambda x: (quantity(x) - first.mean) ** 2)
@@ -148,10 +175,29 @@ def _estimate(
     return Estimate(first.mean, std, errors)
 
 
-def _label(name: str, column: int, unknowns: Sequence[str]) -> str:
+def _of_predictions(values: Array, weights: Array, groups: Indices | None) -> Estimate:
+    """Each is estimated from the samples for which it could be computed."""
+    mean, std = np.full((2, values.shape[1]), np.nan)
+    errors = np.full((2, values.shape[1]), np.nan)
+    usable = np.isfinite(values) & (weights[:, None] > 0)
+    alike: dict[bytes, list[int]] = {}
+    for column in np.flatnonzero(usable.any(axis=0)):
+        alike.setdefault(usable[:, column].tobytes(), []).append(column)
+    for columns in alike.values():
+        rows = usable[:, columns[0]]
+        table, shares = values[rows][:, columns], weights[rows] / weights[rows].sum()
+        part = _estimate(table, shares, None if groups is None else groups[rows])
+        mean[columns], std[columns], errors[:, columns] = part.mean, part.std, part.errors
+        in_variance = shares[:, None] * ((table - part.mean) / part.std) ** 2
+        errors[1, columns] += TAIL_ALLOWANCE * in_variance.max(axis=0)
+    return Estimate(mean, std, errors)
+
+
+def _label(problem: PosedProblem, name: str, column: int) -> str:
     if name == "unknown":
-        return unknowns[column]
-    return f"m[{column}]" if name == "parameter" else f"prediction {column + 1}"
+        return problem.model.unknowns[column].name
+    labels = problem.labels
+    return labels.entry(column) if name == "parameter" else labels.prediction(column)
 
 
 def _rms(errors: Array) -> float:

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+from rml_darcy.core import progress
 from rml_darcy.core.errors import SolveError
 
 
@@ -60,6 +61,7 @@ class Meter:
         for value, forward, derivatives in self._map(_counted, ((function, *x) for x in tasks)):
             self.forward += forward
             self.derivatives += derivatives
+            progress.advance("runs", forward)
             yield value
 
 

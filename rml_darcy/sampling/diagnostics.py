@@ -114,13 +114,14 @@ def varies(mean: Array, std: Array) -> Mask:
 
 
 def quantiles(values: Array, weights: Array, levels: ArrayLike) -> Array:
-    """Weighted quantiles of each column of `values` (n, k), as (levels, k)."""
-    values, weights = values[weights > 0], weights[weights > 0]
+    """Weighted quantiles of each column of `values` (n, k), as (levels, k). NaN is left out."""
+    values, weights, levels = values[weights > 0], weights[weights > 0], np.asarray(levels)
     columns = []
     for column in values.T:
-        order = np.argsort(column)
+        order = np.argsort(column)[: np.count_nonzero(~np.isnan(column))]  # NaN sorts last
         below = np.cumsum(weights[order]) - weights[order] / 2
-        columns.append(np.interp(np.asarray(levels) * weights.sum(), below, column[order]))
+        wanted = levels * weights[order].sum()
+        columns.append(np.interp(wanted, below, column[order]) if len(order) else levels * np.nan)
     return np.transpose(columns)
 
 

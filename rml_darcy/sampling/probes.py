@@ -5,14 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, rml
 from rml_darcy.sampling.accuracy import Bound, Estimates
+from rml_darcy.sampling.chain_moments import ChainMoments
 from rml_darcy.sampling.draws import wide_start
 from rml_darcy.sampling.minimise.cost import Cost
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import adaptation, targets
-from rml_darcy.sampling.refinement.ensemble import FAILING, flattened, realise_chains
+from rml_darcy.sampling.refinement.ensemble import FAILING, realise_chains
 from rml_darcy.sampling.refinement.modes import Minimisers
 from rml_darcy.sampling.refinement.particles import Particles, evaluate
 from rml_darcy.sampling.settings import Settings
@@ -24,10 +26,10 @@ _SCATTERED, _TASK, _WIDEST = 128, 32, 2.5
 """Points that test linearity, in all and for each task; and their most spread, in the prior's."""
 _DISTINCT = 0.5
 """Minimisers further apart than this, in local posterior deviations, are not the same one."""
-_BATCH, _MOST_BATCHES = 3, 6
-"""The chains make so many moves at a time."""
-_STUCK = 0.6
-"""Chains whose average still has this correlation with their starts have shown nothing."""
+_BATCH, _MOST_BATCHES = 3, 20
+"""The chains make so many moves at a time. An accuracy below the default allows more batches."""
+_STUCK, _BATCHES_TO_MIX = 0.6, 6
+"""Chains whose average keeps this correlation with their starts for so long have shown nothing."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def restarts(
 ) -> Restarts:
     """Minimises these draws' costs again from afar. `reached` holds their minimisers, if any."""
     again = replace(settings, points="minimiser")
-    found = list(filter(None, map(_restart, ((again, *item) for item in reached.items()))))
+    ends = map(_restart, ((again, *item) for item in reached.items()))
+    found = list(filter(None, progress.each(ends, "Restarting from afar", len(reached), "draws")))
     none = np.empty((0, problem.prior.dimension)), np.empty((0, len(problem.data))), np.empty(0)
     columns = (np.concatenate(column) for column in zip(none, *found, strict=True))
     return Restarts(len(reached), Minimisers(*columns))
@@ -98,25 +101,30 @@ def compare_with_chains(
 ) -> tuple[Bound, str]:
     """Bounds an ensemble's errors by exact Markov chains from some of its rows, or says why not.
 
-    The chains go on until they have shown it to be accurate, or can no longer do so.
+    The chains go on until the bound is within the accuracy, or until it could not get there even
+    if all their noise so far had counted against the ensemble.
     """
     level, powers = len(problem.approximations), targets.posterior_powers(problem)
     particles = Particles(level, starts, evaluate(level, starts, powers > 0, map))
-    traces, parts = [], []
-    for batch in range(_MOST_BATCHES):
-        streams = partial(generator, settings.seed, Stream.PROBE, batch)
-        particles, trace = adaptation.chains(
-            problem, particles, _BATCH, 1, adaptation.BRISK, streams, map
-        )
-        traces.append(trace.mean(axis=1))
-        parts.append(realise_chains(trace, map))
-        rows, chain = flattened(parts)
-        exact = accuracy.estimate(problem, rows, np.full(len(chain), 1 / len(chain)), chain)
-        (lean,) = map(adaptation.lean, [(starts, np.mean(traces, axis=0))])
-        bound = accuracy.bound(problem, exact, claimed, stretch=1 / (1 - np.clip(lean, 0, _STUCK)))
-        hopeless = bound.size > settings.accuracy + 2 * accuracy.bound(problem, exact).size
-        if (bound.size <= settings.accuracy and lean < _STUCK) or hopeless:
-            break
+    most = round(_MOST_BATCHES * (Settings().accuracy / settings.accuracy) ** 2)
+    moments, sums = ChainMoments(problem), np.zeros_like(starts)
+    with progress.phase("Checking against exact chains", most * _BATCH, "moves", at_most=True):
+        for batches in range(1, most + 1):
+            streams = partial(generator, settings.seed, Stream.PROBE, batches - 1)
+            particles, trace = adaptation.chains(
+                problem, particles, _BATCH, 1, adaptation.CHECKING, streams, map
+            )
+            moments.add(realise_chains(trace, map))
+            sums += trace.mean(axis=1)
+            (lean,) = map(adaptation.lean, [(starts, sums / batches)])
+            stretch = 1 / (1 - np.clip(lean, 0, _STUCK))
+            bound = accuracy.bound(problem, moments.estimates(), claimed, stretch)
+            least_difference = bound.measured / stretch - bound.noise
+            best_bound = least_difference + bound.noise * np.sqrt(batches / most)
+            passed = bound.size <= settings.accuracy and lean < _STUCK
+            stuck = lean >= _STUCK and batches >= _BATCHES_TO_MIX
+            if passed or stuck or best_bound > settings.accuracy:
+                break
     if particles.blocked > adaptation.MOST_BLOCKED:
         return bound, FAILING
     if lean >= _STUCK:

@@ -15,6 +15,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling.errors import Errors
 from rml_darcy.sampling.gaussian import Noise, Prior
+from rml_darcy.sampling.labels import Labels
 from rml_darcy.sampling.model import ClosedForm, Model
 from rml_darcy.sampling.spectrum import Eigensolver, double_pass
 
@@ -58,6 +59,7 @@ class PosedProblem:
     """The function of m, entry by entry, on which accuracy is judged: log κ for Darcy flow."""
     errors: Errors | None = None
     """Set by `with_errors`. The last coordinates of ξ and of x are then their z."""
+    labels: Labels = Labels()  # noqa: RUF009
 
     def conditional(self) -> PosedProblem:
         """For minimisers: its derivatives take the model's `scales` as known.

@@ -1,13 +1,15 @@
 """Whether weighted RML is shown to be close to the posterior, and if not, what to change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics, planning, probes
 from rml_darcy.sampling.accuracy import Bound, Columns, Estimates
 from rml_darcy.sampling.findings import EQUAL_WEIGHTS, Findings
-from rml_darcy.sampling.refinement import rivals
+from rml_darcy.sampling.problem import PosedProblem
+from rml_darcy.sampling.refinement import importance, rivals
 from rml_darcy.sampling.refinement.ensemble import FAILING, Refined
 from rml_darcy.sampling.resampling import systematic
 from rml_darcy.sampling.settings import Settings
@@ -26,10 +28,50 @@ class Verdict:
     error_bound: float = np.nan
     outdone: bool = False
     """Whether checking it has left a better ensemble, which then becomes the answer."""
+    refinable: bool = True
+    """False if the samples are sound, and the fault is in what is predicted from them."""
 
 
 def judge(rows: Columns, findings: Findings) -> Verdict:
-    """On weighted RML's stored rows. The checks that cost solves run only if all else is well."""
+    """On weighted RML's stored rows."""
+    verdict = _judge_samples(rows, findings)
+    return _with_failed_predictions(verdict, findings.problem, rows, rows["log_weight"][:])
+
+
+def judge_refined(problem: PosedProblem, refined: Refined) -> Verdict:
+    reason = f"{refined.origin} gave errors below {refined.bound}."
+    verdict = Verdict(not refined.fault, refined.fault or reason, refined.bound.size)
+    return _with_failed_predictions(verdict, problem, refined.rows, refined.log_weight)
+
+
+def _with_failed_predictions(
+    verdict: Verdict, problem: PosedProblem, rows: Columns, log_weight: Array
+) -> Verdict:
+    """Samples whose prediction fails are no random subset: as a rule they are the worst cases."""
+    if "predictions" not in rows:
+        return verdict
+    missing = diagnostics.normalise(log_weight) @ ~np.isfinite(rows["predictions"][:])
+    if not missing.any():
+        return verdict
+    labels, others = problem.labels, np.count_nonzero(missing) - 1
+    fault = (
+        f"For {100 * missing.max():.3g}% of the posterior's weight,"
+        f" {labels.prediction(int(missing.argmax()))} cannot be computed, because {labels.failure}."
+        + f" Samples fail for {others:,} more of the predictions."
+        * bool(others)
+    )
+    if missing.max() <= HARDLY_ANY_FAILED:
+        return replace(verdict, reason=f"{verdict.reason} {fault} Those samples are left out.")
+    fault += (
+        " The figures shown leave those samples out, and so understate the risk. Ask for a milder"
+        " scenario, or add to the model what would limit this one."
+    )
+    reason = fault if verdict.reliable else f"{fault} {verdict.reason}"
+    return Verdict(False, reason, np.nan, verdict.outdone, refinable=not verdict.reliable)
+
+
+def _judge_samples(rows: Columns, findings: Findings) -> Verdict:
+    """The checks that cost solves run only if all else is well."""
     problem, settings = findings.problem, findings.settings
     if fault := _weights_fault(settings, rows) or _restarts_fault(rows, findings):
         return Verdict(False, fault)
@@ -40,8 +82,8 @@ def judge(rows: Columns, findings: Findings) -> Verdict:
     bound, evidence = accuracy.bound(problem, claimed), "The weights are exact for this problem"
     if bound.size > settings.accuracy:
         reason = (
-            f"{samples} are too few to show an error below {settings.accuracy:g}: {bound.doubt}."
-            f" Raise sampling.samples{_or_refine(settings)}."
+            f"{samples} are too few to show an error below {settings.accuracy:g}."
+            f" {bound.doubt(settings.accuracy)} Raise sampling.samples{_or_refine(settings)}."
         )
         return Verdict(False, reason, bound.size)
     if compared := not _is_unbiased(rows, findings):
@@ -50,19 +92,24 @@ def judge(rows: Columns, findings: Findings) -> Verdict:
         if fault:
             return Verdict(False, fault + _refine(settings) * (fault != FAILING))
     if bound.size > settings.accuracy:
-        reason = (
-            f"Beside an exact sampler, {bound.doubt}, so an error below"
-            f" {settings.accuracy:g} is not shown.{_refine(settings)}"
-        )
-        return Verdict(False, reason, bound.size)
+        return Verdict(False, _disagreement(bound, settings), bound.size)
     small = problem.prior.dimension <= accuracy.FEW_PARAMETERS
     outdone = compared and small and findings.importance_sample is not None
     return Verdict(True, f"{samples}. {evidence}: errors are below {bound}.", bound.size, outdone)
 
 
-def judge_refined(refined: Refined) -> Verdict:
-    reason = f"{refined.origin} gave errors below {refined.bound}."
-    return Verdict(not refined.fault, refined.fault or reason, refined.bound.size)
+def _disagreement(bound: Bound, settings: Settings) -> str:
+    difference = bound.difference(settings.accuracy)
+    if _shows_bias(bound, settings):
+        return f"The check measured a bias in weighted RML. {difference}{_refine(settings)}"
+    return (
+        f"The check cannot tell whether weighted RML is within the limit. {difference}"
+        f" Raise sampling.samples{_or_refine(settings)}."
+    )
+
+
+def _shows_bias(bound: Bound, settings: Settings) -> bool:
+    return bound.measured - bound.noise > settings.accuracy
 
 
 def _is_unbiased(rows: Columns, findings: Findings) -> bool:
@@ -82,13 +129,32 @@ def _is_unbiased(rows: Columns, findings: Findings) -> bool:
 def _compare(rows: Columns, claimed: Estimates, findings: Findings) -> tuple[Bound, str]:
     problem, settings = findings.problem, findings.settings
     if (exact := findings.importance_sample) is not None:
-        unchecked = exact.fault and f"No exact sample could confirm it. {exact.fault}"
-        fault = FAILING if exact.fault == FAILING else unchecked
-        return accuracy.bound(problem, exact.estimates, claimed), fault
+        return _compare_with_importance_sample(exact, claimed, findings)
     weights = diagnostics.normalise(rows["log_weight"][:])
     chosen, copies = np.unique(systematic(weights, probes.CHAINS), return_inverse=True)
     starts = rows["whitened"][chosen][copies]
     return probes.compare_with_chains(problem, settings, claimed, starts, findings.probing)
+
+
+def _compare_with_importance_sample(
+    exact: Refined, claimed: Estimates, findings: Findings
+) -> tuple[Bound, str]:
+    """A sample that is too small to decide gives way to one with half its noise.
+
+    That is needless where refinement is allowed, since the exact sample then becomes the answer.
+    """
+    problem, settings = findings.problem, findings.settings
+    bound = accuracy.bound(problem, exact.estimates, claimed)
+    if exact.fault:
+        unchecked = f"No exact sample could confirm it. {exact.fault}"
+        return bound, FAILING if exact.fault == FAILING else unchecked
+    undecided = bound.size > settings.accuracy and not _shows_bias(bound, settings)
+    if undecided and settings.refine == "never":
+        stricter = replace(settings, accuracy=settings.accuracy / 2)
+        larger = importance.sample(problem, stricter, findings.minimisers, findings.probing)
+        if larger is not None and not larger.fault:
+            bound = accuracy.bound(problem, larger.estimates, claimed)
+    return bound, ""
 
 
 def _weights_fault(settings: Settings, rows: Columns) -> str:

@@ -35,6 +35,7 @@ def linear():
     return SimpleNamespace(
         problem=problem._pose(),
         mean=mean + gain @ residual,
+        covariance=prior - gain @ g @ prior,
         log_evidence=-twice / 2,
         worst_z=worst_z,
     )

@@ -120,7 +120,7 @@ def test_a_cheap_level_steers_only_if_it_is_nearly_right(linear, shift, steers):
     powers, map = np.array([0.0, 1]), serial(problem)
     points = np.random.default_rng(0).standard_normal((64, problem.prior.dimension))
     particles = Particles(1, points, evaluate(1, points, powers > 0, map))
-    assert adaptation._guide(problem, particles, powers, map)[0] == steers
+    assert adaptation._guide(problem, particles, powers, adaptation.BRISK, map)[0] == steers
 
 
 def test_the_lightened_mass_is_the_geometric_mean_within_its_limits():

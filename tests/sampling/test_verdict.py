@@ -12,7 +12,7 @@ from rml_darcy.sampling.findings import Findings, draws_of
 from rml_darcy.sampling.plausibility import prior_warnings
 from rml_darcy.sampling.refinement import importance
 from rml_darcy.sampling.settings import Settings
-from rml_darcy.sampling.verdict import judge
+from rml_darcy.sampling.verdict import _disagreement, judge
 
 
 def verdict(problem, samples, spoil=lambda rows: rows, **settings):
@@ -61,6 +61,27 @@ def test_exact_samples_are_reliable_and_a_shrunken_copy_is_not(linear, chains, f
         request.getfixturevalue("by_chains")
     found = verdict(linear.problem, 1000, shrink, weights="none")
     assert found.reliable == (factor == 1) and "exact sampler" in found.reason
+
+
+@pytest.mark.parametrize(
+    ("shift", "words"),
+    [(0.09, "An exact sampler agrees"), (0.16, "The limit is 0.15"), (0.5, "measured a bias")],
+)
+def test_a_measured_bias_is_told_from_the_noise_of_the_check(linear, shift, words):
+    def shifted(rows):
+        """Every mean is the exact one, but that of the first parameter."""
+        error = shift * np.sqrt(linear.covariance[0, 0]) * np.eye(rows.m.shape[1])[0]
+        return replace(rows, m=rows.m - rows.m.mean(axis=0) + linear.mean + error)
+
+    found = verdict(linear.problem, 2000, shifted, weights="none")
+    assert found.reliable == (shift < 0.15) and words in found.reason
+
+
+def test_a_difference_that_noise_could_explain_is_not_called_a_bias():
+    bound = accuracy.Bound(0.33 / 2, "mean of m[7]", doubled=True, measured=0.19 / 2)
+    reason = _disagreement(bound, Settings())
+    assert reason.startswith("The check cannot tell") and "bias" not in reason
+    assert "by 0.19 posterior standard deviations, give or take the 0.14" in reason
 
 
 def test_too_few_draws_to_show_the_accuracy_are_not_reliable(linear):

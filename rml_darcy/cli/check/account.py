@@ -10,6 +10,7 @@ from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import Steps, typical, uncertain_in
 from rml_darcy.darcy.site import FieldPrior, Forecast, OperatorPrior, Site, Well
 from rml_darcy.darcy.transforms import Facies, Lognormal
+from rml_darcy.darcy.transient.scenarios import begun_at_zero
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import among, group_labels
 from rml_darcy.inputs.prepare.predictions import in_words
@@ -46,6 +47,7 @@ def describe_sampling(job: Job) -> str:
     return (
         f"Sampling: {settings.samples:,} draws for {' and '.join(settings.methods)}, "
         f"{settings.weights} weights, refine = {settings.refine}, {job.engine} engine"
+        f"{job.engine_reason}"
     )
 
 
@@ -89,12 +91,15 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
         yield f"  {name}: {', '.join(parts)} on {_simplices(condition.simplices, mesh)}"
     if len(closed := closed_facets(found.site)):
         yield f"  the rest of the outline: no flow on {_simplices(closed, mesh)}"
+    proposed = begun_at_zero(found.site) if inputs.transient else None
     for place, (name, wells) in enumerate(zip(scenarios, flow.scenarios, strict=True)):
         if wells or len(scenarios) > 1:
             yield f"  {name}: {_wells(wells)}"
         usual = flow.scenarios[0] if place else ()
         own = [w for k, w in enumerate(wells) if k >= len(usual) or w.rate is not usual[k].rate]
         yield from (f"    {_well(well)}" for well in own if len(own) <= _MOST_WELLS)
+        if proposed and proposed.flow.scenarios[place] != wells:
+            yield "    Its plain rates begin at time 0, except for a prediction with no time."
 
 
 def _prior(prior: FieldPrior, points: Array) -> str:

@@ -19,6 +19,13 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
+
+if getattr(numba.config, "DISABLE_JIT", False):
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but the flow solver is written in Numba's compiled operations"
+        " and cannot run without them. Unset that variable, and run the command again."
+    )
 
 WIDTH = 8
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.budget import Term, stored_names
 from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, width
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.parameters.layout import Layout
@@ -28,7 +29,8 @@ class SteadyModel(Model):
         self._gauges = of_gauges(site, space, layout, self.aquifer)
         self._predictions = of_predictions(site, space, layout, self.aquifer)
         self._at_nodes = SparseRows.of(space.at_nodes())
-        self._terms = [*site.flow.boundaries, "recharge", "wells"]
+        self._terms = [*site.flow.boundaries, Term.RECHARGE, Term.WELLS]
+        self._names = stored_names(site.flow)
         self._scenarios = range(len(site.flow.scenarios))
 
     @property
@@ -72,11 +74,12 @@ class SteadyModel(Model):
                 found.append(np.concatenate([head, *(aquifer.inflows @ part for part in parts)]))
             return np.array(found)
 
-        paths = [f"{way}/{x}" for way in ("budget", "entering", "leaving") for x in self._terms]
-        both = self._solved(solve, p, (len(self._scenarios), nodes + len(paths)))
+        flows = [(way, term) for way in ("budget", "entering", "leaving") for term in self._terms]
+        both = self._solved(solve, p, (len(self._scenarios), nodes + len(flows)))
         maps = {"head": both[..., :nodes]}
-        for number, path in enumerate(paths):  # a boundary may itself be called "wells"
-            maps[path] = maps.get(path, 0) + both[..., nodes + number]
+        for column, (way, term) in enumerate(flows, nodes):
+            if term in self._names:
+                maps[f"{way}/{self._names[term]}"] = both[..., column]
         return maps
 
     def _parts(self, rows: Array, precision: type = np.float64) -> list[tuple[slice, Array]]:

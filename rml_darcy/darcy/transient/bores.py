@@ -46,7 +46,7 @@ class Bores:
             inside = (points == well.at).all(axis=1) & np.isin(scenario, list(running))
             if inside.any():
                 at = np.array([well.at], float)
-                rate = Level.of(well.rate, layout, at, off=True)
+                rate = Level.of(well.rate, layout, at, well.initial_rate)
                 rates = [
                     (x.profile, (inside * x.factors[rate.step(time)])[:, None]) for x in rate.parts
                 ]

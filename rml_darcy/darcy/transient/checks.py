@@ -9,10 +9,12 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.flow import is_closed
 from rml_darcy.darcy.quantities import History, Steps, typical
 from rml_darcy.darcy.site import DrawdownAt, Exchange, FixedHead, Flow, Flux, HeadAt, Site
+from rml_darcy.darcy.transient.scenarios import begun_at_zero
 from rml_darcy.darcy.transient.stresses import wells
 
 _NEAREST = 0.5
 """How near a reading may be to a pumped well, as a share of the longest edge of the well's cell."""
+_DATA = "the observations"
 
 
 def check(site: Site) -> None:
@@ -131,20 +133,23 @@ def _check_time(site: Site) -> None:
         return
 
     falls = gauges.kind == "drawdown"
-    asked = [
-        ("the observations", s, t)
-        for s, t in set(zip(gauges.scenario[falls], timed[falls], strict=True))
-    ]
+    asked = [(_DATA, s, t) for s, t in set(zip(gauges.scenario[falls], timed[falls], strict=True))]
     asked += [
         (f"predictions.{name}", one.scenario, one.time is not None)
         for name, one in site.predictions.items()
         if isinstance(one, DrawdownAt)
     ]
+    proposed = (begun_at_zero(site) or site).flow.scenarios
     for what, scenario, has_time in asked:
-        if has_time and not (stepping or pumping[scenario]):
+        own = [well.rate for well in set(proposed[scenario]) - set(proposed[0]) if well.rate != 0]
+        steps = any(isinstance(rate, Steps) for rate in own)
+        # Seasons change too, but a scenario is asked about for the sake of its own wells.
+        others = (stepping and not own) or (pumping[scenario] and (not own or what == _DATA))
+        if has_time and not (steps or others):
             raise InputError(
-                f"{what}: a drawdown counts from the start, but nothing changes after it. A plain "
-                "rate holds for all time; for a well that starts at 0, write rate = [[0, -100]]"
+                f"{what}: a drawdown counts from the start, but nothing changes after it"
+                f"{' in the wells of that test' * bool(own)}. A plain rate holds for all time; for "
+                "a well that starts at 0, write rate = [[0, -100]]"
             )
         if not has_time and pumping[scenario]:
             raise InputError(f"{what}: a drawdown needs a time, since the pumping changes in time")

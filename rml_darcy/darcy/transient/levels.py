@@ -32,14 +32,16 @@ class Level:
     parts: tuple[Part, ...]
 
     @classmethod
-    def of(cls, history: History, layout: Layout, points: Array, *, off: bool = False) -> "Level":
-        """With `off`, the level is zero before its first step.
+    def of(
+        cls, history: History, layout: Layout, points: Array, before: Quantity | None = None
+    ) -> "Level":
+        """Before its first step the level is `before`, or else that step's value.
 
         Steps that differ by a number alone share a part, so a long record costs one response.
         """
         steps = history if isinstance(history, Steps) else Steps((), (history,))
         values = [
-            0.0 if off and steps.times else steps.values[0],
+            before if before is not None and steps.times else steps.values[0],
             *steps.values[: len(steps.times)],
         ]
         found: dict[object, tuple[Quantity, Array]] = {}

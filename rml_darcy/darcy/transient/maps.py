@@ -1,15 +1,16 @@
 """What is computed for a few hundred posterior samples: maps, budgets, curves and warnings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices, Mask
+from rml_darcy.darcy.budget import Term, stored_names
 from rml_darcy.darcy.site import Gauges, Site
 from rml_darcy.darcy.transient.bores import Bores
 from rml_darcy.darcy.transient.levels import START, value_of
 from rml_darcy.darcy.transient.readings import Readings, time_of
-from rml_darcy.darcy.transient.requests import DRY, SHORTFALL, STORAGE
 from rml_darcy.darcy.transient.tape import Traced, on_rows
 from rml_darcy.darcy.transient.unbounded import other_outline
 
@@ -58,7 +59,8 @@ class Maps:
         aquifer, gauges, last = bores.aquifer, site.gauges, latest_time(site)
         self._scenarios = len(site.flow.scenarios)
         self._terms = [*dict.fromkeys(stress.term for stress in aquifer.stresses)]
-        self._terms += [STORAGE] * aquifer.is_transient
+        self._terms += [Term.STORAGE] * aquifer.is_transient
+        self._names = stored_names(site.flow)
         self._moments = np.unique([START, last])
         self._nodes, nowhere = (
             len(site.mesh.points),
@@ -68,7 +70,7 @@ class Maps:
             bores,
             self._everywhere(
                 np.vstack([site.mesh.points, nowhere]),
-                [""] * self._nodes + self._terms,
+                [None] * self._nodes + self._terms,
                 self._moments,
             ),
         )
@@ -78,7 +80,7 @@ class Maps:
             moments = np.unique([START, last, *changes[changes < last]])
             pumped = np.reshape([well.at for well in bores.wells], (-1, 2))
             asked = np.vstack([np.full((2, 2), np.nan), pumped])
-            terms = [DRY, SHORTFALL] + [""] * len(pumped)
+            terms = [Term.DRY, Term.SHORTFALL, *[None] * len(pumped)]
             self._dryness = Readings(bores, self._everywhere(asked, terms, moments))
             self._bore_bases = aquifer.layout.affine(site.flow.bottom, pumped)
 
@@ -93,15 +95,16 @@ class Maps:
             falls = replace(_rows(gauges, self._felt), kind=np.full(self._felt.sum(), "drawdown"))
             self._outlines = [Readings(bores, falls), Readings(Bores(other), falls)]
 
-    def _everywhere(self, points: Array, terms: list[str], moments: Array) -> Gauges:
-        """A head at each point, or else its term, at each moment of each scenario."""
+    def _everywhere(
+        self, points: Array, terms: Sequence[str | Term | None], moments: Array
+    ) -> Gauges:
+        """Each point's term, or its head where that is None, at each moment of each scenario."""
         scenario, moment, row = np.indices((self._scenarios, len(moments), len(terms))).reshape(
             3, -1
         )
         names = np.array(terms, dtype=object)[row]
-        return Gauges(
-            points[row], np.where(names == "", "head", "flow"), scenario, names, moments[moment]
-        )
+        kinds = np.array(["head" if term is None else "flow" for term in terms])[row]
+        return Gauges(points[row], kinds, scenario, names, moments[moment])
 
     def __call__(self, p: Array) -> dict[str, Array]:
         states = self._states.of_stack(p).reshape(len(p), self._scenarios, len(self._moments), -1)
@@ -109,11 +112,13 @@ class Maps:
         found = {"head": heads[:, :, -1]}
         if len(self._moments) > 1:
             found["drawdown"] = heads[:, :, 0] - heads[:, :, -1]
-        for number, term in enumerate(self._terms):  # a boundary may itself be called "storage"
-            key = "budget/storage" if term == STORAGE else f"budget/{term}"
-            found[key] = found.get(key, 0) + budget[..., number]
+        for number, term in enumerate(self._terms):
+            found[f"budget/{self._names[term]}"] = budget[..., number]
         if self._dryness is not None:
             found |= self._how_dry(self._dryness, p)
+        failed = ~np.isfinite(heads).all(axis=(2, 3))
+        for by_scenario in found.values():  # a given flow is finite even where no head balances it
+            by_scenario[failed] = np.nan
         if self._curves is not None:
             found["series"] = self._curves.of_stack(p).reshape(len(p), -1, _CURVE_POINTS)
         if self._outlines:

@@ -1,6 +1,6 @@
 """The forward model of the physical values p, for every site beyond steady confined flow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +9,18 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
 from rml_darcy.darcy import differences
+from rml_darcy.darcy.flow import why_unsolved
 from rml_darcy.darcy.linalg.lanes import WIDTH, bundles
 from rml_darcy.darcy.parameters.layout import Layout
-from rml_darcy.darcy.site import DrawdownAt, Exchange, FlowThrough, Gauges, HeadAt, Site
+from rml_darcy.darcy.site import DrawdownAt, Exchange, FlowThrough, Forecast, Gauges, HeadAt, Site
 from rml_darcy.darcy.space import Space
 from rml_darcy.darcy.transient.aquifer import Aquifer
 from rml_darcy.darcy.transient.basis import detached
 from rml_darcy.darcy.transient.bores import Bores
-from rml_darcy.darcy.transient.maps import Maps
+from rml_darcy.darcy.transient.levels import START
+from rml_darcy.darcy.transient.maps import Maps, latest_time
 from rml_darcy.darcy.transient.readings import Readings
+from rml_darcy.darcy.transient.scenarios import begun_at_zero
 from rml_darcy.darcy.transient.sweeps import Trace
 from rml_darcy.darcy.transient.tape import on_rows
 from rml_darcy.sampling.gaussian import Noise
@@ -41,7 +44,15 @@ class TransientModel(Model):
         self.aquifer = Aquifer(site, detached(space, site.flow.degree), layout)
         self._bores = Bores(self.aquifer)
         self.data = Readings(self._bores, site.gauges)
-        self._forecasts = _forecasts(site, self._bores) if site.predictions else None
+        self._timed_bores = self._bores
+        """For what has a time: on their aquifer, the scenarios' plain rates begin at time 0."""
+        if latest_time(site) > START and (proposed := begun_at_zero(site)):
+            self._timed_bores = Bores(Aquifer(proposed, self.aquifer.space, layout))
+        asked: dict[Bores, dict[int, Forecast]] = {}
+        for column, wish in enumerate(site.predictions.values()):
+            bores = self._bores if wish.time is None else self._timed_bores
+            asked.setdefault(bores, {})[column] = wish
+        self._forecasts = [(list(some), _forecasts(some.values(), b)) for b, some in asked.items()]
         self._maps: Maps | None = None
 
     def trace(self, p: Array, varies: bool = True) -> Trace:
@@ -63,13 +74,13 @@ class TransientModel(Model):
         return _failed_as_nan(predicted[: len(p)]), gradients[: len(p)]
 
     def forecast(self, p: Array) -> Array:
-        if self._forecasts is None:
-            return np.empty((len(p), 0))
-        found = self._forecasts.of_stack(p)  # a scenario that fails spoils no other
+        found = np.empty((len(p), len(self.site.predictions)))
+        for columns, readings in self._forecasts:
+            found[:, columns] = readings.of_stack(p)  # a scenario that fails spoils no other
         return np.where(np.isfinite(found), found, np.nan)
 
     def maps(self, p: Array) -> dict[str, Array]:
-        self._maps = self._maps or Maps(self.site, self._bores)
+        self._maps = self._maps or Maps(self.site, self._timed_bores)
         return self._maps(p)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,11 +92,7 @@ class _Linearisation:
         self._model, self._p, self._trace = model, p, model.trace(p)
         self.predicted = self._trace.value[:, 0]
         if not np.isfinite(self.predicted).all():
-            raise SolveError(
-                "the flow solve failed: the conductivity's contrast is too great"
-                if model.aquifer.is_linear
-                else "no head balances the flow: the aquifer runs dry, or loses all its rivers"
-            )
+            raise SolveError(why_unsolved(model.site.flow))
         # With few unknowns one sweep gives the whole Jacobian, and that then serves every product.
         self._is_small = len(p) <= WIDTH
 
@@ -113,8 +120,8 @@ class _Linearisation:
         return self._push(np.eye(len(self._p)))
 
 
-def _forecasts(site: Site, bores: Bores) -> Readings:
-    wanted, nowhere = site.predictions.values(), (np.nan,) * site.mesh.dimension
+def _forecasts(wanted: Collection[Forecast], bores: Bores) -> Readings:
+    nowhere = (np.nan,) * bores.aquifer.space.mesh.dimension
     gauges = Gauges(
         np.array([getattr(one, "at", nowhere) for one in wanted], float),
         np.array([_KINDS[type(one)] for one in wanted]),

@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.budget import Term
 from rml_darcy.darcy.transient.balance import Balance, Forcing
 from rml_darcy.darcy.transient.matrices import Factors
 from rml_darcy.darcy.transient.tape import Traced, derived, on_lanes
@@ -87,7 +88,7 @@ def _limited(balance: Balance, forcing: Forcing, u: Array, step: Array) -> Array
 
     length = np.ones(1)
     for well, rate in forcing.levels.items():
-        if well.term == "wells" and well.base is not None:
+        if well.term is Term.WELLS and well.base is not None:
             head, change = (on_lanes(well.probe.times)(x) for x in (u, step))
             above = head - balance.value(well.base).value
             pumps = (rate.value < 0) & (above > 0) & (change != 0)

@@ -6,20 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.darcy.budget import Term
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.transient.balance import Balance, Forcing
 from rml_darcy.darcy.transient.tape import Traced, added, constant, joined, times, total
-
-STORAGE, DRY, SHORTFALL = "/storage", "/dry", "/shortfall"
-"""Terms that are no stress: the release from storage, the dry share of the area, and the share of
-the stated extraction that a dry aquifer does not give. The last two have no derivative."""
 
 
 @dataclass(frozen=True)
 class Requests:
     probe: sparse.csr_matrix
     """The head at each place."""
-    terms: tuple[str, ...]
+    terms: tuple[str | Term, ...]
     channel: Indices
     """For each request, the number of its place; or that of its term, counted on from these."""
     scenario: Indices
@@ -38,7 +35,11 @@ class Requests:
 
 
 def budget(
-    terms: tuple[str, ...], balance: Balance, u: Traced, storing: Traced | None, forcing: Forcing
+    terms: tuple[str | Term, ...],
+    balance: Balance,
+    u: Traced,
+    storing: Traced | None,
+    forcing: Forcing,
 ) -> Traced:
     """The inflow of each term, given the head and the rate at which each dof stores water."""
     inflows, aquifer = balance.inflows(u, forcing), balance.aquifer
@@ -48,13 +49,13 @@ def budget(
         wanting = -left if storing is None else storing - left
         inflows |= {stress: times(stress.probe, wanting) for stress in held}
 
-    def inflow(term: str) -> Traced:
-        if term == STORAGE and storing is not None:
+    def inflow(term: str | Term) -> Traced:
+        if term is Term.STORAGE and storing is not None:
             return -total(storing)
-        if term == DRY and aquifer.bottom is not None:
+        if term is Term.DRY and aquifer.bottom is not None:
             dry = times(aquifer.to_cells, u).value <= balance.value(aquifer.bottom).value
             return Traced(aquifer.cells.weights[None] @ dry / aquifer.cells.weights.sum())
-        if term == SHORTFALL:
+        if term is Term.SHORTFALL:
             given = [s for s in inflows if s.is_given]
             stated = sum(
                 (forcing.levels[s].value * s.weights).clip(max=0).sum(axis=0) for s in given

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.darcy.budget import Term
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.parameters.layout import Affine, Layout
-from rml_darcy.darcy.site import Exchange, FixedHead, Flow, Flux, Well
+from rml_darcy.darcy.site import Condition, Exchange, FixedHead, Flow, Flux, Well
 from rml_darcy.darcy.space import Integral, Space
 from rml_darcy.darcy.transient.levels import Level
 
@@ -17,8 +18,8 @@ from rml_darcy.darcy.transient.levels import Level
 class Stress:
     """At each point, an inflow of weight × level; or of weight × conductance × (level − u)."""
 
-    term: str
-    """Its name in the budget."""
+    term: str | Term
+    """A boundary's name, or the term of the budget that it belongs to."""
     over: Integral
     probe: SparseRows
     level: Level
@@ -42,12 +43,13 @@ class Stress:
 def stresses(flow: Flow, space: Space, layout: Layout) -> list[Stress]:
     everywhere = frozenset(range(len(flow.scenarios) + 1))  # in one more, no well runs
 
-    def given(term: str, over: Integral, level: Level, scenarios: frozenset[int]) -> Stress:
+    def given(term: str | Term, over: Integral, level: Level, scenarios: frozenset[int]) -> Stress:
         base = None if flow.bottom is None else layout.affine(flow.bottom, over.points)
         return Stress(term, over, SparseRows.of(over.probe), level, scenarios, base=base)
 
     found, free = [], np.ones(space.size, bool)
-    conditions = [*flow.boundaries.items(), ("recharge", Flux(space.mesh.cells, flow.recharge))]
+    conditions: list[tuple[str | Term, Condition]] = list(flow.boundaries.items())
+    conditions.append((Term.RECHARGE, Flux(space.mesh.cells, flow.recharge)))
     for name, condition in conditions:
         if isinstance(condition, FixedHead):
             dofs, points = space.dofs_on(condition.simplices)
@@ -78,13 +80,16 @@ def stresses(flow: Flow, space: Space, layout: Layout) -> list[Stress]:
 
     for well, scenarios in wells(flow).items():
         at = np.array([well.at], float)
-        level = Level.of(well.rate, layout, at, off=True)
+        level = Level.of(well.rate, layout, at, well.initial_rate)
         # A well that is listed twice in a scenario pumps twice.
         for count in {flow.scenarios[s].count(well) for s in scenarios}:
             running = frozenset(s for s in scenarios if flow.scenarios[s].count(well) == count)
             found.append(
                 given(
-                    "wells", Integral(at, np.full(1, 1.0 * count), space.probe(at)), level, running
+                    Term.WELLS,
+                    Integral(at, np.full(1, 1.0 * count), space.probe(at)),
+                    level,
+                    running,
                 )
             )
     return found

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rml_darcy.core.arrays import Indices
+from rml_darcy.darcy.budget import Term
 from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.site import Condition, Exchange, FixedHead, Site
 from rml_darcy.darcy.transient.aquifer import Aquifer
@@ -19,9 +20,9 @@ def other_outline(site: Site, aquifer: Aquifer) -> Aquifer | None:
 
     None unless it starts at rest, only wells change, and the outline is alike all round.
     """
-    flow, mesh, level = site.flow, site.mesh, aquifer.resting_level(0)
+    flow, mesh, level = aquifer.flow, site.mesh, aquifer.resting_level(0)
     changing = {stress.term for stress in aquifer.stresses if len(stress.level.changes)}
-    if level is None or changing != {"wells"} or len(aquifer.resting) <= len(flow.scenarios):
+    if level is None or changing != {Term.WELLS} or len(aquifer.resting) <= len(flow.scenarios):
         return None
     sides = _sides(mesh)
     on_sides = set(map(frozenset, sides.tolist()))

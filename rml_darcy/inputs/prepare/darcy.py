@@ -21,6 +21,13 @@ def darcy_job(config: Config, found: Survey) -> Job:
         mesh, seed = found.site.mesh, config.truth.seed
         data, truth = synthetic.measure(problem, errors, mesh, found.truth, seed)
         problem, arrays = with_data(problem, data), arrays | truth
+    warnings, reason = list(found.inputs.warnings), ""
+    if engine.obstacle:
+        reason = f", because {engine.obstacle}"
+        if engines.has_fenics():  # its owner expects it to be used
+            warnings.append(f"The portable engine takes the place of hippylib{reason}.")
+    elif config.run.engine == "auto":
+        reason = " (chosen automatically)"
     return Job(
         with_errors(problem, errors),
         config.sampling,
@@ -29,5 +36,6 @@ def darcy_job(config: Config, found: Survey) -> Job:
         inputs=found.inputs.digests,
         arrays=arrays | {"observations/values": problem.data},
         predictions=tuple(Prediction(*pair) for pair in found.thresholds.items()),
-        warnings=tuple(found.inputs.warnings),
+        warnings=tuple(warnings),
+        engine_reason=reason,
     )

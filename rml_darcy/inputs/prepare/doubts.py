@@ -6,6 +6,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy import transient
+from rml_darcy.darcy.mesh import Mesh
 from rml_darcy.darcy.quantities import History, Steps, typical
 from rml_darcy.darcy.site import FieldPrior, RangePrior, Site
 from rml_darcy.darcy.transforms import TRANSFORMS
@@ -65,15 +66,32 @@ def _recharge(site: Site, units: Conventions) -> Iterator[str]:
     # A large site with no unit is in metres or feet. The unit square is in neither.
     unit = units.unit or ("ft" if np.ptp(mesh.extent, axis=1).max() >= 100 else None)
     length, time, year = (parse_unit(text) for text in (unit or "", units.time_unit or "y", "y"))
-    if length is None or time is None or year is None or mesh.dimension == 3:
+    if length is None or time is None or year is None:
         return
     recharge = _mean(site.flow.recharge, mesh.points)
-    if abs(recharge) * length.metres * year.seconds / time.seconds > _MOST_RECHARGE:
-        rate = f"{units.unit or 'units of length'} per {units.time_unit or 'unit of time'}"
+    thickness = 1.0 if mesh.dimension == 2 else _mean_thickness(mesh)
+    if abs(recharge) * thickness * length.metres * year.seconds / time.seconds <= _MOST_RECHARGE:
+        return
+    rate = f"{units.unit or 'units of length'} per {units.time_unit or 'unit of time'}"
+    if mesh.dimension == 2:
         yield (
             f"flow.recharge is {recharge:g} {rate}, which is more than any rain. It is in the "
             f"units of κ and the wells: {abs(recharge):g} mm/yr is {abs(recharge) / 365250:.3g} m/d"
         )
+    else:
+        yield (
+            f"flow.recharge is {recharge:g}, and in 3-D it enters every unit of volume. Over a "
+            f"thickness of {thickness:.3g} that is {recharge * thickness:.3g} {rate}, which is "
+            "more than any rain. Give rain as a flux through the top, in flow.boundary"
+        )
+
+
+def _mean_thickness(mesh: Mesh) -> float:
+    """Of a 3-D mesh: its volume over its area in plan, which its surface covers twice."""
+    cells, faces = mesh.points[mesh.cells], mesh.points[mesh.boundary, :2]
+    volume = np.abs(np.linalg.det(cells[:, 1:] - cells[:, :1])).sum() / 6
+    surface_in_plan = np.abs(np.linalg.det(faces[:, 1:] - faces[:, :1])).sum() / 2
+    return float(volume / (surface_in_plan / 2))
 
 
 def _mean(history: History, points: Array) -> float:

@@ -35,6 +35,11 @@ def forecasts_of(
             labels = [f"{name}@{label}" for label in _labels(found)] if is_series else [name]
             times = dict(zip(labels, found, strict=True))
         for label, time in times.items():
+            if label in forecasts:
+                reader.inputs.faults.append(
+                    f"predictions.{label} is the name of two predictions, since the members of a"
+                    " series are named NAME@TIME. Rename one of them"
+                )
             forecasts[label] = _forecast(wish, scenarios.index(wish.scenario), time)
             thresholds[label] = wish.threshold
     return forecasts, thresholds

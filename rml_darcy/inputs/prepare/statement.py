@@ -1,11 +1,12 @@
 """What is stored of a problem's statement, by path in ensemble.h5, for reports and exports."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.core.names import distinct
 from rml_darcy.darcy.quantities import History, Steps, Uncertain, typical, uncertain_in
 from rml_darcy.darcy.site import FlowThrough, Site, Well
 from rml_darcy.darcy.transient import series
@@ -69,22 +70,21 @@ def _role(part: Uncertain) -> str:
 def _places(config: Config, found: Survey) -> Iterator[tuple[str, Any]]:
     """Boundaries as facets; lakes and zones as the numbers of their cells."""
     site = found.site
-    for name, given in config.flow.boundary.items():
+    for name, label in _labels(config.flow.boundary).items():
         simplices = site.flow.boundaries[name].simplices
         if simplices.shape[1] == site.mesh.dimension:
-            yield f"mesh/boundaries/{_label(name)}", simplices
+            yield f"mesh/boundaries/{label}", simplices
         else:
-            yield (
-                f"mesh/areas/{_label(name)}",
-                cells_of(given, f"flow.boundary.{name}", found.source),
-            )
-    for name, zone in site.zones.items():
-        yield f"mesh/zones/{_label(name)}", zone.cells
+            given, key = config.flow.boundary[name], f"flow.boundary.{name}"
+            yield f"mesh/areas/{label}", cells_of(given, key, found.source)
+    for name, label in _labels(site.zones).items():
+        yield f"mesh/zones/{label}", site.zones[name].cells
 
 
-def _label(name: str) -> str:
+def _labels(names: Collection[str]) -> dict[str, str]:
     """In HDF5 a slash opens a group, and a lone dot is the group itself."""
-    return name.replace("/", "_") if name.strip(".") else f"_{name}"
+    labels = [name.replace("/", "_") if name.strip(".") else f"_{name}" for name in names]
+    return dict(zip(names, distinct(labels), strict=True))
 
 
 def _changes(site: Site) -> list[float]:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rml_darcy.core.errors import InputError
+from rml_darcy.core.links import refuse_links
 from rml_darcy.results.ensembles import best_answer
 from rml_darcy.results.export.gis import write_geopackage, write_geotiffs
 from rml_darcy.results.export.netcdf import write_arviz
 from rml_darcy.results.export.paraview import write_fields
 from rml_darcy.results.export.source import Source
-from rml_darcy.results.export.spreadsheets import write_tables, write_unknowns
+from rml_darcy.results.export.spreadsheets import write_names, write_tables, write_unknowns
 from rml_darcy.results.reading import open_results
 
 FORMATS: dict[str, Callable[[Source], list[Path]]] = {
@@ -34,6 +35,9 @@ def export(folder: Path | str, to: str, rows: Sequence[int] | None = None) -> li
             raise InputError(f"{folder} holds no usable sample to export")
         if to not in ("arviz", "csv") and "mesh" not in file:
             raise InputError(f"{folder} has no mesh for {to}; export it to arviz or csv")
+        refuse_links(out)
         out.mkdir(exist_ok=True)
         written = FORMATS[to](Source(file, answer, summary, rows, out))
-        return written if to == "arviz" else written + write_unknowns(summary, out)
+        if to != "arviz":
+            written += write_unknowns(summary, out) + write_names(file, out)
+        return written

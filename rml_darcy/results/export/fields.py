@@ -1,6 +1,7 @@
 """What is exported for each node of a mesh, or each parameter of a problem without one."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from itertools import product
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.core.names import distinct
 from rml_darcy.darcy.transforms import Facies
 from rml_darcy.results.ensembles import (
     Ensemble,
@@ -23,6 +25,8 @@ from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.problem import identity
 
 SAMPLES = 5
+_MOST_BYTES = 200
+"""Of a user's name within a field's, which must fit in the name of a file."""
 
 
 def field_statistics(
@@ -52,13 +56,14 @@ def field_statistics(
         fields |= {f"facies_{n}_probability": chance for n, chance in enumerate(chances)}
     for name, table in answer.fields().items():
         statistics = _statistics(answer, table, rows)
-        fields |= {f"{identifier(name)}_{key}": values for key, values in statistics.items()}
+        word = stems(file)["unknown fields"][name]
+        fields |= {f"{word}_{key}": values for key, values in statistics.items()}
     return fields | _maps(file)
 
 
 def identifier(name: str) -> str:
     """A user's name as every format takes it: flow.recharge is flow_recharge."""
-    return re.sub(r"\W", "_", name)
+    return re.sub(r"\W", "_", name).encode()[:_MOST_BYTES].decode(errors="ignore")
 
 
 def _statistics(
@@ -71,16 +76,34 @@ def _statistics(
     return named | {f"sample_{row}": quantity(table[row]) for row in rows}
 
 
+def stems(file: h5py.File) -> dict[str, dict[str, str]]:
+    """By config table, the word that stands for each of the user's names in a field's name."""
+    tables = {
+        "flow.scenarios": scenario_names(file)[1:],
+        "predictions": texts(file, "predictions/names"),
+        "unknown fields": texts(file, "unknowns/fields"),
+    }
+    found = {}
+    for table, names in tables.items():
+        words = distinct([identifier(name) for name in names], taken=[""], key=_folded)
+        found[table] = dict(zip(names, words, strict=True))
+    return found
+
+
+def _folded(word: str) -> str:
+    """A GeoPackage and many file systems take no account of case."""
+    return unicodedata.normalize("NFKC", word).casefold()
+
+
 def _maps(file: h5py.File) -> dict[str, Array]:
     """Heads and drawdowns in each scenario, and the worth of a well to each prediction."""
     named: dict[str, Array] = {}
-    for quantity, (number, scenario) in product(
-        ("head", "drawdown"), enumerate(scenario_names(file))
-    ):
-        if (stored := file.get(f"maps/{quantity}")) and stored["mean"][number].any():
-            stem = identifier(f"{quantity}_{scenario}" if scenario else quantity)
-            named |= {f"{stem}_{key}": stored[key][number] for key in ("mean", "std")}
+    words = stems(file)
+    endings = ["", *(f"_{word}" for word in words["flow.scenarios"].values())]
+    for quantity, (number, ending) in product(("head", "drawdown"), enumerate(endings)):
+        if (stored := file.get(f"maps/{quantity}")) and np.nan_to_num(stored["mean"][number]).any():
+            named |= {f"{quantity}{ending}_{key}": stored[key][number] for key in ("mean", "std")}
     if "maps/worth" in file:
-        worth = zip(texts(file, "predictions/names"), file["maps/worth/reduction"], strict=True)
-        named |= {f"worth_{identifier(name)}": reduction for name, reduction in worth}
+        worth = zip(words["predictions"].values(), file["maps/worth/reduction"], strict=True)
+        named |= {f"worth_{word}": reduction for word, reduction in worth}
     return named

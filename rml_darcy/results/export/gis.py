@@ -21,6 +21,8 @@ from rml_darcy.results.residuals import residuals
 _PIXELS = 400
 """At least this many across the site, and at least two across a typical cell."""
 _MOST_PIXELS = 2_000
+_MOST_COLUMNS = 1_990
+"""Of one layer. SQLite allows 2,000, and a layer has some of its own."""
 
 Layer = tuple[Geometry, dict[str, Any]]
 """The features, and a column for each attribute."""
@@ -76,8 +78,13 @@ def _layers(
 ) -> Iterator[tuple[str, Layer]]:
     mesh = _plan(file)
     triangles = shapely.polygons(mesh.points[mesh.cells])
-    yield "nodes", (shapely.points(mesh.points), fields)
-    yield "cells", (triangles, {name: x[mesh.cells].mean(axis=1) for name, x in fields.items()})
+    names = list(fields)
+    for number, first in enumerate(range(0, len(names), _MOST_COLUMNS), 1):
+        some = {name: fields[name] for name in names[first : first + _MOST_COLUMNS]}
+        in_cells = {name: x[mesh.cells].mean(axis=1) for name, x in some.items()}
+        ending = f"_{number}" if number > 1 else ""
+        yield f"nodes{ending}", (shapely.points(mesh.points), some)
+        yield f"cells{ending}", (triangles, in_cells)
     yield "outline", ([_multiple(footprint(mesh))], {})
     if "head_mean" in fields:
         yield "head_contours", _contours(mesh, fields["head_mean"])

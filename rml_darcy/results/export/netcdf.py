@@ -11,7 +11,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Indices
 from rml_darcy.results.ensembles import Ensemble, Quantity, blocks, log_conductivity, texts
-from rml_darcy.results.export.fields import identifier
+from rml_darcy.results.export.fields import stems
 from rml_darcy.results.likelihood import stored_likelihood
 from rml_darcy.sampling.diagnostics import RowSource
 from rml_darcy.sampling.problem import identity
@@ -55,7 +55,7 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
             names = {dimension: texts(file, f"{table}/names")}
             variables[f"posterior/{table}"] = (stored[table], names, identity)
     for name, field in answer.fields().items():
-        variables[f"posterior/{identifier(name)}"] = (field, parameter, identity)
+        variables[f"posterior/{stems(file)['unknown fields'][name]}"] = (field, parameter, identity)
 
     for path, (source, columns, quantity) in variables.items():
         group, name = path.split("/")

@@ -14,8 +14,10 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.atomic import replacing
+from rml_darcy.core.names import distinct
 from rml_darcy.results.ensembles import Ensemble, blocks, budget_terms, scenario_names, texts
 from rml_darcy.results.estimates import LEVELS
+from rml_darcy.results.export.fields import identifier, stems
 from rml_darcy.results.residuals import residuals
 
 # What a spreadsheet would run as a formula, or turn into a number or date other than what it says.
@@ -45,6 +47,15 @@ def write_unknowns(summary: dict[str, Any], out: Path) -> list[Path]:
     return [_write_columns(out / "unknowns.csv", _estimates(summary["unknowns"]))]
 
 
+def write_names(file: h5py.File, out: Path) -> list[Path]:
+    """Which name is which, where the fields' names had to be numbered to stay distinct."""
+    rows = [(table, *pair) for table, words in stems(file).items() for pair in words.items()]
+    if all(word == identifier(name) for _, name, word in rows):
+        return []
+    names = [name for _, name, _ in rows]
+    return [_write(out / "names.csv", ["table", "name", "exported_as"], rows, names)]
+
+
 def as_text(text: str) -> str:
     """`text`, after an apostrophe if a spreadsheet would otherwise take it for something else."""
     # Spreadsheets in many countries split at semicolons, where another formula could begin.
@@ -71,10 +82,11 @@ def _flat(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _budget(file: h5py.File) -> dict[str, Any]:
+    terms = budget_terms(file)
     rows = [
         (term, scenario, stored["mean"][n], stored["std"][n], *stored["quantiles"][:, n])
         for n, scenario in enumerate(scenario_names(file))
-        for term, stored in budget_terms(file).items()
+        for term, stored in terms.items()
     ]
     header = ["name", "scenario", "mean", "std", *(f"q{100 * level:02.0f}" for level in LEVELS)]
     return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
@@ -83,11 +95,14 @@ def _budget(file: h5py.File) -> dict[str, Any]:
 def _samples(file: h5py.File, answer: Ensemble) -> tuple[list[str], Iterator[list[Any]]]:
     header = ["row", "weight", "log_weight", "misfit"]
     tables = [np.column_stack([answer.weights, answer.stored["log_weight"], answer.misfits()])]
+    unknowns = texts(file, "unknowns/names") if "unknowns" in answer.stored else []
     if "predictions" in answer.stored:
-        header += texts(file, "predictions/names")
+        taken = [*header, *unknowns]
+        names = texts(file, "predictions/names")
+        header += distinct([f"predictions.{x}" if x in taken else x for x in names], taken)
         tables.append(answer.stored["predictions"])
-    if "unknowns" in answer.stored:
-        header += texts(file, "unknowns/names")
+    if unknowns:
+        header += unknowns
         tables.append(answer.stored["unknowns"])
     if "mesh" not in file:
         header += [f"m_{column}" for column in range(answer.stored["m"].shape[1])]

@@ -34,6 +34,7 @@ def appraise(run: Run, file: h5py.File) -> None:
         _store_shares(run, answer, fit)
         if "mesh" in file:
             _store_maps(answer, file, map)
+            file["maps"].attrs["failure"] = run.job.problem.labels.failure
     except (SolveError, WorkerDied, np.linalg.LinAlgError) as error:
         fit.attrs["failure"] = str(error)
 

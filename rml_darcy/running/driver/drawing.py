@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import SolveError, WorkerDied
 from rml_darcy.results.journal import Columns, Journal
@@ -35,7 +36,8 @@ def draw_sn(run: Run) -> Array | None:
         if not len(missing) and "sn/map" in file:
             return None
     try:
-        (fit,) = run.map("map point")(laplace.fit, [(run.job.settings,)])
+        with progress.phase("Finding the MAP point, which takes about as long as one draw"):
+            (fit,) = run.map("map point")(laplace.fit, [(run.job.settings,)])
     except (SolveError, np.linalg.LinAlgError, WorkerDied) as error:
         run.warn(f"There are no stochastic Newton samples: {error}.")
         return None
@@ -53,16 +55,18 @@ def _complete(run: Run, method: str, sampler: tasks.Sampler, missing: Indices) -
         return
     total = run.job.settings.samples
     unsaved = _Unsaved(run.folder.journal, method)
-    with run.console.bar(method.upper(), total - len(missing), total, unit="draw") as bar:
+    with progress.phase(method.upper(), total, "draws", done=total - len(missing)) as shown:
+        shown.at_once = run.pool.size()
         try:
             for result in _results(run, sampler, missing):
                 if result is not None:
                     unsaved.add(*result)
-                    bar.update(len(np.unique(result[0]["draw"])))
+                    shown.advance(len(np.unique(result[0]["draw"])))
                 if unsaved.is_due():
                     unsaved.save()
         finally:
             unsaved.save()
+    run.console.say(f"{method.upper()}: {total}/{total} draws are done.")
 
 
 def _results(

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rml_darcy.core import progress
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import BudgetSpent, RunError, SolveError, WorkerDied
 from rml_darcy.core.lock import locked
@@ -18,7 +19,7 @@ from rml_darcy.results.header import Header
 from rml_darcy.results.likelihood import error_arrays
 from rml_darcy.results.summary import Summary, seal
 from rml_darcy.running.console import Console
-from rml_darcy.running.driver import budget, evaluations, refinement, resume, room
+from rml_darcy.running.driver import budget, corrections, evaluations, refinement, resume, room
 from rml_darcy.running.driver.appraisal import appraise
 from rml_darcy.running.driver.drawing import draw_rml, draw_sn
 from rml_darcy.running.driver.judging import checking_prior, findings_of, judge_rml
@@ -67,11 +68,13 @@ def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = Non
     for warning in job.warnings:
         console.warn(warning)
 
-    if not options.overwrite and resume.is_finished(folder, header):
+    finished = not options.overwrite and resume.is_finished(folder, header)
+    if finished and not corrections.is_needed(job, folder):
         console.say(f"{folder.path} is finished already.")
     else:
+        folder.check_links()
         room.check_room(job, folder, overwrite=options.overwrite)
-        with locked(folder.path), one_thread():
+        with locked(folder.path), one_thread(), progress.phase("Running"):
             job, opened = _with_guessed_errors(job), False
             try:
                 # The workers come first: a wrong address must not cost what --overwrite discards.
@@ -108,7 +111,7 @@ def header_of(job: Job) -> Header:
 def _with_guessed_errors(job: Job) -> Job:
     if planning.is_frugal(job.problem, job.settings):
         return job
-    with counting() as runs:
+    with counting() as runs, progress.phase("Estimating the levels of the errors"):
         problem = calibrated(job.problem)
     return replace(job, problem=problem, reserved=job.reserved + runs.forward)
 
@@ -124,6 +127,8 @@ def _open(run: Run, overwrite: bool) -> None:
         return
     resume.check_no_less(folder, run.job)
     console.say(f"Resuming {folder.path} from {len(folder.draws('rml')):,} saved RML draws.")
+    if corrections.is_needed(run.job, folder):
+        corrections.apply(run)
 
 
 def _work(run: Run) -> None:
@@ -141,7 +146,8 @@ def _work(run: Run) -> None:
             file["sn/map"] = run.job.problem.model.describe(centre[None])["m"][0]
         findings = findings_of(run, file)
         if unrefined is WERML and not (same_config and "reliable" in file[RML.group].attrs):
-            judge_rml(run, file[RML.group], findings)
+            with progress.phase("Checking the weighted ensemble"):
+                judge_rml(run, file[RML.group], findings)
         wanted = refinement.is_wanted(run, file)
         if complete := not wanted or refinement.is_stored(settings, file):
             _finish(run, file, [REFINED] * wanted + [unrefined])
@@ -165,12 +171,13 @@ def _work(run: Run) -> None:
 def _refine(run: Run, findings: Findings, unrefined: Method) -> None:
     outcome = None
     try:
-        outcome = refinement.refine(run, findings)
+        with progress.phase("Refining"):
+            outcome = refinement.refine(run, findings)
     except (SolveError, WorkerDied, BudgetSpent) as error:
         run.warn(f"Refinement failed: {error}.")
     with run.folder.revising(run.header) as file:
         if outcome is not None:
-            outcome.write(file, run.job.settings)
+            outcome.write(file, run.job)
         _finish(run, file, [REFINED, unrefined])
 
 
@@ -179,7 +186,8 @@ def _finish(run: Run, file: h5py.File, candidates: list[Method]) -> None:
     run.header.write(file)
 
     def appraise_and_count(file: h5py.File) -> None:
-        appraise(run, file)
+        with progress.phase("Checking the fit"):
+            appraise(run, file)
         evaluations.record(run, file)
 
     seal(file, candidates, complete=True, appraise=appraise_and_count)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.errors import SolveError, WorkerDied
 from rml_darcy.running.driver.checkpoints import journal_name
 from rml_darcy.running.driver.replay import Replay
@@ -37,7 +38,8 @@ def checking_prior(run: Run) -> Iterator[None]:
     thread = threading.Thread(target=check, daemon=True)
     thread.start()
     yield
-    thread.join()
+    with progress.phase("Comparing the data with the prior"):
+        thread.join()
     for failure in failures:
         if not isinstance(failure, WorkerDied):
             raise failure

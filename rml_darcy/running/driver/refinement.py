@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import h5py
 import numpy as np
 
+from rml_darcy.core import progress
+from rml_darcy.models.job import Job
 from rml_darcy.running.driver import room
 from rml_darcy.running.driver.checkpoints import Checkpoints
 from rml_darcy.running.driver.run import Run
@@ -19,21 +21,19 @@ from rml_darcy.sampling.refinement.schedule import Plan
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.verdict import judge_refined
 
-_BAR = "{l_bar}{bar}| [{elapsed}{postfix}]"
-
 
 @dataclass(frozen=True)
 class Outcome:
     refined: Refined
     seconds: float
 
-    def write(self, file: h5py.File, settings: Settings) -> None:
-        found = self.refined
+    def write(self, file: h5py.File, job: Job) -> None:
+        found, settings = self.refined, job.settings
         file.pop(REFINED.group, None)
         group = file.create_group(REFINED.group)
         group.update(found.rows | {"log_weight": found.log_weight, "group": found.group})
         group.attrs.update(
-            vars(judge_refined(found)),
+            vars(judge_refined(job.problem, found)),
             ess=np.clip(found.estimates.ess, 1, diagnostics.ess(found.log_weight)),
             log_evidence=found.log_evidence,
             log_evidence_error=found.log_evidence_error,
@@ -54,7 +54,8 @@ def is_wanted(run: Run, file: h5py.File) -> bool:
     if settings.refine == "never" or not hopeful:
         return False
     verdict = file[RML.group].attrs
-    return settings.refine == "always" or not verdict["reliable"] or bool(verdict.get("outdone"))
+    inaccurate = not verdict["reliable"] and verdict.get("refinable", True)
+    return settings.refine == "always" or bool(inaccurate or verdict.get("outdone"))
 
 
 def why(settings: Settings, file: h5py.File) -> str:
@@ -62,7 +63,7 @@ def why(settings: Settings, file: h5py.File) -> str:
         return "under a budget the draws only show where to sample."
     if settings.refine == "always":
         return 'sampling.refine is "always".'
-    if file[RML.group].attrs["reliable"]:
+    if file[RML.group].attrs.get("outdone"):
         return "the exact sample that confirmed weighted RML is the more accurate of the two."
     return f"weighted RML is not reliable here. {file[RML.group].attrs['reason']}"
 
@@ -88,8 +89,10 @@ def refine(run: Run, findings: Findings) -> Outcome:
         done, found = _wave(run, checkpoints, plan)
         meter.forward += checkpoints.meter.forward
         meter.derivatives += checkpoints.meter.derivatives
-        found = schedule.checked(problem, settings, plan, done, found, known, meter)
-        if not (more := schedule.following(problem, settings, plan, done, found, known, meter)):
+        with progress.phase("Refining: looking for missed modes"):
+            found = schedule.checked(problem, settings, plan, done, found, known, meter)
+            more = schedule.following(problem, settings, plan, done, found, known, meter)
+        if not more:
             return Outcome(with_predicted(found, meter), seconds + checkpoints.seconds)
         plan, seconds = more, seconds + checkpoints.seconds
         run.console.say(f"Going on with {plan.size:,} new particles, to make sure of the answer.")
@@ -104,14 +107,14 @@ def _wave(run: Run, checkpoints: Checkpoints, plan: Plan) -> tuple[list[waves.Wa
     else:
         first = reference.through(checkpoints.meter, start)
         population = smc.begin(problem, settings.seed, plan.wave, plan.size, first, start)
-    with run.console.bar("Refining", population.progress, 1, bar_format=_BAR) as bar:
+    name = f"Refining: tempering {plan.size:,} particles"
+    with progress.phase(name, total=1, done=population.progress) as tempering:
         while not population.done and population.stage < settings.max_stages:
             with checkpoints.step_from(population) as map:
                 population = smc.advance(
                     problem, settings, population, reference.through(map, start)
                 )
-            bar.set_postfix_str(f"stage {population.stage}", refresh=False)
-            bar.update(min(population.progress, 1) - bar.n)
+            tempering.done = population.progress
     checkpoints.save(population)
     with checkpoints.step_from(population) as map:
         # Short of the end, the saved tasks are the next stage's.

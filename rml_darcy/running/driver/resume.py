@@ -1,8 +1,10 @@
 """Whether a job may carry on from what a folder holds."""
 
+import json
 import sys
 
 from rml_darcy.core.errors import InputError
+from rml_darcy.inputs import limits
 from rml_darcy.models.job import Job
 from rml_darcy.results.folder import Folder
 from rml_darcy.results.header import Header, config_differences
@@ -47,6 +49,15 @@ def check_config(folder: Folder, config: str) -> None:
         paths = {key for key in differences if key.endswith(".file")}
         if not paths:  # otherwise the digests decide, and all differences are named together
             _refuse(folder, differences)
+
+
+def read_whole(folder: Folder) -> set[str]:
+    """The keys of the files that the stored run read whole, as release 0.1.0 did with all."""
+    if not folder.ensemble.exists():
+        return set()
+    with folder.read() as file:
+        digests = json.loads(file.attrs["inputs"])
+    return {key for key, digest in digests.items() if not digest.endswith(limits.READ_IN_PART)}
 
 
 def check_no_less(folder: Folder, job: Job) -> None:

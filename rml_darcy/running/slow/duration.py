@@ -1,5 +1,6 @@
 """Saying how long a job is likely to take, before it starts."""
 
+from rml_darcy.core.progress import spoken
 from rml_darcy.running.console import Console
 
 LONG_SECONDS = 60
@@ -18,10 +19,3 @@ def announce(console: Console, seconds: float, runs: int, workers: int, kept: bo
         + " Without out=, stopping the job loses them all."
         * (is_long and not kept)
     )
-
-
-def spoken(seconds: float) -> str:
-    """To two digits, in the largest unit of which there are two."""
-    units = (("days", 86_400), ("hours", 3_600), ("minutes", 60), ("s", 1), ("ms", 1e-3))
-    name, length = next((unit for unit in units if seconds >= 2 * unit[1]), units[-1])
-    return f"{float(f'{seconds / length:.2g}'):g} {name}"

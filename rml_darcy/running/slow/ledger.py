@@ -14,6 +14,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import ProgramError
+from rml_darcy.core.links import refuse_links
 from rml_darcy.running.slow.task import ModelRun
 
 NAME = "model-runs.jsonl"
@@ -38,6 +39,7 @@ class Ledger:
         self._unwritten: list[tuple[int, ModelRun, str]] = []
         self._file: FileIO | None = None
         self._synced_at = 0.0
+        refuse_links(folder / NAME, folder / LOGS, *(folder / LOGS).glob("run-*.log"))
         if not fresh and (folder / NAME).exists():
             with (folder / NAME).open("rb") as lines:
                 for line in filter(bytes.strip, lines):

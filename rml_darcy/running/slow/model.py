@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from rml_darcy.core import progress
 from rml_darcy.core.errors import BudgetSpent, RunError
 from rml_darcy.models.problem import Problem
 from rml_darcy.models.steps import measured_steps, runs_to_measure
@@ -52,9 +53,9 @@ class SlowModel:
         with (
             self.ledger.writing(),
             own_process_pool(self.problem, THREADS, size) as pool,
-            console.bar("Budget", len(runs), self._budget, unit="run") as bar,
+            progress.phase("Budget", self._budget, "model runs", len(runs), at_most=True) as shown,
         ):
-            self._dispatcher.progress = bar.update
+            self._dispatcher.progress = shown.advance
             try:
                 yield pool
             except BudgetSpent:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, softmax
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.appraisal.linear import jacobian_at, precision
@@ -58,7 +59,8 @@ def leave_out(
     count = len(samples.x)
     parts = (slice(first, first + _PER_TASK) for first in range(0, count, _PER_TASK))
     tasks = ((samples.x[part], samples.predicted[part], well, seed, part.start) for part in parts)
-    found = [each for some in map(_linearised, tasks) for each in some]
+    results = (each for some in map(_linearised, tasks) for each in some)
+    found = list(progress.each(results, "Leaving each well out", count, "samples"))
     if not (used := [row for row in range(count) if found[row] is not None]):
         raise SolveError("the model could not be linearised at any sample")
     kept = Samples(samples.x[used], samples.predicted[used], samples.weights[used])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling import diagnostics
 from rml_darcy.sampling.appraisal import LEVELS
@@ -22,7 +23,8 @@ _APART = 0.15
 @dataclass(frozen=True)
 class Maps:
     statistics: dict[str, Array]
-    """By path: NAME/mean, NAME/std and NAME/quantiles."""
+    """By path: NAME/mean, NAME/std and NAME/quantiles; and for each scenario the `samples` that
+    could be solved, and the `missing_weight` of the others."""
     correlations: Array
     """(N_p, nodes): the squared correlation of each prediction with the usual head."""
 
@@ -33,61 +35,78 @@ class Maps:
 
 
 class _Sums:
-    """Weighted moments of a stream of stacks, about its first row, so that no digits cancel."""
+    """Weighted moments of each entry's finite values, in a stream of stacks.
 
-    def __init__(self, origin: Array) -> None:
-        self.origin, self.weight = origin, 0.0
-        self.first, self.second = np.zeros((2, *origin.shape))
+    They are taken about an early value of the entry, so that no digits cancel.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.origin = np.full(shape, np.nan)
+        self.weight, self.first, self.second = np.zeros((3, *shape))
 
     def add(self, stack: Array, weights: Array) -> None:
-        self.weight += weights.sum()
-        self.first += np.tensordot(weights, stack - self.origin, 1)
-        self.second += np.tensordot(weights, (stack - self.origin) ** 2, 1)
+        self.origin = np.where(np.isnan(self.origin), np.fmax.reduce(stack), self.origin)
+        known = np.isfinite(stack)
+        deviations = np.where(known, stack - self.origin, 0)
+        self.weight += np.tensordot(weights, known, 1)
+        self.first += np.tensordot(weights, deviations, 1)
+        self.second += np.tensordot(weights, deviations**2, 1)
 
     @property
-    def shift(self) -> Array:
-        return self.first / self.weight
+    def mean(self) -> Array:
+        return self.origin + self._average(self.first)
 
     @property
     def std(self) -> Array:
-        return np.sqrt(np.maximum(self.second / self.weight - self.shift**2, 0))
+        return np.sqrt(np.maximum(self._average(self.second) - self._average(self.first) ** 2, 0))
+
+    def _average(self, total: Array) -> Array:
+        return total / np.where(self.weight > 0, self.weight, np.nan)
 
 
 def posterior_maps(
     x: RowSource, rows: Indices, weights: Array, predictions: Array, map: Map
 ) -> Maps | None:
-    """Over these rows of x, with their predictions (k, N_p). None if no sample gives a head."""
+    """Over these rows of x, with their predictions (k, N_p). None if no sample gives a head.
+
+    Each scenario keeps the samples for which it can be solved, whatever the others do.
+    """
     height = int(np.clip(8 * (_TASK_VALUES // (8 * x.shape[1])), 8, _PER_TASK))
     parts = [slice(first, first + height) for first in range(0, len(rows), height)]
     sums: dict[str, _Sums] = {}
     kept: dict[str, list[Array]] = defaultdict(list)
-    solved, crossed = np.zeros(len(rows), bool), np.zeros(())
+    outcomes, crossed = [], np.zeros(())
     scores = _scores(predictions, weights)
-    for part, found in zip(parts, map(_solve, ((x[rows[p]],) for p in parts)), strict=True):
-        solved[part] = good = np.isfinite(found["head"]).all(axis=(1, 2))
-        if not good.any():
-            continue
-        for name, stack in found.items():
-            sums.setdefault(name, _Sums(stack[good][0])).add(stack[good], weights[part][good])
-            if name not in _NODAL:
-                kept[name].append(stack[good])
-        rise = found["head"][good, 0] - sums["head"].origin[0]
-        crossed = crossed + (weights[part, None] * scores[part])[good].T @ rise
-    if not sums:
+    with progress.phase("Mapping the heads", len(rows), "samples") as shown:
+        for part, found in zip(parts, map(_solve, ((x[rows[p]],) for p in parts)), strict=True):
+            for name, stack in found.items():
+                sums.setdefault(name, _Sums(stack.shape[1:])).add(stack, weights[part])
+                if name not in _NODAL:
+                    kept[name].append(stack)
+            outcomes.append(np.isfinite(found["head"]).all(axis=2))
+            rise = np.nan_to_num(found["head"][:, 0] - sums["head"].origin[0])
+            crossed = crossed + (weights[part, None] * scores[part]).T @ rise
+            shown.advance(len(rise))
+    solved = np.concatenate(outcomes)
+    if not solved[:, 0].any():
         return None
 
-    statistics: dict[str, Array] = {}
-    weights, head = weights[solved], sums["head"]
+    statistics = {
+        "samples": solved.sum(axis=0),
+        "missing_weight": weights @ ~solved / weights.sum(),
+    }
     for name, total in sums.items():
-        statistics |= {f"{name}/mean": total.origin + total.shift, f"{name}/std": total.std}
+        statistics |= {f"{name}/mean": total.mean, f"{name}/std": total.std}
     for name, stacks in kept.items():
         table = diagnostics.quantiles(
             np.concatenate(stacks).reshape(len(weights), -1), weights, LEVELS
         )
         statistics[f"{name}/quantiles"] = table.reshape(len(LEVELS), *stacks[0].shape[1:])
-    covariance = (crossed - np.outer(weights @ scores[solved], head.shift[0])) / head.weight
+
+    usual, head = weights * solved[:, 0], sums["head"]
+    covariance = (crossed - np.outer(usual @ scores, head.mean[0] - head.origin[0])) / usual.sum()
     squares = (covariance / head.std[0].clip(min=1e-150)) ** 2
-    by_chance = min(weights @ weights / head.weight**2, 1 - 1e-9)
+    by_chance = min(usual @ usual / usual.sum() ** 2, 1 - 1e-9)
     return Maps(statistics, ((squares - by_chance) / (1 - by_chance)).clip(0, 1))
 
 

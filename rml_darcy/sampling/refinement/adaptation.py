@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import delayed, hamiltonian, interweaving, targets
@@ -39,9 +40,13 @@ class Gait:
     """The share of the particles' step that it takes."""
     roams: bool = False
     """Whether it has a lighter mass and longer paths where the posterior is curved."""
+    finest_guide: bool = False
+    """Whether only the finest approximation may steer. A coarser one's moves are cheaper, but are
+    often rejected, and that leaves the chains' averages with more noise for the same work."""
 
 
 BRISK, ROAMING = Gait(0.75), Gait(0.85, 0.8, roams=True)
+CHECKING = Gait(0.75, finest_guide=True)
 
 Streams = Callable[[int, int], np.random.Generator]
 """(the round, the first row of a block) ↦ its random numbers."""
@@ -100,7 +105,7 @@ class _Mover:
         map: Map,
     ) -> None:
         self._powers, self._gait, self._streams, self._map = powers, gait, streams, map
-        self._guide = _guide(problem, particles, powers, map)
+        self._guide = _guide(problem, particles, powers, gait, map)
         points, middle = particles.points, len(particles.points) // 2
         halves = blocks(middle), blocks(len(points) - middle, middle)
         others = (thinned(x, _METRIC_PARTICLES) for x in (points[middle:], points[:middle]))
@@ -130,8 +135,11 @@ class _Mover:
             )
             for metric, ridges, block in self._blocks
         )
-        parts = zip(*self._map(delayed.move, tasks), strict=True)
-        kept, misfits, shares = map(np.concatenate, parts)
+        moved = []
+        for part in self._map(delayed.move, tasks):
+            moved.append(part)
+            progress.advance("moves", len(paths) / len(self._blocks))
+        kept, misfits, shares = map(np.concatenate, zip(*moved, strict=True))
         # A shorter step would not mend what is rejected for the guide's error.
         _, blocked, acceptance = shares.mean(axis=0)
         # No step is short enough to get past a failure, so those moves say nothing about it.
@@ -167,13 +175,17 @@ def lean(problem: PosedProblem, starts: Array, averages: Array) -> float:
     return float(np.quantile(np.sum(old * new, axis=0) / np.where(scale > 0, scale, 1), 0.9))
 
 
-def _guide(problem: PosedProblem, particles: Particles, powers: Array, map: Map) -> Array:
+def _guide(
+    problem: PosedProblem, particles: Particles, powers: Array, gait: Gait, map: Map
+) -> Array:
     """The powers that steer: the target's, or a cheaper level's if that goes further for less."""
     levels, own = targets.levels(problem), particles.level
     costs = np.array([level.cost for level in levels])
     cheaper = (np.arange(len(levels)) < own) & (costs < costs[own])
     if not cheaper.any():
         return powers
+    if gait.finest_guide:
+        cheaper[: np.flatnonzero(cheaper)[-1]] = False
     few, known = (thinned(x, _GUIDE_PARTICLES) for x in (particles.points, particles.misfits))
     values = evaluate(own, few, cheaper, map)[:, cheaper]
     with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.sampling.accuracy import Bound, Estimates
 from rml_darcy.sampling.problem import Map, PosedProblem
@@ -58,8 +59,9 @@ def realise_chains(states: Array, map: Map) -> dict[str, Array]:
 
 def with_predicted(found: Refined, map: Map) -> Refined:
     x = _coordinates(found.rows)
-    parts = map(_predict, ((x[block],) for block in blocks(len(x))))
-    return replace(found, rows=found.rows | {"predicted": np.concatenate(list(parts))})
+    with progress.phase("Refining: computing each sample's data", len(x), "runs"):
+        parts = list(map(_predict, ((x[block],) for block in blocks(len(x)))))
+    return replace(found, rows=found.rows | {"predicted": np.concatenate(parts)})
 
 
 def _describe(problem: PosedProblem, whitened: Array) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling import accuracy, planning
@@ -56,13 +57,15 @@ def sample(
     None where sequential Monte Carlo would do better. Raises `SolveError` if no run succeeds.
     """
     limit, affordable = map.forward + runs, min(runs / 2 / planning.jacobian_runs(problem), 1e6)
-    first = modes.proposal(problem, known, map, int(max(affordable, 0)))
+    with progress.phase("Locating the modes"):
+        first = modes.proposal(problem, known, map, int(max(affordable, 0)))
     if first is None and not planning.is_frugal(problem, settings):
         return None
     first = first or Proposal(np.eye(1, problem.prior.dimension), modes.prior_mixture(1))
     if limit - map.forward < 1:
         raise SolveError("sampling.budget leaves no run for it")
-    return _Sampler(problem, settings, known, first, map, limit).run()
+    with progress.phase("Importance sampling", _SMALLEST_ROUND, "runs") as shown:
+        return _Sampler(problem, settings, known, first, map, limit).run(shown)
 
 
 class _Sampler:
@@ -86,7 +89,7 @@ class _Sampler:
         self.spare_anchors = min(_MOST_ANCHORS, _ANCHOR_VALUES // len(first.basis) ** 2)
         self.anchored = np.empty(0, int)
 
-    def run(self) -> Refined | None:
+    def run(self, shown: progress.Phase) -> Refined | None:
         rounds, search, settings = self.rounds, self.search, self.settings
         most = min(_MOST_RUNS, MOST_KEPT_VALUES // self.problem.prior.dimension)
         source: Mixture | None = blend((0.8, self.kept), (0.2, self.prior))
@@ -125,6 +128,9 @@ class _Sampler:
                 break
             growth = min(_GROWTH, 1.1 * (max(shortfall, neglect.max(initial=0)) - 1))
             size = max(_SMALLEST_ROUND, math.ceil(len(rounds) * growth))
+            # The error falls with the root of the runs, which gives an estimate of those to come.
+            to_come = max(size, min(len(rounds) * (shortfall - 1), most - len(rounds)))
+            shown.total = shown.done + min(to_come, self.limit - self.map.forward)
 
         lost = failures.lost_weights(rounds)
         return replace(
@@ -214,7 +220,7 @@ class _Sampler:
         if self._too_few(refined):
             return (
                 f"{refined.origin} gave {rounds.ess:,.0f} effective samples, too few to show an"
-                f" error below {wanted:g}: {refined.bound.doubt}. {advice}"
+                f" error below {wanted:g}. {refined.bound.doubt(wanted)} {advice}"
             )
         if not covered:
             return f"{refined.origin} has too few samples in a mode that may matter. {advice}"

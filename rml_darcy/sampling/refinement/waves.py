@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics
 from rml_darcy.sampling.problem import Map, PosedProblem
@@ -78,16 +79,19 @@ def conclude(
     # The last wave is the largest, and gets the room.
     earlier = [replace(wave, states=chains.fitted(wave.states)) for wave in earlier]
     more = _FIRST_MOVES
-    while more:
-        states = chains.extend(more)
-        wave = Wave(chains.population, states, lag.measure(problem, starts, states))
-        drifted = lag.drift(problem, starts, states) > lag.MOST_DRIFT
-        trailed |= (drifted or wave.worst_lag > settings.accuracy) and is_hasty(settings, last.wave)
-        wave = replace(wave, trailed=trailed)
-        found = _pooled(problem, settings, [*earlier, wave])
-        more = patience.more_moves(wave, found, chains.moves)
-        if patience.is_lagging(wave):
-            chains.forget()
+    with progress.phase("Refining: running the chains", _MOST_MOVES, "moves", at_most=True):
+        while more:
+            states = chains.extend(more)
+            wave = Wave(chains.population, states, lag.measure(problem, starts, states))
+            drifted = lag.drift(problem, starts, states) > lag.MOST_DRIFT
+            trailed |= (drifted or wave.worst_lag > settings.accuracy) and is_hasty(
+                settings, last.wave
+            )
+            wave = replace(wave, trailed=trailed)
+            found = _pooled(problem, settings, [*earlier, wave])
+            more = patience.more_moves(wave, found, chains.moves)
+            if patience.is_lagging(wave):
+                chains.forget()
     return [*earlier, wave], found
 
 
@@ -194,8 +198,8 @@ def _fault(settings: Settings, found: Refined, blocked: float) -> str:
         return FAILING
     if found.bound.size > settings.accuracy:
         return (
-            f"{found.origin} does not show an error below {settings.accuracy:g}:"
-            f" {found.bound.doubt}. {more}"
+            f"{found.origin} does not show an error below {settings.accuracy:g}."
+            f" {found.bound.doubt(settings.accuracy)} {more}"
         )
     if found.log_evidence_error > MOST_EVIDENCE_ERROR:
         return (

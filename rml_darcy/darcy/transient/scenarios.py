@@ -1,0 +1,38 @@
+"""When the pumping that a scenario proposes begins.
+
+A rate with no steps holds for all time, and so belongs to the steady start. That suits the usual
+pumping, a test that was observed, and a prediction with no time, which asks for the long run. But
+whoever asks what a new well will have done by some time means a well that is new.
+"""
+
+from dataclasses import replace
+
+from rml_darcy.darcy.quantities import Steps
+from rml_darcy.darcy.site import Site, Well
+
+
+def begun_at_zero(site: Site) -> Site | None:
+    """The site on which each scenario's own plain rates begin at time 0, or None if it has none.
+
+    Until then a well does what it does under the usual pumping, and an extra well is off.
+    """
+    usual, observed = site.flow.scenarios[0], set(site.gauges.scenario.tolist())
+    before: list[Well | None] = [*usual, *[None] * max(map(len, site.flow.scenarios))]
+    scenarios = tuple(
+        wells if number in observed else tuple(map(_from_zero, wells, before))
+        for number, wells in enumerate(site.flow.scenarios)
+    )
+    if scenarios == site.flow.scenarios:
+        return None
+    return replace(site, flow=replace(site.flow, scenarios=scenarios))
+
+
+def _from_zero(well: Well, usual: Well | None) -> Well:
+    earlier = 0.0 if usual is None else usual.rate
+    if isinstance(well.rate, Steps) or well.rate == earlier:
+        return well
+    if not isinstance(earlier, Steps):
+        return replace(well, rate=Steps((0.0,), (well.rate,)), initial_rate=earlier)
+    count = sum(time < 0 for time in earlier.times)
+    steps = Steps((*earlier.times[:count], 0.0), (*earlier.values[:count], well.rate))
+    return replace(well, rate=steps)
