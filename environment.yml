@@ -15,7 +15,7 @@ dependencies:
   - setuptools<82 # FEniCS imports pkg_resources
   - numpy>=1.24
   - scipy>=1.10
-  - matplotlib-base>=3.6
+  - matplotlib-base>=3.6.3
   - h5py>=3.7 # from conda, so that it shares DOLFIN's HDF5
   - numba>=0.59
   - shapely>=2.1 # these four from conda, so that they share one GDAL and PROJ
