@@ -21,5 +21,5 @@ dependencies:
   - shapely>=2.1 # these four from conda, so that they share one GDAL and PROJ
   - pyproj>=3.6
   - pyogrio>=0.9
-  - rasterio>=1.3
+  - rasterio>=1.4
   - pip

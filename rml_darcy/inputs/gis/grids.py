@@ -50,8 +50,11 @@ def geotiff(path: Path) -> Iterator[Grid]:
         values = file.read(1, window=window, masked=True).astype(float).filled(np.nan)
         return values * file.scales[0] + file.offsets[0]
 
-    errors = rasterio.errors
-    failures = (errors.RasterioError, errors.CRSError, rasterio_errors.CPLE_BaseError, UnicodeError)
+    failures = (
+        rasterio.errors.RasterioError,
+        rasterio.errors.CRSError,
+        rasterio_errors.CPLE_BaseError,
+    )
     try:
         check_geotiff(path)
         with warnings.catch_warnings():
@@ -68,7 +71,7 @@ def geotiff(path: Path) -> Iterator[Grid]:
                 )
             crs = file.crs.to_wkt() if file.crs else stated_beside(path)
             yield Grid(file.shape, transform, crs, read, file.units[0] or None)
-    except failures as error:
+    except (*failures, OSError, UnicodeError) as error:
         cause = error.__cause__ or error
         raise InputError(f"{path} cannot be read as a GeoTIFF: {cause!s:.300}") from None
 
