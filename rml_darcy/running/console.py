@@ -20,13 +20,17 @@ _BRIEF_SECONDS = 2.0
 """A terminal does not show a phase that ends sooner."""
 
 
+class _Bar(tqdm):
+    _lock = threading.RLock()  # tqdm's own is shared between processes, and may start one
+
+
 @dataclass(frozen=True)
 class Console:
     verbose: bool
 
     def say(self, text: str) -> None:
         if self.verbose:
-            tqdm.write(text, sys.stderr)  # around any progress bar
+            _Bar.write(text, sys.stderr)  # around any progress bar
 
     def warn(self, text: str) -> None:
         self.say(f"warning: {text}")
@@ -60,7 +64,7 @@ def _write_lines(phases: list[Phase], ended: threading.Event) -> None:
     due = time.monotonic() + LOG_SECONDS
     while not ended.wait(_TICK_SECONDS):
         if time.monotonic() >= due and (shown := _telling(phases)):
-            tqdm.write(" ".join(map(str, shown)), sys.stderr)
+            _Bar.write(" ".join(map(str, shown)), sys.stderr)
             due = time.monotonic() + LOG_SECONDS
 
 
@@ -73,7 +77,7 @@ def _draw_bars(phases: list[Phase], ended: threading.Event) -> None:
         for phase in shown:
             if phase not in bars:
                 style = "{bar:12} {desc}" if phase.total else "{desc}"
-                bars[phase] = tqdm(total=1, bar_format=style, leave=False, dynamic_ncols=True)
+                bars[phase] = _Bar(total=1, bar_format=style, leave=False, dynamic_ncols=True)
             bars[phase].n = phase.share
             bars[phase].set_description_str(str(phase))
     for bar in bars.values():

@@ -71,24 +71,20 @@ def test_both_engines_make_the_same_draws(cells):
     np.testing.assert_allclose(one, other, atol=1e-3)
 
 
-def test_a_draw_that_breaks_hippylibs_cg_converges(tmp_path, monkeypatch):
-    # Heads of millions of metres at the start make the preconditioner indefinite by rounding.
-    heads = [f"{x},{y},{52 - x / 1000}" for x in range(400, 3000, 700) for y in (300, 900, 1600)]
-    (tmp_path / "heads.csv").write_text("\n".join(["x,y,head", *heads]))
-    site = [
-        "mesh.extent=[[0,3000],[0,2000]]",
-        "flow={recharge=3e-4,boundary={left={head=52.0},right={stage=48.0,conductance=2.0}}}",
-        "prior={mean=-9,std=2,range=1500}",
-        f"observations={{file='{tmp_path}/heads.csv',sigma=0.1}}",
-    ]
-    ours, portable = (job(1, 8, *site, engine=engine) for engine in ("hippylib", "portable"))
+def test_a_draw_that_breaks_hippylibs_cg_converges(monkeypatch):
+    from rml_darcy.darcy.engines.hippylib import solvers
+
+    class Indefinite(solvers.Preconditioner):
+        """Rounding makes it so for very precise data, in draws that differ between machines."""
+
+        def __call__(self, residual):
+            return -super().__call__(residual)
+
+    ours, portable = (job(1, 8, engine=engine) for engine in ("hippylib", "portable"))
+    expected = rml.draw(portable.problem, portable.settings, range(3))
     finish = Mock(wraps=newton.newton_cg)
     monkeypatch.setattr(newton, "newton_cg", finish)
-    mended = 0
-    for index in range(12):
-        finish.reset_mock()
-        one = rml.draw(ours.problem, ours.settings, [index])
-        if finish.called and one.converged[0]:
-            other = rml.draw(portable.problem, portable.settings, [index])
-            mended += np.allclose(one.m, other.m, atol=1e-3)
-    assert mended
+    monkeypatch.setattr(solvers, "Preconditioner", Indefinite)
+    found = rml.draw(ours.problem, ours.settings, range(3))
+    assert finish.call_count == 3 and found.converged.all()
+    np.testing.assert_allclose(found.m, expected.m, atol=1e-3)

@@ -90,14 +90,18 @@ def test_arviz_leaves_out_and_replicates_data_as_a_linear_model_does(tmp_path, c
     # Leaving out averages 1 / p(dᵢ | m), whose relative error is that of the log.
     ratios = np.exp(-data["log_likelihood"]["data"].values.reshape(600, 8))
     error = ratios.std(axis=0) / ratios.mean(axis=0) / np.sqrt(600)
-    assert (np.abs(arviz.loo(data, pointwise=True).loo_i - exact) < 4 * error).all()
+    is_before_1, loo = arviz.__version__.startswith("0."), arviz.loo(data, pointwise=True)
+    assert (np.abs((loo.loo_i if is_before_1 else loo.elpd_i) - exact) < 4 * error).all()
 
     made = (data["posterior_predictive"]["data"] - data["posterior"]["predicted"]).values
     scatter = np.cov(made.reshape(600, 8).T)
     np.testing.assert_allclose(scatter, noise, atol=4 * 0.5**2 * np.sqrt(2 / 600))
-    axes = Figure().subplots()
-    arviz.plot_ppc(data, num_pp_samples=5, mean=False, ax=axes)
-    assert "Observed" in axes.get_legend_handles_labels()[1]
+    if is_before_1:
+        axes = Figure().subplots()
+        arviz.plot_ppc(data, num_pp_samples=5, mean=False, ax=axes)
+        assert "Observed" in axes.get_legend_handles_labels()[1]
+    else:
+        assert "observed_dist" in arviz.plot_ppc_dist(data, num_samples=5, backend="none").viz
 
 
 def test_resampling_follows_uneven_weights_and_skips_failed_draws():

@@ -106,6 +106,8 @@ def fit(
 
 def _clustered(values: Array, count: int) -> Indices:
     """Each row's cluster. They start far apart, so that a small and distant mode gets its own."""
+    if count == 1:  # SciPy would take a single centre with one entry for a number of clusters
+        return np.zeros(len(values), int)
     seeds, distances = [0], np.full(len(values), np.inf)
     while len(seeds) < count:
         distances = np.minimum(distances, np.linalg.norm(values - values[seeds[-1]], axis=1))
