@@ -18,17 +18,23 @@ from rml_darcy.results.ensembles import ensembles, log_conductivity
 from rml_darcy.results.reading import open_results
 
 
-def score(folder, mean, std, log_evidence):
-    """For weighted RML and for the run's answer: (reliable, errors, evidence error)."""
+def score(folder, case):
+    """For weighted RML and for the run's answer: the verdict, and the errors that `accuracy_rows` lists."""
+    mean, std, log_evidence = reference(case)
+    nodes = np.genfromtxt(DATA / f"reference/case{case}_posterior.csv", delimiter=",", names=True)
     with open_results(folder) as (file, summary):
         found, quantity = ensembles(file), log_conductivity(file)
         scores = {}
         for method in {"werml", summary["posterior"]["method"]}:
-            stored = found[method].stored
+            stored, m = found[method].stored, found[method].moments()
+            off = np.abs([m.mean - nodes["m_mean"], m.std - nodes["m_sd"]]) / nodes["m_sd"]
+            gap = abs(stored.attrs.get("log_evidence", np.nan) - log_evidence)
             scores[method] = (
                 stored.attrs["reliable"],
                 *errors(quantity(stored["m"][:]), found[method].weights, mean, std),
-                abs(stored.attrs.get("log_evidence", np.nan) - log_evidence),
+                off.max(),
+                gap,
+                gap / stored.attrs.get("log_evidence_error", np.nan),
             )
     return scores
 
@@ -41,14 +47,16 @@ def spanned(values, digits):
 def accuracy_rows(case, scores):
     for method, label in ("werml", "WeRML"), ("refined", "refined"):
         if runs := [each[method] for each in scores if method in each]:
-            reliable, mean, spread, evidence = np.array(runs, float).T
+            reliable, mean, spread, node, evidence, in_errors = np.array(runs, float).T
             yield {
                 "Case": case,
                 "Ensemble": label,
                 "Called reliable": f"{reliable.sum():.0f} of {len(runs)}",
                 "Mean error": spanned(mean, 3),
                 "Spread error": spanned(spread, 3),
+                "Worst node of m": spanned(node, 2),
                 "Worst log evidence": f"{evidence.max():.2f}",
+                "In its stated errors": f"{in_errors.max():.1f}",
             }
 
 
@@ -60,7 +68,7 @@ def references(folder, cases, seeds, released):
         command += ["--set=mesh.cells=[8,8]", f"--set={reference_data(case)}"]
         folders = {seed: folder / f"case{case}-{seed}" for seed in seeds}
         seconds = [usage(ROOT, out, *command, f"--seed={s}").seconds for s, out in folders.items()]
-        accuracy += accuracy_rows(case, [score(out, *reference(case)) for out in folders.values()])
+        accuracy += accuracy_rows(case, [score(out, case) for out in folders.values()])
         runs = [rml_darcy.load(out).evaluations for out in folders.values()]
         costs.append({"Case": case, "Runs": spanned(runs, 0), "Seconds": spanned(seconds, 0)})
         if released:

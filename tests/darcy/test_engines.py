@@ -1,3 +1,4 @@
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -85,6 +86,6 @@ def test_a_draw_that_breaks_hippylibs_cg_converges(monkeypatch):
     finish = Mock(wraps=newton.newton_cg)
     monkeypatch.setattr(newton, "newton_cg", finish)
     monkeypatch.setattr(solvers, "Preconditioner", Indefinite)
-    found = rml.draw(ours.problem, ours.settings, range(3))
+    found = rml.draw(ours.problem, replace(ours.settings, warm_start=False), range(3))
     assert finish.call_count == 3 and found.converged.all()
     np.testing.assert_allclose(found.m, expected.m, atol=1e-3)
