@@ -19,7 +19,7 @@ from rml_darcy.results.reading import open_results
 
 
 def score(folder, case):
-    """For weighted RML and for the run's answer: the verdict, and the errors that `accuracy_rows` lists."""
+    """The verdict and the errors, for weighted RML and for the answer of the run."""
     mean, std, log_evidence = reference(case)
     nodes = np.genfromtxt(DATA / f"reference/case{case}_posterior.csv", delimiter=",", names=True)
     with open_results(folder) as (file, summary):

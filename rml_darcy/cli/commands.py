@@ -40,14 +40,20 @@ def check(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     from rml_darcy.report.page import write_report
+    from rml_darcy.running.console import shown
 
-    print(write_report(arguments.folder))
+    with shown("Drawing the report"):
+        page = write_report(arguments.folder)
+    print(page)
 
 
 def export(arguments: Namespace) -> None:
     from rml_darcy.results.export import export
+    from rml_darcy.running.console import shown
 
-    print(*export(arguments.folder, arguments.to, arguments.rows), sep="\n")
+    with shown("Exporting"):
+        written = export(arguments.folder, arguments.to, arguments.rows)
+    print(*written, sep="\n")
 
 
 def reproduce(arguments: Namespace) -> None:

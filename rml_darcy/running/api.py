@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from rml_darcy.core import progress
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS, settings_faults
@@ -17,7 +16,7 @@ from rml_darcy.models.problem import Problem
 from rml_darcy.report import terminal
 from rml_darcy.results.result import Result
 from rml_darcy.running import posing, runner
-from rml_darcy.running.console import Console
+from rml_darcy.running.console import Console, shown
 from rml_darcy.running.driver import Options, execute
 from rml_darcy.running.executors import environment
 from rml_darcy.running.runner import Source
@@ -110,8 +109,7 @@ def sample(
 
 def _sample(problem: Problem, chosen: Settings, options: Options, out: Source | None) -> Result:
     with ExitStack() as stack:
-        stack.enter_context(Console(options.verbose).showing())
-        stack.enter_context(progress.phase("Running the model"))
+        stack.enter_context(shown("Running the model", options.verbose))
         if out is None:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rml-darcy-")))
         else:

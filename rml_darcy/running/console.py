@@ -54,6 +54,13 @@ class Console:
                 thread.join()
 
 
+@contextmanager
+def shown(name: str, verbose: bool = True) -> Iterator[None]:
+    """Runs the block as a phase of this name, and shows its progress."""
+    with Console(verbose).showing(), progress.phase(name):
+        yield
+
+
 def _telling(phases: list[Phase]) -> list[Phase]:
     """The innermost, and those around it whose amount of work is known."""
     phases = list(phases)

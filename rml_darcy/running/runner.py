@@ -14,7 +14,7 @@ from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.results.folder import Folder
 from rml_darcy.results.summary import Summary
-from rml_darcy.running.console import Console
+from rml_darcy.running.console import Console, shown
 from rml_darcy.running.driver import Options, execute, one_thread, resume
 
 Source = str | os.PathLike[str]
@@ -44,7 +44,7 @@ def ensure_report(folder: Path, verbose: bool) -> None:
     if not page.exists() or page.stat().st_mtime_ns <= ensemble.stat().st_mtime_ns:
         from rml_darcy.report.page import write_report
 
-        with Console(verbose).showing(), progress.phase("Drawing the report"):
+        with shown("Drawing the report", verbose):
             write_report(folder)
 
 

@@ -57,9 +57,9 @@ def _with_failed_predictions(
     fault = (
         f"For {100 * missing.max():.3g}% of the posterior's weight,"
         f" {labels.prediction(int(missing.argmax()))} cannot be computed, because {labels.failure}."
-        + f" Samples fail for {others:,} more of the predictions."
-        * bool(others)
     )
+    if others:
+        fault += f" Samples fail for {others:,} more of the predictions."
     if missing.max() <= HARDLY_ANY_FAILED:
         return replace(verdict, reason=f"{verdict.reason} {fault} Those samples are left out.")
     fault += (

@@ -8,12 +8,14 @@ from typing import Any
 from rml_darcy.cli.check.account import describe_sampling, describe_site
 from rml_darcy.cli.check.picture import draw_site
 from rml_darcy.cli.check.words import counted
+from rml_darcy.core import progress
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.inputs.prepare.darcy import darcy_job
 from rml_darcy.inputs.prepare.survey import Survey, survey
 from rml_darcy.models.job import Job
+from rml_darcy.running.console import Console, shown
 from rml_darcy.sampling import rml
 from rml_darcy.sampling.plausibility import far_from_prior
 
@@ -28,12 +30,14 @@ def check(source: str | Path, overrides: Sequence[str] = (), out: Path | None = 
         job = prepare(config)
         warnings = _warn(job.warnings)
     else:
-        found = survey(config)
+        with shown("Reading the files"):
+            found = survey(config)
         print("\n".join(describe_site(config, found)))
         warnings = _warn(_draw(found, Path(out or f"{Path(source).stem}-check.png")))
         # These come first, since they may be why the problem cannot be posed.
         warnings += _warn(found.inputs.warnings)
-        job = darcy_job(config, found)
+        with shown("Posing the problem"):
+            job = darcy_job(config, found)
         warnings += _warn(text for text in job.warnings if text not in found.inputs.warnings)
         warnings += _warn(_doubt_data(found, job))
     print(describe_sampling(job))
@@ -53,14 +57,17 @@ def _draw(found: Survey, path: Path) -> list[str]:
 
 def _doubt_data(found: Survey, job: Job) -> list[str]:
     def here(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterable[Any]:
-        return (function(job.problem, *task) for task in tasks)
+        tasks = list(tasks)
+        results = (function(job.problem, *task) for task in tasks)
+        return progress.each(results, "Comparing the data with the prior", len(tasks), "tasks")
 
     if found.truth is not None:
         return []
     if len(found.site.mesh.points) > _MOST_NODES:
         print("On a mesh this large, the data are held against the prior only by `run`.")
         return []
-    return far_from_prior(job.problem, job.settings, here, found.observations.names)
+    with Console(verbose=True).showing():
+        return far_from_prior(job.problem, job.settings, here, found.observations.names)
 
 
 def _warn(texts: Iterable[str]) -> int:

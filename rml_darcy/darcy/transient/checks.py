@@ -14,7 +14,6 @@ from rml_darcy.darcy.transient.stresses import wells
 
 _NEAREST = 0.5
 """How near a reading may be to a pumped well, as a share of the longest edge of the well's cell."""
-_DATA = "the observations"
 
 
 def check(site: Site) -> None:
@@ -133,7 +132,8 @@ def _check_time(site: Site) -> None:
         return
 
     falls = gauges.kind == "drawdown"
-    asked = [(_DATA, s, t) for s, t in set(zip(gauges.scenario[falls], timed[falls], strict=True))]
+    observed = set(zip(gauges.scenario[falls], timed[falls], strict=True))
+    asked = [("the observations", scenario, has_time) for scenario, has_time in observed]
     asked += [
         (f"predictions.{name}", one.scenario, one.time is not None)
         for name, one in site.predictions.items()
@@ -144,8 +144,7 @@ def _check_time(site: Site) -> None:
         own = [well.rate for well in set(proposed[scenario]) - set(proposed[0]) if well.rate != 0]
         steps = any(isinstance(rate, Steps) for rate in own)
         # Seasons change too, but a scenario is asked about for the sake of its own wells.
-        others = (stepping and not own) or (pumping[scenario] and (not own or what == _DATA))
-        if has_time and not (steps or others):
+        if has_time and not (steps or pumping[scenario] or (stepping and not own)):
             raise InputError(
                 f"{what}: a drawdown counts from the start, but nothing changes after it"
                 f"{' in the wells of that test' * bool(own)}. A plain rate holds for all time; for "

@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.atomic import replacing
 from rml_darcy.core.errors import InputError
@@ -34,8 +35,8 @@ def write_geotiffs(file: h5py.File, fields: dict[str, Array], folder: Path) -> l
     transform, inside, nodes, weights = _pixels(mesh)
     layout = dict(driver="GTiff", height=len(inside), width=inside.shape[1], count=1)
     layout |= dict(dtype="float32", nodata=np.nan, compress="deflate", predictor=3)
-    written = []
-    for name, values in _with_kappa(fields).items():
+    written, maps = [], _with_kappa(fields)
+    for name, values in progress.each(maps.items(), "Writing", len(maps), "maps"):
         image = np.full(inside.shape, np.nan, dtype=np.float32)
         with np.errstate(over="ignore"):
             image[inside] = np.sum(values[nodes] * weights, axis=1)
