@@ -92,7 +92,8 @@ def budget_figure(file: h5py.File, terms: Terms) -> Figure:
         means = [term["mean"][scenario] for term in shown.values()]
         low, *_, high = np.transpose([term["quantiles"][:, scenario] for term in shown.values()])
         axes.barh(place, means, 0.8 / count, color=colour, label=plain(terms.pumping(scenario)))
-        axes.hlines(place, low, high, colors="black", lw=1.2)
+        if np.isfinite(means).all():  # a scenario that no sample can solve has no intervals
+            axes.hlines(place, low, high, colors="black", lw=1.2)
     axes.axvline(0, color="black", lw=0.8)
     axes.set_yticks(range(len(shown)), map(plain, shown))
     axes.set(xlabel=terms.label("flow", "flow into the aquifer"), ylim=(len(shown) - 0.5, -0.5))
