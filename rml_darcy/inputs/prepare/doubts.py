@@ -7,6 +7,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy import transient
 from rml_darcy.darcy.mesh import Mesh
+from rml_darcy.darcy.quadrature import measures
 from rml_darcy.darcy.quantities import History, Steps, typical
 from rml_darcy.darcy.site import FieldPrior, RangePrior, Site
 from rml_darcy.darcy.transforms import TRANSFORMS
@@ -88,9 +89,8 @@ def _recharge(site: Site, units: Conventions) -> Iterator[str]:
 
 def _mean_thickness(mesh: Mesh) -> float:
     """Of a 3-D mesh: its volume over its area in plan, which its surface covers twice."""
-    cells, faces = mesh.points[mesh.cells], mesh.points[mesh.boundary, :2]
-    volume = np.abs(np.linalg.det(cells[:, 1:] - cells[:, :1])).sum() / 6
-    surface_in_plan = np.abs(np.linalg.det(faces[:, 1:] - faces[:, :1])).sum() / 2
+    volume = measures(mesh.points[mesh.cells]).sum()
+    surface_in_plan = measures(mesh.points[mesh.boundary, :2]).sum()
     return float(volume / (surface_in_plan / 2))
 
 

@@ -54,10 +54,10 @@ def field_statistics(
     if isinstance(transform, Facies):
         chances = facies_probabilities(answer, transform)
         fields |= {f"facies_{n}_probability": chance for n, chance in enumerate(chances)}
+    words = stems(file)["unknown fields"]
     for name, table in answer.fields().items():
         statistics = _statistics(answer, table, rows)
-        word = stems(file)["unknown fields"][name]
-        fields |= {f"{word}_{key}": values for key, values in statistics.items()}
+        fields |= {f"{words[name]}_{key}": values for key, values in statistics.items()}
     return fields | _maps(file)
 
 

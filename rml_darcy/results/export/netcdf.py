@@ -54,8 +54,9 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
         if table in stored:
             names = {dimension: texts(file, f"{table}/names")}
             variables[f"posterior/{table}"] = (stored[table], names, identity)
+    words = stems(file)["unknown fields"]
     for name, field in answer.fields().items():
-        variables[f"posterior/{stems(file)['unknown fields'][name]}"] = (field, parameter, identity)
+        variables[f"posterior/{words[name]}"] = (field, parameter, identity)
 
     for path, (source, columns, quantity) in variables.items():
         group, name = path.split("/")

@@ -14,6 +14,7 @@ from rml_darcy.sampling.appraisal import adequacy, leave_out, maps
 from rml_darcy.sampling.appraisal.samples import Samples, choose, error_scales, thin
 from rml_darcy.sampling.appraisal.shares import variance_shares
 from rml_darcy.sampling.problem import Map
+from rml_darcy.sampling.refinement.ensemble import coordinates
 
 _LINEARISED, _WEIGHED = 32, 128
 """Samples for leaving out: without, and with, unknowns that only their weights can carry."""
@@ -75,7 +76,10 @@ def _store_shares(run: Run, answer: Ensemble, fit: h5py.Group) -> None:
     problem = run.job.problem
     if not (unknowns := problem.model.unknowns) or "predictions" not in answer.stored:
         return
-    z, has_field = _x(answer)[:, -len(unknowns) :], problem.prior.dimension > len(unknowns)
+    z, has_field = (
+        coordinates(answer.stored)[:, -len(unknowns) :],
+        problem.prior.dimension > len(unknowns),
+    )
     shares = [
         variance_shares(z, values, answer.weights, has_field=has_field)
         for values in answer.stored["predictions"][:].T
@@ -89,7 +93,9 @@ def _store_maps(answer: Ensemble, file: h5py.File, map: Map) -> None:
     predicts = "predictions" in answer.stored
     rows, weights = thin(answer.weights, _CORRELATED if predicts else _MAPPED)
     predictions = answer.stored["predictions"][:][rows] if predicts else np.empty((len(rows), 0))
-    if not (found := maps.posterior_maps(_x(answer), rows, weights, predictions, map)):
+    if not (
+        found := maps.posterior_maps(coordinates(answer.stored), rows, weights, predictions, map)
+    ):
         raise SolveError("the flow could not be solved for the maps")
     group = file.require_group("maps")
     group.update(found.statistics)
@@ -101,12 +107,8 @@ def _store_maps(answer: Ensemble, file: h5py.File, map: Map) -> None:
         group["worth"].attrs["sigma"] = sigma
 
 
-def _x(answer: Ensemble) -> h5py.Dataset:
-    return answer.stored["coordinates" if "coordinates" in answer.stored else "m"]
-
-
 def _samples(answer: Ensemble, count: int) -> Samples:
-    x, predicted = _x(answer), answer.stored["predicted"]
+    x, predicted = coordinates(answer.stored), answer.stored["predicted"]
     count = min(count, max(16, _VALUES // (x.shape[1] + predicted.shape[1])))
     return choose(x, predicted, answer.weights, count)
 

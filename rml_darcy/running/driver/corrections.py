@@ -14,6 +14,7 @@ from rml_darcy.results.summary import seal
 from rml_darcy.running.driver.run import Run
 from rml_darcy.sampling.methods import REFINED, RML, SN
 from rml_darcy.sampling.problem import PosedProblem
+from rml_darcy.sampling.refinement.ensemble import coordinates
 from rml_darcy.sampling.refinement.particles import blocks
 
 _SAME = 1e-6
@@ -34,7 +35,7 @@ def is_needed(job: Job, folder: Folder) -> bool:
             if not np.isfinite(stored).all():
                 return True
             if len(rows):
-                today = _forecast(job.problem, _coordinates(group)[rows[:1]])
+                today = _forecast(job.problem, coordinates(group)[rows[:1]])
                 if not (np.abs(today - stored[0]) <= _SAME * (np.abs(stored).max(0) + 1e-6)).all():
                     return True
     return False
@@ -46,7 +47,7 @@ def apply(run: Run) -> None:
     run.folder.journal.drop(f"{CHECKPOINT}*")
     with run.folder.revising(run.header) as file:
         for group in _predicting(file):
-            rows, x = np.flatnonzero(np.isfinite(group["log_weight"][:])), _coordinates(group)
+            rows, x = np.flatnonzero(np.isfinite(group["log_weight"][:])), coordinates(group)
             parts = [rows[block] for block in blocks(len(rows))]
             results = run.pool.map(_forecast, ((x[part],) for part in parts))
             shown = progress.each(results, "Predicting again", len(parts), "tasks")
@@ -63,10 +64,6 @@ def apply(run: Run) -> None:
 def _predicting(file: h5py.File) -> list[h5py.Group]:
     paths = (method.group for method in (RML, SN, REFINED))
     return [file[path] for path in paths if f"{path}/predictions" in file]
-
-
-def _coordinates(group: h5py.Group) -> h5py.Dataset:
-    return group["coordinates" if "coordinates" in group else "m"]
 
 
 def _forecast(problem: PosedProblem, x: Array) -> Array:

@@ -1,7 +1,8 @@
 """What an exact sampler leaves: rows to store, and how far to trust them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Refined:
 def realise(problem: PosedProblem, whitened: Array) -> dict[str, Array]:
     """The stored rows of a stack ξ."""
     rows = _describe(problem, whitened)
-    return rows | {"predicted": _predict(problem, _coordinates(rows))}
+    return rows | {"predicted": _predict(problem, coordinates(rows))}
 
 
 def realise_chains(states: Array, map: Map) -> dict[str, Array]:
@@ -58,7 +59,7 @@ def realise_chains(states: Array, map: Map) -> dict[str, Array]:
 
 
 def with_predicted(found: Refined, map: Map) -> Refined:
-    x = _coordinates(found.rows)
+    x = coordinates(found.rows)
     with progress.phase("Refining: computing each sample's data", len(x), "runs"):
         parts = list(map(_predict, ((x[block],) for block in blocks(len(x)))))
     return replace(found, rows=found.rows | {"predicted": np.concatenate(parts)})
@@ -75,8 +76,9 @@ def _describe(problem: PosedProblem, whitened: Array) -> dict[str, Array]:
     return rows
 
 
-def _coordinates(rows: dict[str, Array]) -> Array:
-    return rows.get("coordinates", rows["m"])
+def coordinates(rows: Mapping[str, Any]) -> Any:
+    """The column of x among stored rows. Where x is m itself, it is stored only as that."""
+    return rows["coordinates" if "coordinates" in rows else "m"]
 
 
 def _predict(problem: PosedProblem, x: Array) -> Array:

@@ -7,7 +7,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.sampling import accuracy, diagnostics
 from rml_darcy.sampling.problem import Map, PosedProblem
 from rml_darcy.sampling.refinement import mixture
-from rml_darcy.sampling.refinement.ensemble import joined, realise
+from rml_darcy.sampling.refinement.ensemble import coordinates, joined, realise
 from rml_darcy.sampling.refinement.mixture import Mixture, blend
 from rml_darcy.sampling.resampling import systematic
 
@@ -122,7 +122,7 @@ class Rounds:
     def _measure_leverage(self) -> None:
         """While few samples count, the spread is that of flatter weights."""
         weights = diagnostics.tempered(self.log_weight, _few(len(self.basis)))
-        x = self.rows.get("coordinates", self.rows["m"])
+        x = coordinates(self.rows)
         self._moments = _moments(x, weights)
         spreading = _spreading(x, self._moments)
         if "predictions" in self.rows:
