@@ -4,7 +4,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError, SolveError
-from rml_darcy.models.functions import FunctionLinearisation, FunctionModel
+from rml_darcy.models.functions import FunctionLinearisation, FunctionModel, Tangent
 from rml_darcy.sampling.problem.gaussian import Noise, Prior
 
 POINTS = 3
@@ -14,13 +14,18 @@ STEPS = 10.0 ** -np.arange(1, 9)
 TOLERANCE = 1e-3
 NEGLIGIBLE = 1e-5
 """A slope this small, in σ for each prior standard deviation, cannot move the posterior."""
+NEARLY_LINEAR = 0.3
+"""A tangent that misses g by less than this share of its change is a good preconditioner."""
 
 
 def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
-    """Raises `InputError` if the functions work nowhere, or disagree where they work."""
-    random = np.random.default_rng(0)
+    """Raises `InputError` if the functions work nowhere, or disagree where they work.
+
+    A model that turns out to be nearly linear keeps a costly Jacobian as its `tangent`.
+    """
+    random, model.tangent, sound = np.random.default_rng(0), None, 0
     failures: list[SolveError] = []
-    for attempt in range(TRIES):
+    for _ in range(TRIES):
         # Not the mean itself, where slopes often vanish; but towards it if the model keeps failing.
         spread = 0.8 ** max(0, len(failures) - TRIES // 2)
         offset, direction = prior.colour(random.standard_normal((2, prior.dimension)))
@@ -32,7 +37,12 @@ def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
                 _check_gradient(here, residual, prior)
         except SolveError as error:
             failures.append(error)
-        if attempt + 1 - len(failures) == POINTS:
+            continue
+        if not sound and model.has_costly_jacobian:
+            model.tangent = Tangent(here.m, here.predicted, here.jacobian(), noise.sigma)
+        elif model.tangent and model.tangent.miss(here.m, here.predicted) > NEARLY_LINEAR:
+            model.tangent = None
+        if (sound := sound + 1) == POINTS:
             return
     if len(failures) == TRIES:
         raise InputError(
@@ -43,7 +53,7 @@ def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
 def _check_slopes(
     here: FunctionLinearisation, direction: Array, prior: Prior, noise: Noise
 ) -> None:
-    claimed = here.jvp(direction[None])[0]
+    claimed = here.jacobian() @ direction
     typical = np.linalg.norm(prior.colour_transposed(here.jacobian()), axis=1)
     allowed = TOLERANCE * typical + NEGLIGIBLE * noise.sigma
 

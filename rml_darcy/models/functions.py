@@ -10,18 +10,39 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.minimise.preconditioner import MOST_ROWS
 from rml_darcy.sampling.problem.counting import count
 from rml_darcy.sampling.problem.gaussian import Noise, Prior
 from rml_darcy.sampling.problem.model import Model, Score
 
 STEP = 1e-5
 """Of the central differences for second derivatives, in prior standard deviations."""
+_MANY_DATA = 100
+_LINEAR = 1e-8
+"""Where a tangent misses g by less than this share, which is rounding, it gives the derivatives."""
 
 
 def typical_size(prior: Prior) -> Array:
     """Roughly each parameter's prior standard deviation, (N_m,), and 1 where that is 0."""
     draws = prior.colour(np.random.default_rng(0).standard_normal((16, prior.dimension)))
     return np.where(draws.any(axis=0), np.linalg.norm(draws, axis=0) / 4, 1.0)
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The linear model that touches g at one point."""
+
+    m: Array
+    predicted: Array
+    jacobian: Array
+    sigma: Array
+    """The data's errors, by which its misses are measured."""
+
+    def miss(self, m: Array, predicted: Array) -> float:
+        """Its error at m, as a share of the change in g."""
+        change = (predicted - self.predicted) / self.sigma
+        error = change - self.jacobian @ (m - self.m) / self.sigma
+        return float(np.linalg.norm(error) / (np.linalg.norm(change) + 1e-300))
 
 
 @dataclass(eq=False)
@@ -36,10 +57,23 @@ class FunctionModel(Model):
     """(m, r, v) ↦ Σᵢ rᵢ ∇²gᵢ v, where something better than differences is known."""
     latest: Array | None = None
     """The very array that `forward` last saw a copy of."""
+    tangent: Tangent | None = None
+    """Of a nearly linear model whose Jacobian takes many adjoint solves. All draws share it."""
+
+    @property
+    def has_costly_jacobian(self) -> bool:
+        return self.jacobian is None and self.size > _MANY_DATA
+
+    @property
+    def usual_jacobian(self) -> Array | None:
+        return self.tangent.jacobian if self.tangent else None
 
     def linearise(self, m: Array) -> "FunctionLinearisation":
         m = np.array(m, dtype=float)
-        return FunctionLinearisation(self, m, self.predict(m))
+        predicted = self.predict(m)
+        if self.tangent and self.tangent.miss(m, predicted) < _LINEAR:
+            return FunctionLinearisation(self, m, predicted, self.tangent.jacobian, is_linear=True)
+        return FunctionLinearisation(self, m, predicted)
 
     def predict(self, m: Array) -> Array:
         self.latest = None
@@ -112,6 +146,7 @@ class FunctionLinearisation:
     m: Array
     predicted: Array
     _jacobian: Array | None = None
+    is_linear: bool = False
 
     def jacobian(self) -> Array:
         if self._jacobian is None:
@@ -123,7 +158,11 @@ class FunctionLinearisation:
         return self._jacobian
 
     def jvp(self, directions: Array) -> Array:
-        return directions @ self.jacobian().T
+        """With many data, two runs of the model for each direction cost less than the Jacobian."""
+        if self._jacobian is not None or self.model.jacobian or self.model.size <= MOST_ROWS:
+            return directions @ self.jacobian().T
+        slopes = [self._difference(self.model.predict, v, self.model.size) for v in directions]
+        return np.reshape(slopes, (-1, self.model.size))
 
     def vjp(self, residuals: Array) -> Array:
         if self.model.gradient is None or self._jacobian is not None:
@@ -134,6 +173,8 @@ class FunctionLinearisation:
     def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
         def action(directions: Array) -> Array:
             gauss_newton = self.vjp(noise.precision(self.jvp(directions)))
+            if self.is_linear:
+                return gauss_newton
             second_order = [self._curvature(residual, v) for v in directions]
             return gauss_newton + np.reshape(second_order, directions.shape)
 
@@ -142,14 +183,19 @@ class FunctionLinearisation:
     def _curvature(self, residual: Array, direction: Array) -> Array:
         if self.model.curvature is not None:
             return self.model.derive("curvature", self.m.shape, self.m, residual, direction)
+
+        def gradient(m: Array) -> Array:
+            return np.asarray(self.model.linearise(m).vjp(residual[None])[0])
+
+        return self._difference(gradient, direction, len(self.m))
+
+    def _difference(self, function: Callable[[Array], Array], direction: Array, size: int) -> Array:
+        """The central difference of a function of m, which gives `size` values."""
         if not direction.any():
-            return direction
+            return np.zeros(size)
         step = STEP / np.abs(direction / self.model.scale).max()
-        ahead, behind = (
-            self.model.linearise(self.m + h * direction).vjp(residual[None])[0]
-            for h in (step, -step)
-        )
-        return (ahead - behind) / (2 * step)
+        ahead, behind = (function(self.m + h * direction) for h in (step, -step))
+        return np.asarray((ahead - behind) / (2 * step))
 
 
 def _dense(value: Any) -> Array:

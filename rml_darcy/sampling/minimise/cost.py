@@ -66,8 +66,11 @@ class Iterate:
     def jacobian(self) -> Array:
         """B, (N_d, N)."""
         self._tally(derivatives=len(self.predicted))
-        coloured = self._prior.colour_transposed(self._model.jacobian())
-        return self._noise.whiten(coloured.T).T
+        return self.whitened_from(self._model.jacobian())
+
+    def whitened_from(self, jacobian: Array) -> Array:
+        """B for this G."""
+        return self._noise.whiten(self._prior.colour_transposed(jacobian).T).T
 
     def jvp(self, directions: Array) -> Array:
         """B v for each row."""

@@ -28,10 +28,12 @@ class Preconditioner:
 
     def update(self, here: Iterate) -> None:
         if self._credit <= 0:
-            self.renew(here)
+            usual = None if len(self._rows) else here.cost.problem.model.usual_jacobian
+            self.renew(here, usual)
 
-    def renew(self, here: Iterate) -> None:
-        rows = _hessian_root(here)
+    def renew(self, here: Iterate, jacobian: Array | None = None) -> None:
+        """From the Jacobian G that is given, or else from that at this point."""
+        rows = _hessian_root(here) if jacobian is None else _fewest(here.whitened_from(jacobian))
         factor, failed = lapack.dpotrf(np.eye(len(rows)) + rows @ rows.T, lower=True)
         if failed or not np.isfinite(factor[-1, -1]):
             raise SolveError("the Jacobian is not finite, or too large to work with")
@@ -54,4 +56,8 @@ def _hessian_root(here: Iterate) -> Array:
     if shape[0] > MOST_ROWS:
         spectrum = leading(here.gauss_newton, shape, generator(0, Stream.SPECTRUM), negligible=1.0)
         return np.sqrt(spectrum.values)[:, None] * spectrum.vectors
-    return here.jacobian if shape[0] <= shape[1] else np.linalg.qr(here.jacobian)[1]
+    return _fewest(here.jacobian)
+
+
+def _fewest(rows: Array) -> Array:
+    return rows if len(rows) <= rows.shape[1] else np.linalg.qr(rows)[1]

@@ -73,6 +73,11 @@ class _Model(Model):
         self.size, self.differenced = len(errors.stated), inner.differenced
         self.unknowns = (*inner.unknowns, *errors.unknowns)
 
+    @property
+    def usual_jacobian(self) -> Array | None:
+        inner = self.inner.usual_jacobian
+        return None if inner is None else _padded(inner, self._count)
+
     def linearise(self, x: Array) -> Linearisation:
         return _AugmentedLinearisation(self.inner.linearise(x[: -self._count]), self._count)
 

@@ -53,6 +53,11 @@ class Model:
     differenced: bool = False
     """Whether derivatives cost forward runs. The samplers then ask only for a few Jacobians."""
 
+    @property
+    def usual_jacobian(self) -> Array | None:
+        """A G that is known already, and is close to that at any x."""
+        return None
+
     def linearise(self, x: Array) -> Linearisation:
         """Raises `SolveError` where g has no finite value."""
         raise NotImplementedError
