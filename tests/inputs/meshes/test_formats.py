@@ -295,3 +295,48 @@ def test_the_numbers_of_an_xdmf_mesh_cannot_come_from_a_third_file(tmp_path):
         file.create_dataset("data0", (4, 2), float, external=[(tmp_path / "other", 0, 64)])
     with pytest.raises(InputError, match="/data0 is in another file"):
         read_mesh(tmp_path / "a.xdmf")
+
+
+_SQUARE = """# vtk DataFile Version 3.0
+two triangles
+{form}
+DATASET UNSTRUCTURED_GRID
+"""
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_legacy_vtk_keeps_marks_of_eight_bits_as_colours(tmp_path, binary):
+    def array(heading, values, kind):
+        body = np.array(values, kind).tobytes() if binary else " ".join(map(str, values)).encode()
+        return heading.encode() + b"\n" + body + b"\n"
+
+    marks = [3, 200] if binary else [f"{mark / 255:g}" for mark in (3, 200)]
+    (tmp_path / "square.vtk").write_bytes(
+        _SQUARE.format(form="BINARY" if binary else "ASCII").encode()
+        + array("POINTS 4 float", [0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0], ">f4")
+        + array("CELLS 2 8", [3, 0, 1, 2, 3, 0, 2, 3], ">i4")
+        + array("CELL_TYPES 2", [5, 5], ">i4")
+        + array("CELL_DATA 2\nCOLOR_SCALARS zone 1", marks, "u1")
+    )
+    assert set(read_mesh(tmp_path / "square.vtk").regions) == {"3", "200"}
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint8, np.uint16])
+def test_legacy_vtk_from_meshio_keeps_small_integer_marks(tmp_path, kind):
+    mesh = box((1, 1))
+    points, marks = np.pad(mesh.points, ((0, 0), (0, 1))), {"zone": [np.array([3, 100], kind)]}
+    meshio.Mesh(points, [("triangle", mesh.cells)], cell_data=marks).write(tmp_path / "square.vtk")
+    assert set(read_mesh(tmp_path / "square.vtk").regions) == {"3", "100"}
+
+
+def test_abaqus_sets_ignore_case_and_an_empty_system_changes_nothing(tmp_path):
+    nodes = "*Node\n1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n"
+    cells = (
+        "*Element, type=CPS3, elset=Sand\n1, 1, 2, 3\n*Element, type=CPS3, elset=SAND\n2, 1, 3, 4\n"
+    )
+    (tmp_path / "square.inp").write_text(f"*System\n{nodes}{cells}")
+    regions = read_mesh(tmp_path / "square.inp").regions
+    assert {name: len(members) for name, members in regions.items()} == {"Sand": 2}
+    (tmp_path / "square.inp").write_text(f"*System\n5, 0, 0\n{nodes}{cells}")
+    with pytest.raises(InputError, match="SYSTEM"):
+        read_mesh(tmp_path / "square.inp")

@@ -19,7 +19,9 @@ _FAMILIES = {
     | dict.fromkeys([4, 8, 9], "quad"),
 }
 """By how an element's type starts: its shape, for each number of nodes."""
-_ELSEWHERE = ("include", "ngen", "nfill", "ncopy", "elgen", "elcopy", "system", "nmap")
+_ELSEWHERE = ("include", "ngen", "nfill", "ncopy", "elgen", "elcopy", "nmap")
+_PLACING = ("instance", "system")
+"""These move the nodes, unless they have no data lines."""
 
 Sets = dict[str, Indices]
 
@@ -28,7 +30,7 @@ def read(content: bytes, path: Path) -> RawMesh:
     nodes, elements = [np.empty((0, 4))], []
     sets: dict[str, Sets] = {"nset": {}, "elset": {}}
     for keyword, options, lines in _keywords(decode(content, path)[0]):
-        if keyword in _ELSEWHERE or "input" in options or (keyword == "instance" and lines):
+        if keyword in _ELSEWHERE or "input" in options or (keyword in _PLACING and lines):
             raise Malformed(f"builds its mesh with *{keyword.upper()}. Save it as one flat part")
         if options.get("system", "r").lower() != "r" and keyword == "node":
             raise Malformed("has nodes in polar coordinates. Save it with x, y and z")
@@ -108,5 +110,7 @@ def _members(lines: list[str], options: dict[str, str], known: Sets) -> Indices:
 
 
 def _add(sets: Sets, name: str | None, members: Indices) -> None:
+    """Names that differ only in case are one set, which keeps its first spelling."""
     if name:
+        name = next((known for known in sets if known.lower() == name.lower()), name)
         sets[name] = np.union1d(sets.get(name, members), members)

@@ -15,7 +15,8 @@ from rml_darcy.inputs.text import decode
 
 _INTEGERS = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "vtkidtype": "i4"}
 _INTEGERS |= {f"unsigned_{name}": f"u{code[1]}" for name, code in _INTEGERS.items()}
-_INTEGERS |= {"vtktypeint32": "i4", "vtktypeint64": "i8"}
+_INTEGERS |= {f"vtktype{u}int{8 * n}": f"{u or 'i'}{n}" for u in ("", "u") for n in (1, 2, 4, 8)}
+_INTEGERS |= {"signed_char": "i1"}
 _TYPES = _INTEGERS | {"float": "f4", "double": "f8"}
 _LISTS = {"CELLS": 0, "VERTICES": 2, "LINES": 4, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}
 """With the cell type of all that each holds."""
@@ -90,9 +91,13 @@ def _marks(file: _File) -> Array | None:
     while found and (found := file.find(forms, found.end())):
         if not after or found.start() < after.start():
             arrays[(found[1] or found[3]).decode("latin-1")] = found
-    name = marks_among(list(arrays))
-    return (
-        None
-        if name is None
-        else file.array(arrays[name], count, arrays[name][2] or arrays[name][4])
-    )
+    # VTK writes scalars of eight bits as colours: as bytes, or in text as shares of 255.
+    colours = file.find(r"COLOR_SCALARS (\S+) 1", data.end())
+    if colours and (not after or colours.start() < after.start()):
+        arrays[colours[1].decode("latin-1")] = colours
+    if (name := marks_among(sorted(arrays, key=lambda name: arrays[name].start()))) is None:
+        return None
+    if (found := arrays[name]) is not colours:
+        return file.array(found, count, found[2] or found[4])
+    values = file.array(found, count, b"unsigned_char")
+    return values if file.is_binary else np.round(255 * values)
