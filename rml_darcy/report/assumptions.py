@@ -110,7 +110,10 @@ def _boundaries(flow: dict[str, Any]) -> Iterator[str]:
     beds = _with(given, "bed")
     sentences = {
         "The head is fixed at {}, however much is pumped.": _with(given, "head"),
-        "Water crosses {} at a rate that pumping does not change.": _with(given, "flux"),
+        "Water crosses {} at a rate that pumping does not change.": [
+            *_with(given, "flux"),
+            *_with(given, "total_flux"),
+        ],
         "The exchange with {} is in proportion to the difference of levels, without limit.": [
             name for name in _with(given, "stage") if name not in beds
         ],

@@ -105,7 +105,11 @@ def chart(file: h5py.File) -> Chart | None:
         pumped,
         asked,
         lines={name: mesh.points[nodes] for name, nodes in parts("mesh/boundaries").items()},
-        fluxes=[name for name, condition in conditions.items() if "flux" in condition],
+        fluxes=[
+            name
+            for name, condition in conditions.items()
+            if {"flux", "total_flux"} & set(condition)
+        ],
         areas={name: mesh.points[mesh.cells[n]] for name, n in parts("mesh/areas").items()},
         zones={name: mesh.points[mesh.cells[n]] for name, n in parts("mesh/zones").items()},
         window=_window(marks[:, :2], mesh.extent[:2]) if len(pumped) else None,

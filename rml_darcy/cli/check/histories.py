@@ -14,6 +14,7 @@ from rml_darcy.darcy.grids.quadrature import measures
 from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.quantities import History, StressPeriods, typical
 from rml_darcy.darcy.terms.flux import Flux
+from rml_darcy.darcy.terms.total_flux import TotalFlux
 from rml_darcy.inputs.prepare.survey import Survey
 from rml_darcy.inputs.tables.rows import rows_of, series_of
 from rml_darcy.report.style import plain
@@ -116,7 +117,7 @@ def _stresses(
     places = [("recharge", "recharge", flow.recharge, mesh.cells, True)]
     for name, boundary in flow.boundaries.items():
         given = ((key, getattr(boundary, key, None)) for key in boundary.keys)
-        is_inflow = isinstance(boundary, Flux)
+        is_inflow = isinstance(boundary, Flux | TotalFlux)
         places += [
             (key, name, x, boundary.simplices, is_inflow) for key, x in given if x is not None
         ]
@@ -126,7 +127,8 @@ def _stresses(
         chosen = np.searchsorted(
             np.cumsum(sizes), (np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS * sizes.sum()
         )
+        size = 1.0 if panel in TotalFlux.keys else sizes.sum()
         every.append(
-            (panel, name, history, corners[chosen].mean(axis=1), sizes.sum() if is_inflow else None)
+            (panel, name, history, corners[chosen].mean(axis=1), size if is_inflow else None)
         )
     return ((a, b, steps, c, d) for a, b, steps, c, d in every if isinstance(steps, StressPeriods))

@@ -10,10 +10,12 @@ from rml_darcy.darcy.terms.flux import Flux
 from rml_darcy.darcy.terms.head_dependent import HeadDependent
 from rml_darcy.darcy.terms.leakage import Leakage
 from rml_darcy.darcy.terms.term import Boundary
+from rml_darcy.darcy.terms.total_flux import TotalFlux
 
 BOUNDARIES: tuple[type[Boundary], ...] = (
     FixedHead,
     Flux,
+    TotalFlux,
     HeadDependent,
     Leakage,
     Evapotranspiration,

@@ -129,13 +129,28 @@ class WellsTable(TableFormat):
     gaps: Literal["idle", "hold"] | None = None
 
 
-class ObservationsSection(TableFormat):
+class ReadingsTable(TableFormat):
+    """Which of a table's readings count."""
+
+    repeats: Annotated[str, PlainValidator(_repeats)] | None = None
+    between: Interval | None = None
+    thin: Annotated[int, Field(ge=2)] | None = None
+
+
+class FlowsTable(ReadingsTable):
+    file: File
+
+
+class ObservationsSection(ReadingsTable):
     file: File | None = None
+    flows: Annotated[FlowsTable, BeforeValidator(named_file)] | None = None
     sigma: Positive | None = None
     outside: Literal["skip", "refuse"] | None = None
     places: Annotated[PlacesTable, BeforeValidator(named_file)] | None = None
     at: Point | None = None
     ground: Number | None = None
-    repeats: Annotated[str, PlainValidator(_repeats)] | None = None
-    between: Interval | None = None
-    thin: Annotated[int, Field(ge=2)] | None = None
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if self.flows and not self.file:
+            yield ("flows",), "needs observations.file beside it, for the heads"

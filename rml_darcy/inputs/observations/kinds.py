@@ -18,7 +18,7 @@ from rml_darcy.inputs.tables.columns import (
 )
 from rml_darcy.inputs.tables.numbers import is_missing, readings
 from rml_darcy.inputs.tables.table import Table
-from rml_darcy.inputs.tables.units import LENGTH, letters
+from rml_darcy.inputs.tables.units import DISCHARGE, LENGTH, letters
 from rml_darcy.inputs.tables.vocabulary import (
     BARE_VALUE,
     KINDS,
@@ -52,6 +52,22 @@ def classify(table: Table) -> Classified:
     if stated := (table.form.units or {}).get("value"):
         rows = _amended(rows, np.where(rows.is_level, stated, "").tolist(), "key")
     return rows
+
+
+def classify_flows(table: Table) -> Classified:
+    """For a table that holds flows alone. A column or a key may give their unit."""
+    table.take("value")
+    table.factor(table.column("value"), [DISCHARGE])  # it refuses any other unit
+    kind, measure = (np.full(len(table), x, dtype=object) for x in ("flow", table.column("value")))
+    if "unit" not in table:
+        return Classified(table, kind, measure)
+    texts = table.take("unit")
+    units = [describe_unit(text).unit for text in texts]
+    fits = np.array(
+        [unit is not None and unit.dimension == DISCHARGE for unit in units], dtype=bool
+    )
+    table.refuse(~fits, "{!r:.40} is not the unit of a flow", texts)
+    return _amended(Classified(table, kind, measure), texts, "unit").keep(fits)
 
 
 def _choose_value(table: Table) -> str:

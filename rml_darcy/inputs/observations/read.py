@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.observables.observable import Readings
-from rml_darcy.inputs.config.tables import ObservationsSection
-from rml_darcy.inputs.observations.kinds import VALUES, classify
+from rml_darcy.inputs.config.tables import FlowsTable, ObservationsSection, ReadingsTable
+from rml_darcy.inputs.observations.kinds import VALUES, classify, classify_flows
 from rml_darcy.inputs.observations.places import Pumping, inside, locate, place_roles, read_lookup
 from rml_darcy.inputs.observations.records import Assigned, Classified, Converted
 from rml_darcy.inputs.observations.series import read_series, settle_repeats
@@ -55,7 +56,7 @@ def read_observations(
 ) -> tuple[Observations, list[Table]]:
     """Steady data keep the file's order. Without a mesh, the table is checked as far as it can be.
 
-    The tables are that of the readings and, if there is one, that of the wells' places.
+    The tables are that of the readings, and any of the flows and of the wells' places.
     """
     axes = mesh.dimension if mesh else 2
     table, lookup = _open(section, axes, conventions, pumping)
@@ -68,27 +69,61 @@ def read_observations(
     others = [lookup] if lookup is not None and len(lookup) else []
     for each in (rows.table, *others):
         each.raise_faults()
-    if conventions.transient:
-        rows = read_series(rows, section, pumping)
-    else:
-        section.refuse_keys("observations", table.path, "read as steady", "between")
-        rows = settle_repeats(rows, section)
+    rows = _settled(rows, section, pumping)
+    if not conventions.transient:
         _doubt_twins(rows, section)
-    for each in (rows.table, *others):
+    for each in others:
         each.finish()
-    rows.table.content = _content(rows)
-    return _observations(rows), [rows.table, *others]
+    parts = [rows]
+    if section.flows:
+        parts.append(_flows(section.flows, axes, conventions, tests, boundaries, pumping))
+    for part in parts:
+        part.table.finish()
+        part.table.content = _content(part)
+    return _observations(parts), [*(part.table for part in parts), *others]
 
 
-def _observations(rows: Converted) -> Observations:
-    kind, boundary = rows.kind.astype(str), rows.boundary.astype(str)
+def _flows(
+    form: FlowsTable,
+    axes: int,
+    conventions: Conventions,
+    tests: Sequence[str],
+    boundaries: Sequence[str],
+    pumping: Sequence[Pumping],
+) -> Converted:
+    """The rows of a table of flows, which is apart from that of the heads."""
+    needs, optional = [("boundary",), ("value",), ("sigma",)], ["unit", "test", *TIME_ROLES]
+    wanted = Wanted("observations.flows", needs, optional, own="flow")
+    table = read_table(Path(form.file), form, wanted, conventions)
+    located, _ = locate(_assign(classify_flows(table), tests, boundaries), None, axes, None, ())
+    rows = convert(located, None, ObservationsSection())
+    rows.table.raise_faults()
+    return _settled(rows, form, pumping)
+
+
+def _settled(rows: Converted, form: ReadingsTable, pumping: Sequence[Pumping]) -> Converted:
+    """With their times, or in steady flow with the repeats settled."""
+    if rows.table.conventions.transient:
+        return read_series(rows, form, pumping)
+    form.refuse_keys(rows.table.key, rows.table.path, "read as steady", "between")
+    return settle_repeats(rows, form)
+
+
+def _observations(parts: Sequence[Converted]) -> Observations:
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    kind, boundary = joined("kind").astype(str), joined("boundary").astype(str)
     factor = np.where(kind == "log10_k", math.log(10), 1.0)
     kind = np.where(kind == "log10_k", "log_k", kind)
+    time = None if parts[0].time is None else joined("time")
     readings = Readings(
-        rows.points, kind, rows.scenario, boundary if "flow" in kind else None, rows.time
+        joined("points"), kind, joined("scenario"), boundary if "flow" in kind else None, time
     )
-    names = list(rows.table.names())
-    return Observations(readings, rows.value * factor, rows.sigma * factor, names, rows.wells)
+    names = [name for part in parts for name in part.table.names()]
+    firsts = np.cumsum([0, *(part.wells.max(initial=-1) + 1 for part in parts[:-1])])
+    wells = np.concatenate([first + part.wells for first, part in zip(firsts, parts, strict=True)])
+    return Observations(readings, joined("value") * factor, joined("sigma") * factor, names, wells)
 
 
 def observed_points(section: ObservationsSection, conventions: Conventions) -> Array:

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices, Mask
-from rml_darcy.inputs.config.tables import ObservationsSection
+from rml_darcy.inputs.config.tables import ReadingsTable
 from rml_darcy.inputs.observations.places import Pumping
 from rml_darcy.inputs.observations.records import Converted
 from rml_darcy.inputs.tables.dates import DAY, seconds_of
@@ -29,7 +29,7 @@ READINGS = 60
 _NEAR_DAYS = 45
 
 
-def settle_repeats(rows: Converted, section: ObservationsSection) -> Converted:
+def settle_repeats(rows: Converted, section: ReadingsTable) -> Converted:
     """Steady flow gives a well one head. Its readings are kept, averaged, or chosen by date."""
     table, series = rows.table, rows.series
     again = (np.bincount(series)[series] > 1) & (rows.is_level | rows.is_flow)
@@ -95,9 +95,7 @@ def _nearest(rows: Converted, wanted: datetime) -> Converted:
     return rows.keep(np.sort(chosen))
 
 
-def read_series(
-    rows: Converted, section: ObservationsSection, pumping: Sequence[Pumping]
-) -> Converted:
+def read_series(rows: Converted, section: ReadingsTable, pumping: Sequence[Pumping]) -> Converted:
     """Adds the times, and puts the rows in order of series and time."""
     table, timeless = rows.table, ~rows.is_level & ~rows.is_flow
     if timeless.all():
