@@ -1,5 +1,6 @@
 """A site's vector layers, laid over a mesh that is given or that is made to follow them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -19,6 +20,9 @@ from rml_darcy.inputs.gis.vectors import LINES, POLYGONS
 from rml_darcy.inputs.meshes.sizing import TOLERANCE, Sizing
 from rml_darcy.inputs.meshes.triangulation import check_count, triangulate
 
+GRAZES = ".grazes"
+"""Under a key with this ending are the edges of the outline that stand for a stream just inside it.
+They belong to the stream, unless another boundary has a better claim."""
 _DOUBTFUL = 0.15
 """The share by which a length or an area in the mesh may differ from the file's unremarked."""
 
@@ -40,6 +44,8 @@ class Layers:
     crs: str | None
     along: dict[str, Layer]
     within: dict[str, Layer]
+    stored: Collection[str] = ()
+    """The keys of the digests of a folder's earlier run, whose boundaries must stay as they are."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -57,11 +63,9 @@ class Layers:
             Linework(site, shapes, fine), sizing, np.vstack([inside, sizing.wells])
         )
         mesh = triangulate(drawing, sizing, earlier)
-        selected = {}
-        for key in self.along:
-            facets = overlay.facets_on(drawn[key], mesh, 3 * sizing.precision)
-            selected[key] = overlay.without_grazes(facets, mesh, sizing.size)
-        return mesh, self._completed(selected, shapes, mesh, site)
+        reach = 3 * sizing.precision
+        facets = {key: overlay.facets_on(drawn[key], mesh, reach) for key in self.along}
+        return mesh, self._completed(facets, sizing.size, shapes, mesh, site)
 
     def select(self, mesh: Mesh) -> dict[str, Indices]:
         """The facets or cells of each key, in a mesh that is given."""
@@ -74,11 +78,8 @@ class Layers:
         site = overlay.footprint(mesh)
         cell = np.median(np.ptp(mesh.points[mesh.cells, :2], axis=1).max(axis=1))
         shapes = self._shapes(site, cell / 10)
-        selected = {}
-        for key in self.along:
-            facets = overlay.facets_near(_lines(shapes[key]), mesh, site)
-            selected[key] = overlay.without_grazes(facets, mesh, 2 * cell)
-        return self._completed(selected, shapes, mesh, site)
+        facets = {key: overlay.facets_near(_lines(shapes[key]), mesh, site) for key in self.along}
+        return self._completed(facets, 2 * cell, shapes, mesh, site)
 
     def check_projection(self, mesh: Mesh) -> None:
         centre = mesh.extent[:2].mean(axis=1)
@@ -130,10 +131,25 @@ class Layers:
         return shapes
 
     def _completed(
-        self, facets: dict[str, Indices], shapes: dict[str, Geometry], mesh: Mesh, site: Geometry
+        self,
+        facets: dict[str, Indices],
+        graze: float,
+        shapes: dict[str, Geometry],
+        mesh: Mesh,
+        site: Geometry,
     ) -> dict[str, Indices]:
-        """With the cells of the polygons, and all held against the lengths and areas as drawn."""
-        selected = facets | {key: overlay.cells_within(shapes[key], mesh) for key in self.within}
+        """With the cells of the polygons, and all held against the lengths and areas as drawn.
+
+        A stream's stretches on the outline that are shorter than `graze` are set apart.
+        """
+        selected, grazes = {}, {}
+        for key, edges in facets.items():
+            apart = overlay.are_grazes(edges, mesh, graze)
+            selected[key], edges = edges[~apart], edges[apart]
+            inside = overlay.are_drawn_inside(edges, mesh, _lines(shapes[key]), site)
+            if inside.any() and (not self.stored or f"{key}{GRAZES}.file" in self.stored):
+                grazes[key + GRAZES] = edges[inside]
+        selected |= {key: overlay.cells_within(shapes[key], mesh) for key in self.within}
         faults = Faults()
         for key, chosen in selected.items():
             if not len(chosen):
@@ -144,13 +160,14 @@ class Layers:
             elif key in facets:
                 reached = shapely.buffer(site, 0.1 * overlay.lengths_of(chosen, mesh).mean())
                 drawn = shapely.intersection(_lines(shapes[key]), reached).length
-                self._compare(key, "length", overlay.lengths_of(chosen, mesh).sum(), drawn)
+                edges = np.vstack([chosen, grazes.get(key + GRAZES, chosen[:0])])
+                self._compare(key, "length", overlay.lengths_of(edges, mesh).sum(), drawn)
             elif mesh.dimension == 2:
                 area = shapely.area(shapely.polygons(mesh.points[mesh.cells[chosen]])).sum()
                 drawn = shapely.intersection(shapely.union_all(shapes[key]), site).area
                 self._compare(key, "area", area, drawn)
         faults.raise_any()
-        return selected
+        return selected | grazes
 
     def _compare(self, key: str, measure: str, meshed: float, drawn: float) -> None:
         sizes = f"{plainly(meshed, 4)} in the mesh, and {plainly(drawn, 4)} as drawn"

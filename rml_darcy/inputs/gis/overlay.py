@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.inputs.gis.extra import Geometry, shapely
 from rml_darcy.inputs.gis.linework import lies_on
@@ -62,15 +62,22 @@ def facets_near(lines: Geometry, mesh: Mesh, site: Geometry) -> Indices:
     return np.array(sorted(found), dtype=int).reshape(-1, 2)
 
 
-def without_grazes(facets: Indices, mesh: Mesh, length: float) -> Indices:
-    """Where a stream leaves at a slant, its last edge or two may fall on the outline. They go."""
+def are_grazes(facets: Indices, mesh: Mesh, length: float) -> Mask:
+    """The short stretches of a stream that have fallen on the outline, where it comes near."""
     code = np.array([len(mesh.points), 1])
     outer = np.flatnonzero(np.isin(facets @ code, mesh.boundary @ code))
     graph = sparse.coo_matrix((np.ones(len(outer)), facets[outer].T), shape=(code[0], code[0]))
     run = sparse.csgraph.connected_components(graph, directed=False)[1][facets[outer, 0]]
     is_short = np.bincount(run, lengths_of(facets[outer], mesh))[run] < length
     goes_on = np.isin(facets[outer], np.delete(facets, outer, axis=0)).any(axis=1)
-    return np.delete(facets, outer[is_short & np.isin(run, run[goes_on])], axis=0)
+    return np.isin(np.arange(len(facets)), outer[is_short & np.isin(run, run[goes_on])])
+
+
+def are_drawn_inside(facets: Indices, mesh: Mesh, lines: Geometry, site: Geometry) -> Mask:
+    """Whether the part of the lines that each edge stands for is within the site."""
+    middles = shapely.points(mesh.points[facets].mean(axis=1))
+    nearest = shapely.get_point(shapely.shortest_line(lines, middles), 0)
+    return np.asarray(shapely.contains(site, nearest))
 
 
 def lengths_of(edges: Indices, mesh: Mesh) -> Array:

@@ -1,5 +1,6 @@
 """From the config's `[flow]` table to the flow equation and its terms."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +15,7 @@ from rml_darcy.darcy.terms.well import Well
 from rml_darcy.inputs.config.boundaries import TermSection
 from rml_darcy.inputs.config.flow import transform_of
 from rml_darcy.inputs.config.prior import ZoneSection
+from rml_darcy.inputs.gis.layers import GRAZES
 from rml_darcy.inputs.meshes import MeshFile
 from rml_darcy.inputs.prepare.boundaries import (
     among,
@@ -70,6 +72,8 @@ def _boundaries(source: MeshFile, reader: Reader) -> dict[str, Boundary]:
             with faults.gathering(f"{key} "):
                 boundaries[name] = given.kind.of(simplices, **values)
 
+    for name in boundaries:
+        boundaries[name] = _without_contested_grazes(name, boundaries, source)
     named = [(name, boundary) for name, boundary in boundaries.items() if not boundary.table]
     for (name, one), (other_name, other) in combinations(named, 2):
         alike = one.simplices.shape[1] == other.simplices.shape[1]
@@ -82,13 +86,29 @@ def _boundaries(source: MeshFile, reader: Reader) -> dict[str, Boundary]:
     return boundaries
 
 
+def _without_contested_grazes(
+    name: str, boundaries: dict[str, Boundary], source: MeshFile
+) -> Boundary:
+    """Where a stream has only been moved onto the outline, it yields to what holds there."""
+    own = boundaries[name]
+    if (grazes := source.selected.get(f"{own.key(name)}.along{GRAZES}")) is None:
+        return own
+    edges = own.simplices
+    for other in boundaries.values():
+        is_line = other is not own and other.simplices.shape[1] == edges.shape[1]
+        if is_line and (own.fixes_head or other.fixes_head):
+            edges = edges[~(among(edges, grazes) & among(edges, other.simplices))]
+    return replace(own, simplices=edges)
+
+
 def _place(name: str, given: TermSection, key: str, source: MeshFile) -> Indices:
     if (cells := cells_of(given, key, source)) is not None:
         return _area(cells, source)
     if given.kind.table:
         return _area(np.arange(len(source.mesh.cells)), source)
     if given.along:
-        return source.selected[f"{key}.along"]
+        edges = source.selected[f"{key}.along"]
+        return np.vstack([edges, source.selected.get(f"{key}.along{GRAZES}", edges[:0])])
     return facets_in_box(given.box, source.mesh) if given.box else facets_named(name, source)
 
 

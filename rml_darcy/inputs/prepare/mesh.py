@@ -13,6 +13,7 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults
 from rml_darcy.darcy.grids.mesh import Mesh, box
 from rml_darcy.inputs.config.mesh import Layer, MeshSection
+from rml_darcy.inputs.earlier import NO_RUN, EarlierRun
 from rml_darcy.inputs.gis import crs as systems
 from rml_darcy.inputs.gis.layers import Layers, outline_crs
 from rml_darcy.inputs.meshes import MeshFile, read_mesh
@@ -71,7 +72,7 @@ def build_mesh(
     wells: Array = _NOWHERE,
     inside: Array = _NOWHERE,
     transient: bool = False,
-    earlier: Mesh | None = None,
+    earlier: EarlierRun = NO_RUN,
 ) -> MeshFile:
     """Raises one `InputError` with the faults of all the files.
 
@@ -79,13 +80,13 @@ def build_mesh(
     mesh follows them, has a node at each of the `wells`, and keeps the points `inside`. The mesh of
     an `earlier` run is kept if it still follows them.
     """
-    layers = Layers(frame.crs, dict(along or {}), dict(within or {}))
+    layers = Layers(frame.crs, dict(along or {}), dict(within or {}), earlier.digests)
     if section.size:
         wells, inside = np.reshape(wells, (-1, 2)), np.reshape(inside, (-1, 2))
         well_size = section.well_size or _well_size(section.size, frame, wells, inside)
         grading = section.grading or (_GRADING_IN_TIME if transient else _GRADING)
         sizing = Sizing(section.size, wells, well_size, grading)
-        source = _generated(section, sizing, layers, inside, earlier)
+        source = _generated(section, sizing, layers, inside, earlier.mesh)
     else:
         source = _given(section)
         source = replace(source, selected=layers.select(source.mesh))

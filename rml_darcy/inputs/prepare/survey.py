@@ -148,7 +148,7 @@ def _mesh_and_wells(
             wells=_in_plan(well.at for listing in wells for well in listing.wells.values()),
             inside=readings,
             transient=config.flow.transient,
-            earlier=inputs.earlier.mesh,
+            earlier=inputs.earlier,
         )
     except InputError as error:
         if config.observations.file:  # its faults can be told all the same
