@@ -67,6 +67,8 @@ def parser() -> ArgumentParser:
     _folder(init)
     text = "start from a pumping test, which needs only the rate and the readings"
     init.add_argument("--pumping-test", action="store_true", help=text)
+    text = "with --pumping-test: two aquifers and an aquitard, with screens"
+    init.add_argument("--layered", action="store_true", help=text)
     return top
 
 

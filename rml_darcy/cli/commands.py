@@ -89,4 +89,4 @@ def reproduce(arguments: Namespace) -> None:
 def init(arguments: Namespace) -> None:
     from rml_darcy.cli import init
 
-    init.init(arguments.folder, arguments.pumping_test)
+    init.init(arguments.folder, arguments.pumping_test, arguments.layered)

@@ -8,10 +8,12 @@ from rml_darcy.core.errors import InputError
 _STARTER = Path(__file__).with_name("starter")
 
 
-def init(folder: str | Path, pumping_test: bool = False) -> None:
+def init(folder: str | Path, pumping_test: bool = False, layered: bool = False) -> None:
     """Write the starter's files into a folder, unless one of them is there already."""
     folder = Path(folder)
-    starter = _STARTER / ("pumping_test" if pumping_test else "site")
+    if layered and not pumping_test:
+        raise InputError("--layered writes a pumping test, so give --pumping-test too")
+    starter = _STARTER / ("layered_test" if layered else "pumping_test" if pumping_test else "site")
     copies = {folder / source.name: source for source in sorted(starter.iterdir())}
     try:
         if taken := [str(path) for path in copies if path.exists()]:

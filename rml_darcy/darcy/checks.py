@@ -175,6 +175,7 @@ def _check_time(site: Site) -> None:
         causes += [f"{key} changes in time" for key in stepping + ["a well's rate"] * any(pumping)]
         if causes:
             key = "flow.storage" if flow.bottom is None else "flow.specific_yield (or flow.storage)"
+            key = "specific_storage or specific_yield in any layer" if flow.layers else key
             raise InputError(
                 f"{causes[0]}, but there is no {key}, so the flow is steady. Give it, if need "
                 "be as a distribution such as { median = 1e-4, factor = 10 }; or drop the times"

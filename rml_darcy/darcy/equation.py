@@ -10,6 +10,6 @@ from rml_darcy.darcy.steady_model import SteadyModel
 
 def state_equation(site: Site, space: Space, layout: Layout) -> SteadyModel | GeneralModel:
     """The site's forward model of the physical values p."""
-    if site.flow.is_linear and not site.flow.is_transient:
+    if site.flow.is_linear and not (site.flow.is_transient or site.flow.layers):
         return SteadyModel(site, space, layout)
     return GeneralModel(site, detached(space, site.flow.degree), layout)

@@ -11,6 +11,7 @@ from rml_darcy.darcy.grids.bisection import Edges, bisected
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.site import Site
+from rml_darcy.darcy.sublayers import halved
 from rml_darcy.darcy.terms.well import Well
 
 _NEW_WELL_GRADING, _CHECK_GRADING = 0.5, 0.8
@@ -34,7 +35,7 @@ def with_new_wells(site: Site, known: Sequence[Well]) -> Site:
 
 
 def for_comparison(site: Site) -> tuple[Site, float]:
-    """A site with half the cell size, and the factor that turns a difference into an error.
+    """A site with cells and sublayers halved, and the factor from a difference to an error.
 
     The mesh is first graded towards any well that is too near a reading for its cell, since halving
     alone would not resolve that. The factor is Richardson's, for errors of the second order.
@@ -43,9 +44,13 @@ def for_comparison(site: Site) -> tuple[Site, float]:
     if wells:
         mesh = _graded(mesh, wells, _needed_sizes(site, wells), _CHECK_GRADING)
     edges, nodes = Edges(mesh), len(mesh.points)
-    most_nodes = max(_MOST_DOFS[dimension] / site.flow.degree**dimension, 2 * nodes)
+    sheets = len(site.flow.layers.sheets[0]) if site.flow.layers else 1
+    most_nodes = max(_MOST_DOFS[dimension] / site.flow.degree**dimension / sheets**2, 2 * nodes)
     finer = bisected(mesh, edges, np.arange(len(edges)) < most_nodes - nodes)
     left = (len(mesh.cells) / len(finer.cells)) ** (2 / dimension)
+    if layers := site.flow.layers:
+        layers = replace(layers, members=tuple(map(halved, layers.members)))
+        site = replace(site, flow=replace(site.flow, layers=layers))
     return _on(site, finer), 1 / (1 - left)
 
 

@@ -10,6 +10,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.names import distinct
 from rml_darcy.darcy.grids import quadrature
 from rml_darcy.darcy.grids.mesh import Mesh
+from rml_darcy.darcy.layers import Contact, Layers
 from rml_darcy.darcy.quantities import START, History, Quantity, typical
 from rml_darcy.darcy.terms import BOUNDARIES
 from rml_darcy.darcy.terms.inflows import Nonlinear
@@ -25,6 +26,11 @@ KEYS = {
     "bottom": Key("base of the aquifer", (LENGTH,), changes=False),
     "storage": Key("{storage}", (), changes=False, sign="positive"),
     "specific_yield": Key("specific yield", (), changes=False, sign="positive"),
+    "top": Key("top of the layers", (LENGTH,), changes=False),
+    "thickness": Key("thickness", (LENGTH,), changes=False, sign="not negative"),
+    "anisotropy": Key("vertical over horizontal conductivity", (), changes=False, sign="positive"),
+    "specific_storage": Key("specific storage", ((-1, 0),), changes=False, sign="positive"),
+    "porosity": Key("effective porosity", (), changes=False, sign="positive"),
 }
 """Every number of the flow by its config key, which means the same wherever it stands."""
 
@@ -37,7 +43,7 @@ class Budget(Enum):
     STORAGE = "storage"
 
 
-BudgetLine = str | Budget
+BudgetLine = str | Budget | Contact
 """A boundary is known by its name, which may be any text."""
 
 
@@ -56,6 +62,8 @@ class Flow:
     specific_yield: Quantity | None = None
     origin: float = START
     """The time from which drawdowns count. It is finite only after a repeated spin-up."""
+    layers: Layers | None = None
+    """With these, κ is the horizontal conductivity, and storage and bottom are each layer's."""
 
     @property
     def idle(self) -> int:
@@ -69,18 +77,25 @@ class Flow:
 
     @property
     def is_transient(self) -> bool:
+        if self.layers:
+            return self.layers.stores_water
         return self.storage is not None or self.specific_yield is not None
+
+    @property
+    def can_run_dry(self) -> bool:
+        """Whether the saturated thickness follows a water table."""
+        return self.layers.table_moves if self.layers else self.bottom is not None
 
     @property
     def is_linear(self) -> bool:
         inflows = (boundary.inflow() for boundary in self.boundaries.values())
-        return self.bottom is None and not any(isinstance(x, Nonlinear) for x in inflows)
+        return not self.can_run_dry and not any(isinstance(x, Nonlinear) for x in inflows)
 
     @property
     def is_closed(self) -> bool:
         """Whether it is confined and transient, with no level given anywhere."""
         has_levels = any(boundary.levels for boundary in self.boundaries.values())
-        return self.is_transient and self.bottom is None and not has_levels
+        return self.is_transient and not self.can_run_dry and not has_levels
 
     @property
     def failure(self) -> str:
@@ -117,15 +132,20 @@ class Flow:
             found += [(typical(level, nodes), nodes) for level in boundary.levels]
         return found
 
+    def typical_base(self, points: Array) -> Array | None:
+        """The base of the water table's aquifer or layer, if the flow `can_run_dry`."""
+        if self.layers and self.can_run_dry:
+            return np.asarray(self.layers.typical_surfaces(points)[1])
+        return None if self.bottom is None else typical(self.bottom, points)
+
     def head_scale(self, mesh: Mesh) -> float:
         """A typical saturated thickness, or in confined flow a typical difference of heads."""
         if not (levels := self.stated_levels(mesh)):
             return 1.0
-        if self.bottom is None:
+        if (base := self.typical_base(mesh.points)) is None:
             return float(np.ptp(np.concatenate([level for level, _ in levels]))) or 1.0
-        thickness = np.concatenate([level - typical(self.bottom, at) for level, at in levels])
-        relief = np.ptp(typical(self.bottom, mesh.points))
-        return float(max(thickness.mean(), 0.1 * relief)) or 1.0
+        thickness = np.concatenate([level - self.typical_base(at) for level, at in levels])
+        return float(max(thickness.mean(), 0.1 * np.ptp(base))) or 1.0
 
     def stored_names(self) -> dict[BudgetLine, str]:
         """A different name for each line of the budget, under which it is stored.

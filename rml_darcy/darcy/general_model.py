@@ -14,6 +14,7 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.core.errors import SolveError
+from rml_darcy.darcy.flow import Flow
 from rml_darcy.darcy.grids.grid import Grid
 from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, evaluated, stacked
 from rml_darcy.darcy.linalg.sweeps import Trace
@@ -27,7 +28,7 @@ from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.scenarios import begun_at_zero
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.solvers.aquifer import Aquifer
-from rml_darcy.darcy.solvers.implicit.solver import Implicit
+from rml_darcy.darcy.solvers.choice import aquifer_of, solver_of
 from rml_darcy.darcy.solvers.requests import Requests
 from rml_darcy.darcy.solvers.superposed.modal import Modal, is_uniform
 from rml_darcy.darcy.solvers.superposed.solver import Superposed
@@ -44,9 +45,9 @@ class ComputedReadings:
     """A table of readings as a traced function of p."""
 
     def __init__(self, readings: Readings, aquifer: Aquifer, bores: Bores) -> None:
-        flow, grid, layout = aquifer.flow, aquifer.grid, aquifer.layout
-        self._operator = ObservationOperator(readings, flow, grid, layout, bores)
-        self.solver: Callable[[Traced], Traced] = _solver(aquifer, self._operator.requests)
+        flow, layout = aquifer.flow, aquifer.layout
+        self._operator = ObservationOperator(readings, flow, aquifer.probe, layout, bores)
+        self.solver: Callable[[Traced], Traced] = solver_of(aquifer, self._operator.requests)
         if isinstance(self.solver, Superposed) and is_uniform(self.solver):
             self.solver = Modal(self.solver)
 
@@ -64,8 +65,9 @@ class GeneralModel(Model):
 
     def __init__(self, site: Site, grid: Grid, layout: Layout) -> None:
         self.site, self.layout, self.size = site, layout, len(site.observations)
-        self.dofs = grid.size
-        self._stated = self._timed = _with_bores(Aquifer(site.flow, grid, layout))
+        self._grid = grid
+        self._stated = self._timed = self._setting(site.flow)
+        self.dofs = self._stated[0].size
         self.data = ComputedReadings(site.observations, *self._stated)
 
         wanted = Readings.of(site.predictions.values(), site.mesh.dimension)
@@ -73,7 +75,7 @@ class GeneralModel(Model):
         """The time of the last datum or prediction, at which the maps and the budget stand."""
         has_time = np.zeros(len(wanted), bool)
         if self._last > START and (proposed := begun_at_zero(site)):
-            self._timed = _with_bores(Aquifer(proposed.flow, grid, layout))
+            self._timed = self._setting(proposed.flow)
             has_time = wanted.moments > START
         groups = (~has_time, self._stated), (has_time, self._timed)
         self._forecasts = [
@@ -81,6 +83,10 @@ class GeneralModel(Model):
             for columns, setting in groups
             if columns.any()
         ]
+
+    def _setting(self, flow: Flow) -> tuple[Aquifer, Bores]:
+        aquifer = aquifer_of(flow, self._grid, self.layout)
+        return aquifer, Bores(flow, self._grid, self.layout, aquifer.scale)
 
     def trace(self, p: Array, varies: bool = True) -> Trace:
         with np.errstate(all="ignore"):
@@ -125,8 +131,7 @@ class GeneralModel(Model):
     def _under_two_starts(self) -> list[ComputedReadings]:
         if (flow := other_start(self.site)) is None:
             return []
-        aquifer = Aquifer(flow, self._stated[0].grid, self.layout)
-        return [self.data, ComputedReadings(self.site.observations, *_with_bores(aquifer))]
+        return [self.data, ComputedReadings(self.site.observations, *self._setting(flow))]
 
     @property
     def _levels_in_time(self) -> Mask:
@@ -136,16 +141,16 @@ class GeneralModel(Model):
     @cached_property
     def _mapping(
         self,
-    ) -> tuple[SampleMaps, Implicit | Superposed, ComputedReadings | None, list[ComputedReadings]]:
+    ) -> tuple[SampleMaps, Any, ComputedReadings | None, list[ComputedReadings]]:
         """The maps and their solver, the curves, and the drawdowns under two outlines."""
         (aquifer, bores), observed = self._timed, self.site.observations
         flow, times = aquifer.flow, []
         for scenario in range(flow.idle):
             # An aquifer is driest just before a stress changes.
-            changes = aquifer.changes(scenario) if flow.bottom is not None else np.empty(0)
+            changes = aquifer.changes(scenario) if flow.can_run_dry else np.empty(0)
             between = changes[(flow.origin < changes) & (changes < self._last)]
             times.append(np.unique([min(flow.origin, self._last), *between, self._last]))
-        maps = SampleMaps(flow, aquifer.grid, self.layout, bores, times)
+        maps = SampleMaps(flow, aquifer.at_nodes(), self.layout, bores, times)
         no_places, output = sparse.csr_matrix((0, aquifer.size)), np.zeros(len(maps.time), int)
         requests = Requests(no_places, (flow.budget_lines[0],), output, maps.scenario, maps.time)
 
@@ -156,8 +161,8 @@ class GeneralModel(Model):
         if self._levels_in_time.any() and (other := other_outline(aquifer)) is not None:
             levels = observed[self._levels_in_time]
             falls = replace(levels, kind=np.full(len(levels), "drawdown"))
-            outlines = [ComputedReadings(falls, each, bores) for each in (aquifer, other)]
-        return maps, _solver(aquifer, requests), curves, outlines
+            outlines = [ComputedReadings(falls, *x) for x in (self._timed, self._setting(other))]
+        return maps, solver_of(aquifer, requests), curves, outlines
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -207,14 +212,6 @@ class _TapedLinearisation:
     @cached_property
     def _columns(self) -> Array:
         return self._jvp(np.eye(len(self._p)))
-
-
-def _with_bores(aquifer: Aquifer) -> tuple[Aquifer, Bores]:
-    return aquifer, Bores(aquifer.flow, aquifer.grid, aquifer.layout, aquifer.scale)
-
-
-def _solver(aquifer: Aquifer, requests: Requests) -> Implicit | Superposed:
-    return Superposed(aquifer, requests) if aquifer.flow.is_linear else Implicit(aquifer, requests)
 
 
 def _vjp(trace: Trace, residuals: Array, size: int) -> Array:

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.flow import Flow
-from rml_darcy.darcy.grids.grid import Grid
 from rml_darcy.darcy.linalg.tape import Traced
 from rml_darcy.darcy.observables.bores import Bores
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.quantities import START
+from rml_darcy.darcy.solvers.layered.budget import layer_budgets
 from rml_darcy.darcy.solvers.requests import Solution
 
 CURVE_POINTS = 80
@@ -38,10 +39,10 @@ class Curves:
 
 
 def curves_of(readings: Readings) -> Curves | None:
-    time, curves = readings.moments, dict[object, list[int]]()
+    time, places, curves = readings.moments, readings.places, dict[object, list[int]]()
     names = [""] * len(time) if readings.boundary is None else readings.boundary
     for row in np.flatnonzero((time > START) & (readings.kind != "log_k")):
-        key = readings.kind[row], readings.scenario[row], names[row], readings.points[row].tobytes()
+        key = readings.kind[row], readings.scenario[row], names[row], places[row].tobytes()
         curves.setdefault(key, []).append(row)
     rows, times, along = [], [], np.linspace(0, 1, CURVE_POINTS)
     for members in curves.values():
@@ -58,18 +59,22 @@ class SampleMaps:
     """
 
     def __init__(
-        self, flow: Flow, grid: Grid, layout: Layout, bores: Bores, times: Sequence[ArrayLike]
+        self,
+        flow: Flow,
+        at_nodes: sparse.csr_matrix,
+        layout: Layout,
+        bores: Bores,
+        times: Sequence[ArrayLike],
     ) -> None:
-        counts, nodes = [np.size(own) for own in times], grid.mesh.points
+        counts = [np.size(own) for own in times]
         self.scenario, self.time = np.repeat(np.arange(flow.idle), counts), np.hstack(times)
         """Those of each solution that is needed, in order."""
         self._last = np.cumsum(counts) - 1
         self._first = self._last + 1 - counts
         self._names = flow.stored_names()
-        self._at_nodes = grid.at_nodes()
+        self._flow, self._at_nodes = flow, at_nodes
 
-        centres = np.reshape([well.at for well in bores.wells], (-1, grid.mesh.dimension))
-        self._at_bores, self._holding = grid.probe(centres), bores.holding(nodes)
+        (centres, self._at_bores), self._holding = bores.at_centres(), bores.at_nodes()
         moment, bore = np.indices((len(self.time), len(centres))).reshape(2, -1)
         self._losses = bores.losses(centres[bore], self.scenario[moment], self.time[moment])
         self._bases = None if flow.bottom is None else layout.affine(flow.bottom, centres)
@@ -82,7 +87,8 @@ class SampleMaps:
         in_bores = np.empty((len(self.time), self._at_bores.shape[0], lanes))
         dry, shortfall = np.empty((2, len(self.time), lanes))
         for row, solution in enumerate(solutions):
-            in_bores[row] = self._at_bores @ solution.heads
+            if in_bores.size:
+                in_bores[row] = self._at_bores @ solution.heads
             dry[row], shortfall[row] = solution.dry, solution.shortfall
             if row in mapped:
                 heads[row] = self._at_nodes @ solution.heads * np.ones(lanes)
@@ -91,7 +97,7 @@ class SampleMaps:
         if self._losses:
             levels = self._losses.corrected(Traced(p), Traced(in_bores.reshape(-1, lanes)))
             in_bores = levels.value.reshape(in_bores.shape)
-        inside = self._holding >= 0
+        inside = np.flatnonzero(self._holding >= 0)
         for row, head in heads.items():
             head[inside] = in_bores[row, self._holding[inside]]
 
@@ -103,8 +109,8 @@ class SampleMaps:
             found["drawdown"] = first - last
         elif len(last) > 1:
             found["drawdown"] = last[:1] - last
-        if self._bases is not None:
-            columns = in_bores - self._bases.traced(Traced(p)).value
+        if self._flow.can_run_dry:
+            columns = in_bores - (self._bases.traced(Traced(p)).value if self._bases else 0)
             found |= self._dryness(dry, shortfall, (columns < self._least_column).any(axis=1))
 
         # A given flow is finite even where no head balances it.
@@ -121,6 +127,8 @@ class SampleMaps:
             flows[f"budget/{name}"] = budget[line]
             flows[f"entering/{name}"] = solution.fluxes[line].clip(min=0).sum(axis=0)
             flows[f"leaving/{name}"] = solution.fluxes[line].clip(max=0).sum(axis=0)
+        if self._flow.layers:
+            flows["layers"] = layer_budgets(solution.state)
         return flows
 
     def _dryness(self, dry: Array, shortfall: Array, emptied: Array) -> dict[str, Array]:

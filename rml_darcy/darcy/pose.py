@@ -61,6 +61,7 @@ def _labels(site: Site) -> Labels:
         points=(site.field_mesh or site.mesh).points,
         predictions=tuple(site.predictions),
         failure=site.flow.failure,
+        layers=tuple(site.flow.layers.names) if site.flow.layers else (),
     )
 
 

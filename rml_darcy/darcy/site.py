@@ -44,6 +44,7 @@ class Zone:
     cells: Indices
     """Numbers of the field mesh's cells. Where zones overlap, the later one holds."""
     prior: FieldPrior
+    layer: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,5 @@ class Site:
     zones: dict[str, Zone] = field(default_factory=dict)
     field_mesh: Mesh | None = None
     """The mesh of m and of any other unknown field, if that is not the mesh of the heads."""
+    layer_priors: tuple[FieldPrior, ...] = ()
+    """On a layered site, these take the place of `prior`."""

@@ -36,10 +36,10 @@ class SteadyModel(Model):
         bores = Bores(flow, space, layout, flow.head_scale(site.mesh))
         wanted = Readings.of(site.predictions.values(), site.mesh.dimension)
         self._data, self._predictions = (
-            Functionals.of(ObservationOperator(x, flow, space, layout, bores), self.equation)
+            Functionals.of(ObservationOperator(x, flow, space.probe, layout, bores), self.equation)
             for x in (site.observations, wanted)
         )
-        self._maps = SampleMaps(flow, space, layout, bores, [[START]] * flow.idle)
+        self._maps = SampleMaps(flow, space.at_nodes(), layout, bores, [[START]] * flow.idle)
 
     @property
     def is_bundled(self) -> bool:

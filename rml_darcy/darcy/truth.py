@@ -62,7 +62,7 @@ def draw(problem: PosedProblem, seed: int, m: Array | None = None) -> Truth:
     p, layout = model.physical(p), model.parameters.layout
     if m is not None:
         p[0, layout.m] = np.concatenate([m[region.nodes] for region in layout.regions])
-        if not np.allclose(p[0, layout.at_nodes], m):
+        if not np.allclose(p[0, layout.at_nodes].reshape(-1, len(m)), m):
             raise InputError(
                 "truth.field varies where prior.std = 0 makes the aquifer uniform."
                 ' Give it one value there, or set truth.field = "prior"'

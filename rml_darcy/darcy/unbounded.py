@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from rml_darcy.core.arrays import Indices
-from rml_darcy.darcy.flow import Budget
+from rml_darcy.darcy.flow import Budget, Flow
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.solvers.aquifer import Aquifer
-from rml_darcy.darcy.terms import Boundary, FixedHead, HeadDependent
+from rml_darcy.darcy.terms import Boundary, FixedHead
 
 
-def other_outline(aquifer: Aquifer) -> Aquifer | None:
-    """The aquifer with its outline closed if it was held, and held if it was closed.
+def other_outline(aquifer: Aquifer) -> Flow | None:
+    """The flow with its outline closed if it was held, and held if it was closed.
 
     None unless it starts at rest, only wells change, and the outline is alike all round.
     """
@@ -36,11 +36,13 @@ def other_outline(aquifer: Aquifer) -> Aquifer | None:
     if not edges:
         swapped = {"/outline": FixedHead(sides, level)}
     elif on_sides <= {frozenset(facet) for facets in held for facet in facets}:
-        swapped = {name: HeadDependent(c.simplices, level, 0.0) for name, c in edges.items()}
+        swapped = {}
     else:
         return None
-    other = replace(flow, boundaries=flow.boundaries | swapped)
-    return Aquifer(other, aquifer.grid, aquifer.layout)
+    return replace(
+        flow,
+        boundaries={name: x for name, x in flow.boundaries.items() if name not in edges} | swapped,
+    )
 
 
 def _sides(mesh: Mesh) -> Indices:

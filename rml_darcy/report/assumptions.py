@@ -19,8 +19,8 @@ def assumptions(file: h5py.File, terms: Terms) -> list[str]:
     config = stored_config(file)
     flow = config.get("flow", {})
     return [
-        _aquifer(terms),
-        _time(flow),
+        *(_layers(file, terms) if terms.layers else [_aquifer(terms)]),
+        _time(flow, terms),
         _material(config.get("prior", {}), terms),
         *_boundaries(flow),
         _errors(config.get("observations", {})),
@@ -81,8 +81,26 @@ def _aquifer(terms: Terms) -> str:
     return f"The aquifer is one layer, in which water flows horizontally. {kind}"
 
 
-def _time(flow: dict[str, Any]) -> str:
-    if flow.keys() & {"storage", "specific_yield"}:
+def _layers(file: h5py.File, terms: Terms) -> Iterator[str]:
+    yield f"From the top down, the ground is made of {listed(list(terms.layers), 20)}."
+    for name, count in zip(terms.layers, file["layers/sublayers"], strict=True):
+        if count > 1:
+            yield f"The head in {name} varies with depth, over {count} sublayers."
+    if file["layers/sublayers"][:].min() == 1:
+        yield "A layer that is not divided has one head at each place."
+    if not terms.unconfined:
+        yield "Every layer is treated as confined, so its thickness does not change with the head."
+    elif file["layers/table_is_held"][()]:
+        yield (
+            "The water table yields water as it falls, but the saturated thickness is held at that"
+            " of the start. This needs a fall that is small beside that thickness."
+        )
+    else:
+        yield f"The water table lies in {terms.layers[0]}. The layers below it stay saturated."
+
+
+def _time(flow: dict[str, Any], terms: Terms) -> str:
+    if terms.is_transient:
         start = "the steady state of the first stresses"
         if flow.get("spin_up") == "mean":
             start = "the steady state of each stress's mean"
@@ -102,6 +120,10 @@ def _material(prior: dict[str, Any], terms: Terms) -> str:
         varies = "does not vary at random from place to place"
     else:
         varies = "varies from place to place as a smooth random field"
+    if terms.layers:
+        return (
+            f"Each layer has its own {terms.kappa}, the same in all horizontal directions.{apart}"
+        )
     return f"The {terms.kappa} {varies}, and is the same in all directions.{apart}"
 
 

@@ -45,13 +45,14 @@ class Contents:
     @property
     def scope(self) -> str:
         """What was modelled, and from what, in a sentence or two."""
-        flow, terms = ensembles.stored_config(self.file).get("flow", {}), self.terms
-        pace = "transient" if flow.keys() & {"storage", "specific_yield"} else "steady"
+        terms = self.terms
+        pace = "transient" if terms.is_transient else "steady"
+        model = "layered" if terms.layers else f"{terms.dimension}-D"
         counts = {kind: len(data["observed"]) for kind, data in self.kinds.items()}
         words = {"log kappa": f"{terms.kappa} value", "flow": "measured flow", "": "reading"}
         data = [f"{n:,} {words.get(kind, kind)}{'s' * (n > 1)}" for kind, n in counts.items()]
         text = (
-            f"A {terms.dimension}-D model of {pace}, {'un' * terms.unconfined}confined groundwater"
+            f"A {model} model of {pace}, {'un' * terms.unconfined}confined groundwater"
             f" flow, fitted to {' and '.join(data)}{' (synthetic)' * ('truth' in self.file)}."
         )
         if crs := re.search('"(.*?)"', "".join(ensembles.texts(self.file, "mesh/crs"))):
@@ -61,7 +62,8 @@ class Contents:
     @property
     def uniform(self) -> bool:
         """Whether κ is one number, so that its maps would be blank."""
-        return bool(self.summary.get("uniform_kappa"))
+        parts = (self.summary.get("layers") or {"": self.summary}).values()
+        return all(part.get("uniform_kappa") for part in parts)
 
     @cached_property
     def forecasts(self) -> list[Forecast]:

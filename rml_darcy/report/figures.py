@@ -10,16 +10,16 @@ from rml_darcy.darcy.transforms import Facies
 from rml_darcy.report import distributions, plots, site
 from rml_darcy.report.calibration import calibration_figures
 from rml_darcy.report.contents import Contents
-from rml_darcy.report.maps import SPREAD_COLOURS, Chart, chart, map_figure, shared_scale
+from rml_darcy.report.maps import SPREAD_COLOURS, Chart, chart, map_figure, shared_scale, views_of
 from rml_darcy.report.series import series_figures
 from rml_darcy.report.style import Named
-from rml_darcy.report.views import views
 from rml_darcy.results.ensembles import (
     Ensemble,
     ensembles,
     facies_probabilities,
     log_conductivity,
     mesh_of_maps,
+    stored_mesh,
 )
 from rml_darcy.sampling.methods.names import METHODS, WERML
 
@@ -58,7 +58,9 @@ def figures(run: Contents) -> Iterator[Named]:
 
 def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
     file, terms = run.file, run.terms
-    of_heads = replace(where, views=views(mesh_of_maps(file))) if "maps/mesh" in file else where
+    of_heads, plan = where, where.in_plan(stored_mesh(file) or mesh_of_maps(file))
+    if "maps/mesh" in file:
+        of_heads = replace(where, views=views_of(file, mesh_of_maps(file), where.window))
     if set(run.kinds) != {"drawdown"}:  # drawdowns alone say nothing of the level
         yield from site.head_maps(file, of_heads, terms)
     yield from site.drawdown_maps(file, of_heads, terms)
@@ -66,17 +68,19 @@ def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
     if (best := run.summary.get("optimum")) and best["total"] is not None:
         yield "yield", distributions.yield_figure(best, terms)
     labels = {name: terms.label(run.meaning(name)) for name in run.fields}
-    yield from site.field_maps(where, run.answer, labels)
+    yield from site.field_maps(plan, run.answer, labels)
     if not run.uniform:
         yield from site.worth_maps(file, of_heads, [forecast.number for forecast in run.forecasts])
     yield from series_figures(run.series, terms)
     if run.compares_methods:
         return
-    yield "site", site.site_map(file, where)
+    yield "site", site.site_map(file, plan)
+    if "layers" in file:
+        yield "layers", site.layer_map(file, where)
     if not run.uniform:
         yield from site.aquifer_maps(file, where, terms, run.answer)
     poor = (run.summary.get("fit") or {}).get("wells", [])
-    yield from calibration_figures(run.kinds, where, terms, poor)
+    yield from calibration_figures(run.kinds, plan, terms, poor)
     if run.budget:
         yield "budget", distributions.budget_figure(file, terms)
 

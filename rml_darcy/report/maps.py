@@ -1,7 +1,7 @@
 """Maps of fields on a mesh, side by side on one colour scale."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import h5py
@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.report.style import panels
 from rml_darcy.report.terms import terms_of
-from rml_darcy.report.views import View, views
+from rml_darcy.report.views import View, layer_views, views
 from rml_darcy.results.ensembles import datasets, stored_config, stored_mesh
 from rml_darcy.sampling.diagnostics.weighted import quantiles
 
@@ -24,6 +25,7 @@ WELLS = ("wells", "scenarios/wells")
 _ROUND = [1, 2, 5, 10]
 _MOST_MARKED = 400
 """More marks than this would hide the field."""
+_SECTION_ASPECT = 0.45
 _LOST = 12
 """Wells are lost in a mesh that is this many times as wide as they are spread."""
 
@@ -49,6 +51,10 @@ class Chart:
     unit: str = ""
     """That of the coordinates. A site that has one is taken to have north along y."""
 
+    def in_plan(self, mesh: Mesh) -> "Chart":
+        """For what has one value at each node, even on a layered site."""
+        return replace(self, views=views(mesh))
+
     def limits(self, view: View) -> Array:
         """The ends (2, 2) of what is shown across and up."""
         ends = np.column_stack([view.points.min(axis=0), view.points.max(axis=0)])
@@ -59,6 +65,8 @@ class Chart:
 
     def aspect(self, view: View) -> float:
         """Height over width: true to scale, unless the picture would be a sliver."""
+        if view.screens is not None:
+            return _SECTION_ASPECT
         width, height = np.ptp(self.limits(view), axis=1)
         return float(np.clip(height / width, 0.25, 2.0))
 
@@ -74,7 +82,7 @@ class Chart:
             area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
             inside = np.all(corners == view.points[triangles], axis=2)
             seen.append((view.from_mesh @ values)[triangles][inside])
-            areas.append((inside * area[:, None] / area.sum())[inside])
+            areas.append((inside * area[:, None] / (area.sum() or 1))[inside])
         shown, weights = np.concatenate(seen), np.concatenate(areas)
         if not (weights := weights * np.isfinite(shown)).any():
             return float(np.nanmin(values)), float(np.nanmax(values))
@@ -99,8 +107,9 @@ def chart(file: h5py.File) -> Chart | None:
     observed, asked = places("observations/points"), places("predictions/points")
     pumped = np.vstack([places(f"{group}/points") for group in WELLS])
     marks = np.vstack([observed, pumped, asked])
+    window = _window(marks[:, :2], mesh.extent[:2]) if len(pumped) else None
     return Chart(
-        views(mesh),
+        views_of(file, mesh, window),
         np.unique(observed, axis=0),
         pumped,
         asked,
@@ -112,9 +121,13 @@ def chart(file: h5py.File) -> Chart | None:
         ],
         areas={name: mesh.points[mesh.cells[n]] for name, n in parts("mesh/areas").items()},
         zones={name: mesh.points[mesh.cells[n]] for name, n in parts("mesh/zones").items()},
-        window=_window(marks[:, :2], mesh.extent[:2]) if len(pumped) else None,
+        window=window,
         unit=terms_of(file).length,
     )
+
+
+def views_of(file: h5py.File, mesh: Mesh, window: Array | None) -> list[View]:
+    return layer_views(file, mesh, window) if "layers" in file else views(mesh)
 
 
 def _window(wells: Array, extent: Array) -> Array | None:
@@ -147,6 +160,10 @@ def draw_map(
 
 
 def draw_wells(axes: Any, where: Chart, view: View, size: float = 1.0) -> None:
+    if view.screens is not None:
+        for line in view.screens:
+            axes.plot(*line.T, color="black", lw=1.5, marker="_", ms=4, zorder=3)
+        return
     for points, marker, area, label in (
         (where.observed, "o", 9, "measurement"),
         (where.pumped, "v", 36 if len(where.pumped) < 20 else 12, "pumping well"),

@@ -37,6 +37,8 @@ _ROUND_NUMBERS = (
 def sheet(where: Chart, width: float = 3.6, key: float = 0.9) -> tuple[Figure, list[Any]]:
     """Axes for each view, one above the other, with `key` inches free to their right."""
     aspects = [where.aspect(view) for view in where.views]
+    if where.views[-1].screens is not None:  # several plans must share a page
+        width = min(width, 2.8 / max(aspects[:-1]))
     across = min(width, 1.1 * width / aspects[0])
     size = np.array([_LEFT + across + key, sum(across * a + _BOTTOM + _TOP for a in aspects)])
     figure, axes, top = Figure(figsize=tuple(size)), [], size[1]
@@ -47,8 +49,8 @@ def sheet(where: Chart, width: float = 3.6, key: float = 0.9) -> tuple[Figure, l
         frame(panel, where, view)
         panel.set(xlabel="", ylabel="")
         panel.spines[:].set_visible(where.window is not None)
-        panel.set_title(view.place, y=1, fontsize=8)
-        is_plan = view.axes == (0, 1) and bool(where.unit)
+        panel.set_title(view.place, y=1, fontsize=8, loc="right")
+        is_plan = view.is_plan and bool(where.unit)
         draw_scale(panel, where.limits(view)[0], where.unit, has_north=is_plan)
         panel.tick_params(labelsize=7.5, colors="0.35")
         panel.tick_params(axis="y", labelrotation=90)
@@ -107,6 +109,8 @@ def draw_features(axes: Any, where: Chart, view: View) -> None:
     """The outline, the lakes, and the streams."""
     look = {"zorder": 2, "clip_on": where.window is not None}
     axes.add_collection(LineCollection(view.outline, colors="0.2", lw=0.7, **look))
+    if not view.is_plan:
+        return
     for cells in where.areas.values():
         axes.add_artist(area(cells, fc=_WATER, alpha=0.35, zorder=2))
     for name, facets in where.lines.items():

@@ -1,6 +1,7 @@
 """The maps that a client reads: the site, heads, drawdowns, the aquifer, and where to drill."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle
 
 import h5py
@@ -15,6 +16,7 @@ from rml_darcy.report.sheets import (
     HALO,
     area,
     contour_map,
+    draw_features,
     even_levels,
     log_levels,
     name_points,
@@ -24,7 +26,8 @@ from rml_darcy.report.sheets import (
 from rml_darcy.report.style import PALETTE, Named, plain
 from rml_darcy.report.terms import Terms
 from rml_darcy.results import ensembles
-from rml_darcy.results.ensembles import Ensemble, log_conductivity, mesh_of_maps, texts
+from rml_darcy.results.ensembles import Ensemble, log_conductivity, mesh_of_maps, stored_mesh, texts
+from rml_darcy.results.layers import cross_section, layer_names
 
 MOST_MAPS = 6
 """Of drawdown, and of the worth of a well."""
@@ -76,6 +79,24 @@ def site_map(file: h5py.File, where: Chart) -> Figure:
     return figure
 
 
+def layer_map(file: h5py.File, where: Chart) -> Figure:
+    """The section through the wells, with its line in plan."""
+    mesh, view = stored_mesh(file) or mesh_of_maps(file), where.views[-1]
+    where = replace(where, views=[*where.in_plan(mesh).views, view])
+    figure, (plan, side) = sheet(where, width=4.9, key=1.6)
+    draw_features(plan, where, where.views[0])
+    plan.plot(*cross_section(file, mesh, where.window).points.T, color=PALETTE[3], lw=1.5)
+    names = layer_names(file)
+    owners = view.joined.triangles[:, 0] * len(names) // len(view.points)
+    for number, (name, colour) in enumerate(zip(names, cycle(PALETTE))):
+        cells = view.points[view.joined.triangles[owners == number]]
+        side.add_artist(area(cells, fc=colour, alpha=0.5, label=plain(name, 18)))
+    side.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
+    for panel, shown in zip((plan, side), where.views, strict=True):
+        draw_wells(panel, where, shown)
+    return figure
+
+
 def head_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named]:
     if "maps/head" not in file:
         return
@@ -103,11 +124,12 @@ def drawdown_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named
 def exceedance_maps(file: h5py.File, where: Chart, terms: Terms) -> Iterator[Named]:
     """The maps among the predictions, named by their number and that of each quantile."""
     for number, stored in enumerate(ensembles.drawdown_maps(file).values()):
+        own = where.in_plan(mesh_of_maps(file)) if "layer" in stored.attrs else where
         if "probability" in stored:
             percent, label = 100 * stored["probability"][:], "chance (%)"
-            yield f"chance-{number}", contour_map(where, percent, _CHANCES, pale("YlOrRd"), label)
+            yield f"chance-{number}", contour_map(own, percent, _CHANCES, pale("YlOrRd"), label)
         for level, values in enumerate(stored.get("quantiles", ())):
-            yield f"quantile-{number}-{level}", _cone(where, values, terms)
+            yield f"quantile-{number}-{level}", _cone(own, values, terms)
 
 
 def _cone(where: Chart, drawdown: Array, terms: Terms) -> Figure:
@@ -155,8 +177,8 @@ def worth_maps(file: h5py.File, where: Chart, shown: list[int]) -> Iterator[Name
         ring = {"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.8}
         for rank, node in enumerate(worth["best"][number], 1):
             if node >= 0:
-                at = points[node, where.views[0].axes]
-                figure.axes[0].annotate(rank, at, bbox=ring, fontsize=8, zorder=7, **look)
+                layer, at = node // len(points), points[node % len(points), where.views[0].axes]
+                figure.axes[layer].annotate(rank, at, bbox=ring, fontsize=8, zorder=7, **look)
         yield f"worth-{number}", figure
 
 

@@ -10,6 +10,7 @@ from rml_darcy.darcy.flow import KEYS
 from rml_darcy.inputs.tables.units import parse_unit
 from rml_darcy.results.ensembles import scenario_names, stored_config, texts
 
+_STORAGES = {"storage", "specific_storage", "specific_yield"}
 _MEANINGS = {
     **{name: key.meaning for name, key in KEYS.items()},
     "mean": "mean of log {kappa}",
@@ -31,10 +32,12 @@ class Terms:
     dimension: int = 2
     unconfined: bool = False
     scenarios: tuple[str, ...] = ("",)
+    layers: tuple[str, ...] = ()
+    is_transient: bool = False
 
     @property
     def kappa(self) -> str:
-        integrated = self.dimension == 2 and not self.unconfined
+        integrated = self.dimension == 2 and not (self.unconfined or self.layers)
         return "transmissivity" if integrated else "hydraulic conductivity"
 
     def unit(self, quantity: str) -> str:
@@ -59,8 +62,9 @@ class Terms:
             return self.length
         if last == "correlation_time":
             return self.time
-        if last == "storage":
-            return f"/{self.length}" if self.dimension == 3 and self.length else ""
+        if last in ("storage", "specific_storage"):
+            is_specific = self.dimension == 3 or last == "specific_storage"
+            return f"/{self.length}" if is_specific and self.length else ""
         if not (key.startswith("flow.") and last in KEYS and KEYS[last].dimensions):
             return ""
         choices = KEYS[last].dimensions
@@ -108,11 +112,14 @@ def terms_of(file: h5py.File) -> Terms:
         return Terms()
     config = stored_config(file)
     flow = config.get("flow", {})
+    layers = flow.get("layers", {})
     return Terms(
         length="".join(texts(file, "mesh/unit")) or config.get("mesh", {}).get("unit", ""),
         time=flow.get("time_unit", ""),
         start=str(flow.get("start", "")),
         dimension=file["mesh/points"].shape[1],
-        unconfined="bottom" in flow,
+        unconfined="bottom" in flow or any(layer.get("water_table") for layer in layers.values()),
+        layers=tuple(layers),
+        is_transient=any(table.keys() & _STORAGES for table in (flow, *layers.values())),
         scenarios=tuple(scenario_names(file)),
     )

@@ -86,6 +86,7 @@ def best_places(worth: Array, points: Array) -> Indices:
     """The nodes of most worth that lie well apart, best first, for one prediction."""
     radius = _APART * np.linalg.norm(np.ptp(points, axis=0))
     places, left = [], np.array(worth)
+    points = np.tile(points, (len(worth) // len(points), 1))  # once for each layer
     for _ in range(_PLACES):
         places.append(int(np.argmax(left)))
         left[np.linalg.norm(points - points[places[-1]], axis=1) < radius] = -np.inf

@@ -123,6 +123,8 @@ def _advice(file: h5py.File, excess: float) -> str:
         cures = ["refine the mesh in mesh.file" + ", above all round the wells" * has_wells]
     if config.get("flow", {}).get("degree") == 1:
         cures.insert(0, "set flow.degree = 2")
+    if "layers" in file and file["layers/sublayers"][:].max() > 1:
+        cures.append("raise the sublayers of the layers that are divided")
     text = ", or ".join(cures)
     if "questions" in file.attrs:
         return f"In the run's config, {text}, and run it again."

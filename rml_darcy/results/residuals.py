@@ -23,6 +23,8 @@ def residuals(file: h5py.File, ensemble: Ensemble) -> Residuals:
     columns: Residuals = {"name": [name or str(n) for n, name in enumerate(names, 1)]}
     if "points" in given:
         columns |= dict(zip("xyz", given["points"][:].T, strict=False))
+    if "layers" in file:
+        columns["screen_top"], columns["screen_bottom"] = file["layers/observations"][:, 2:].T
     if set(measured := kinds(file)) - {"head", ""}:
         columns["kind"] = measured
     if "test" in given and given["test"][:].any():

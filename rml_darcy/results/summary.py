@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.results import mesh_check, optimum, quantities
+from rml_darcy.results import layers, mesh_check, optimum, quantities
 from rml_darcy.results.ensembles import best_answer, best_method
 from rml_darcy.results.estimates import moments
 from rml_darcy.results.fit import summarise
@@ -73,6 +73,8 @@ def seal(
         "warnings": json.loads(file.attrs["warnings"]),
         "versions": json.loads(file.attrs["versions"]),
     }
+    if "layers" in file:
+        summary["layers"] = layers.summarise(file, answer)
     file.attrs["summary"] = as_json(_plain(summary))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rml_darcy.cli.check.words import counted, level, point, quantity, span
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.grids.mesh import Mesh
+from rml_darcy.darcy.layers import FAR
 from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.quantities import StressPeriods, levels_of, typical, uncertain_in
 from rml_darcy.darcy.scenarios import begun_at_zero
@@ -27,7 +28,11 @@ def describe_site(config: Config, found: Survey) -> Iterator[str]:
     site, scenarios = found.site, ["usual pumping", *config.flow.scenarios]
     yield from _mesh(found)
     yield from _flow(found, scenarios)
-    yield f"Prior of m: {_prior(site.prior, site.mesh.points)}"
+    yield from (
+        _layers(site)
+        if site.flow.layers
+        else [f"Prior of m: {_prior(site.prior, site.mesh.points)}"]
+    )
     for name, zone in site.zones.items():
         cells = site.mesh.cells[zone.cells]
         prior = _prior(zone.prior, site.mesh.points[np.unique(cells)])
@@ -78,7 +83,7 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
         kappa = f"log κ in facies {point(flow.transform.levels)}"
     yield f"Flow: {kappa}, P{flow.degree} heads, recharge {quantity(flow.recharge, mesh.points)}"
     state = ["transient" if inputs.transient else "steady"]
-    state += ["confined" if flow.bottom is None else "unconfined"]
+    state += ["layered" if flow.layers else "confined" if flow.bottom is None else "unconfined"]
     for key in ("bottom", "storage", "specific_yield"):
         if (given := getattr(flow, key)) is not None:
             state.append(f"{key} {quantity(given, mesh.points)}")
@@ -101,6 +106,27 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
         yield from (f"    {_well(well)}" for well in own if len(own) <= _MOST_WELLS)
         if proposed and proposed.flow.scenarios[place] != wells:
             yield "    Its plain rates begin at time 0, except for a prediction with no time."
+
+
+def _layers(site: Site) -> Iterator[str]:
+    layers, nodes = site.flow.layers, site.mesh.points
+    assert layers is not None
+    surfaces = layers.typical_surfaces(site.mesh.points[site.mesh.cells].mean(axis=1))
+    yield f"Layers, from a top at {span(surfaces[0])}:"
+    rows = zip(layers.members, -np.diff(surfaces, axis=0), site.layer_priors, strict=True)
+    for layer, thickness, prior in rows:
+        parts = [f"thickness {span(thickness[thickness > 0])}"]
+        parts += [f"absent in {counted(int(np.sum(thickness <= 0)), 'cell')}"] * bool(
+            thickness.min() <= 0
+        )
+        if layers.has_water_table and layer is layers.members[0]:
+            parts.append("a water table" + " of held thickness" * (not layers.table_moves))
+        for key in ("anisotropy", "specific_storage", "specific_yield", "porosity"):
+            if (given := getattr(layer, key)) is not None:
+                parts.append(f"{key} {quantity(given, nodes)}")
+        parts += [f"{len(set(layer.faces)) - 1} sublayers"] * (len(layer.faces) > 2)
+        yield f"  {layer.name}: {', '.join(parts)}"
+        yield f"    prior of m: {_prior(prior, nodes)}"
 
 
 def _prior(prior: FieldPrior, points: Array) -> str:
@@ -204,5 +230,7 @@ def _wells(wells: Sequence[Well]) -> str:
 def _well(well: Well) -> str:
     at = np.array([well.at])
     text = f"{well.name or 'well'} at {point(well.at)}: rate {quantity(well.rate, at)}"
+    text += f", in layer {well.depth.layer + 1:g}" * (well.depth.layer >= 0)
+    text += f", screen {point(well.depth[1:])}" * (well.depth.top < FAR)
     text += f", radius {well.radius:g}" * bool(well.radius)
     return text + f", skin {quantity(well.skin, at)}" * (well.skin != 0)

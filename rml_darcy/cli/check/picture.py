@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rml_darcy.cli.check.account import closed_facets
 from rml_darcy.cli.check.histories import Curve, draw_curves
+from rml_darcy.cli.check.layers import draw_layers
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.atomic import WriteError
 from rml_darcy.core.errors import InputError
@@ -33,10 +34,13 @@ def draw_site(found: Survey, curves: list[Curve], path: Path) -> Path:
     close = _close_up(site)
     views += [([0, 1], close)] * (close is not None)
     kinds = list(dict.fromkeys(curve.panel for curve in curves))
-    heights = [5.0] * len(views) + [2.2] * len(kinds)
+    in_depth = [3.0] * (len(site.flow.layers) + 1) if site.flow.layers else []
+    heights = [5.0] * len(views) + [2.2] * len(kinds) + in_depth
     figure = Figure(figsize=(8, sum(heights)), layout="constrained")
     panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    for axes, kind in zip(panels[len(views) :], kinds, strict=True):
+    if in_depth:
+        draw_layers(list(panels[-len(in_depth) :]), site, close)
+    for axes, kind in zip(panels[len(views) :], kinds, strict=False):
         if axes is not panels[len(views)]:
             axes.sharex(panels[len(views)])
         draw_curves(axes, [curve for curve in curves if curve.panel == kind], found)

@@ -37,6 +37,14 @@ class Grid(Protocol):
         """The dofs that each cell of the mesh couples, (cells, n)."""
 
     @property
+    def corners(self) -> Array:
+        """Those of each cell, (cells, d + 1, d). They decide the order of elimination."""
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        """The quadrature rule that `volume` uses in each cell."""
+
+    @property
     def size(self) -> int:
         """The number of dofs."""
 

@@ -26,6 +26,14 @@ class Space:
     def size(self) -> int:
         return int(self.cell_dofs.max()) + 1
 
+    @property
+    def corners(self) -> Array:
+        return self.mesh.points[self.mesh.cells]
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        return quadrature.rule(self.mesh.dimension)
+
     def probe(self, points: Array) -> sparse.csr_matrix:
         return self._at(*self.mesh.place(points))
 
@@ -38,7 +46,7 @@ class Space:
         return self._over_cells(np.arange(len(self.mesh.cells)))
 
     def conduction(self, place: Array, weights: Array) -> tuple[Array, list[sparse.csr_matrix]]:
-        corners = self.mesh.points[self.mesh.cells]
+        corners = self.corners
         inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
         slopes = inverses[:, None] @ self.basis(place[:, 1:])[1]
         cells = np.repeat(np.arange(len(corners)), len(place))
@@ -46,7 +54,7 @@ class Space:
         return np.outer(quadrature.measures(corners), weights).ravel(), along_axes
 
     def _over_cells(self, cells: Indices) -> Integral:
-        place, weights = quadrature.rule(self.mesh.dimension)
+        place, weights = self.rule
         corners = self.mesh.points[self.mesh.cells[cells]]
         values = np.tile(self.basis(place[:, 1:])[0], (len(corners), 1))
         probe = self._matrix(np.repeat(cells, len(place)), values)

@@ -1,5 +1,6 @@
 """Sparse matrices that share one pattern, each held as the vector of its entries."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.linalg import cholesky, lu
-from rml_darcy.darcy.linalg.dissection import Pattern, dissect
+from rml_darcy.darcy.linalg.dissection import Pattern, dissect, owners
 from rml_darcy.darcy.linalg.lanes import WIDTH, compiled, load, store, zero, zeros
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.tape import flat
@@ -37,42 +38,60 @@ class Factors:
         return Factors(self.pattern, self.upper, self.lower).solve(given)
 
 
-class Matrices:
+class Entries:
+    """The entries that a sparse matrix has if it couples the dofs in each row of some blocks."""
+
+    def __init__(self, size: int, *blocks: Indices) -> None:
+        wide = (block.astype(np.int64) for block in blocks)
+        keys = [np.unique(dofs[:, :, None] * size + dofs[:, None]) for dofs in wide]
+        self.size, self._keys = size, np.unique(np.concatenate(keys))
+
+    @property
+    def places(self) -> tuple[Indices, Indices]:
+        """The row and the column of each entry."""
+        rows, columns = np.divmod(self._keys, self.size)
+        return rows, columns
+
+    def form(self, *pairs: tuple[sparse.csr_matrix, sparse.csr_matrix]) -> SparseRows:
+        """The transpose of the map from c at some points to the entries of Σ Aᵀ diag(c) B.
+
+        Each pair (A, B) evaluates something at those points.
+        """
+        forms = [self._products(*pair) for pair in pairs]
+        return SparseRows.of(sum(forms[1:], forms[0]))
+
+    def _products(self, left: sparse.csr_matrix, right: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Each entry of a row of the left matrix, times each entry of that row of the right."""
+        widths = np.diff(right.indptr).astype(np.int64)
+        starts = np.append(0, np.cumsum(np.diff(left.indptr) * widths))
+        row = owners(starts)
+        i, j = np.divmod(np.arange(starts[-1]) - starts[row], widths[row])
+        i, j = i + left.indptr[row], j + right.indptr[row]
+        keys = left.indices[i].astype(np.int64) * self.size + right.indices[j]
+        entries = left.data[i] * right.data[j], np.searchsorted(self._keys, keys), starts
+        return sparse.csr_matrix(entries, shape=(len(widths), len(self._keys)))
+
+
+class Matrices(Entries):
     """The pattern that they share. Entries and vectors are (n, 1) or (n, WIDTH)."""
 
-    def __init__(self, cell_dofs: Indices, corners: Array, free: Mask) -> None:
-        dofs, size = cell_dofs.astype(np.int64), len(free)
-        self._keys = np.unique(dofs[:, :, None] * size + dofs[:, None])
-        rows, columns = np.divmod(self._keys, size)
-        self.size = size
+    def __init__(
+        self, cell_dofs: Indices, corners: Array, free: Mask, blocks: Sequence[Indices] = ()
+    ) -> None:
+        """If only some of a cell's dofs are coupled, the `blocks` say which."""
+        size = len(free)
+        super().__init__(size, *(blocks or [cell_dofs]))
+        rows, columns = self.places
         self._starts = np.searchsorted(rows, np.arange(size + 1))
         self._columns = columns.astype(np.int32)
-        self.pattern = dissect(dofs, corners, free)
 
+        self.pattern = dissect(cell_dofs.astype(np.int64), corners, free)
         step = np.full(size, -1)
         step[self.pattern.order] = np.arange(len(self.pattern.order))
         self._lower = np.flatnonzero((step[rows] >= step[columns]) & free[columns])
         rows, columns = rows[self._lower], columns[self._lower]
         self._upper = np.searchsorted(self._keys, columns * size + rows)
         self._slots = self.pattern.slots(rows, columns, size)
-
-    def form(
-        self, weights: Array, *pairs: tuple[sparse.csr_matrix, sparse.csr_matrix]
-    ) -> SparseRows:
-        """The transpose of the map from c at the points to the entries of Σ Aᵀ diag(w c) B.
-
-        Each pair (A, B) evaluates something at the points, and all name the same dofs in a row.
-        """
-        count = len(weights)
-        dofs = pairs[0][0].indices.reshape(count, -1).astype(np.int64)
-        values = sum(a.data.reshape(count, -1, 1) * b.data.reshape(count, 1, -1) for a, b in pairs)
-        entries = np.searchsorted(self._keys, dofs[:, :, None] * self.size + dofs[:, None])
-        return SparseRows(
-            np.arange(count + 1) * dofs.shape[1] ** 2,
-            entries.ravel().astype(np.int32),
-            (values * weights.reshape(-1, 1, 1)).ravel(),
-            len(self._keys),
-        )
 
     def sparse(self, entries: Array) -> sparse.csr_matrix:
         return sparse.csr_matrix((entries.ravel(), self._columns, self._starts))

@@ -7,6 +7,7 @@ or cotangent may be a bundle where the value is single: that gives WIDTH derivat
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
@@ -120,6 +121,27 @@ def times(matrix: SparseRows | Array, x: Traced) -> Traced:
 
 def transposed_times(matrix: SparseRows, x: Traced) -> Traced:
     return linear(on_lanes(matrix.transposed_times), on_lanes(matrix.times), x)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A product of sparse matrices that is never multiplied out."""
+
+    factors: tuple[SparseRows, ...]
+
+    @classmethod
+    def of(cls, *matrices: Any) -> Product:
+        return cls(tuple(x if isinstance(x, SparseRows) else SparseRows.of(x) for x in matrices))
+
+    def times(self, x: Traced) -> Traced:
+        for factor in reversed(self.factors):
+            x = times(factor, x)
+        return x
+
+    def transposed_times(self, x: Traced) -> Traced:
+        for factor in self.factors:
+            x = transposed_times(factor, x)
+        return x
 
 
 def total(x: Traced) -> Traced:

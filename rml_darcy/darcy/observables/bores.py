@@ -12,16 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.flow import Flow
 from rml_darcy.darcy.grids.grid import Grid
 from rml_darcy.darcy.linalg.affine import Affine
-from rml_darcy.darcy.linalg.matrices import Matrices
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.tape import Traced, times, transposed_times
 from rml_darcy.darcy.observables.local import LocalTerm, itself
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.solvers.histories import StressSeries
+from rml_darcy.darcy.solvers.well_resistance import resistances
 from rml_darcy.darcy.terms.smooth import positive_part
 from rml_darcy.darcy.terms.well import Well
 from rml_darcy.darcy.transforms import Transform
@@ -53,11 +52,20 @@ class WellLosses:
 
 
 class Bores:
-    """The wells of a site that have a radius."""
+    """The wells of a site that have a radius. Layers have dofs for their bores, and need none."""
 
     def __init__(self, flow: Flow, grid: Grid, layout: Layout, head_scale: float) -> None:
         self._flow, self._grid, self._layout, self.head_scale = flow, grid, layout, head_scale
-        self.wells = [well for well in flow.wells if well.radius > 0]
+        self.wells = [well for well in flow.wells if well.radius > 0 and not flow.layers]
+
+    def at_centres(self) -> tuple[Array, sparse.csr_matrix]:
+        """The wells' places, and the matrix that gives the head there."""
+        centres = np.reshape([well.at for well in self.wells], (-1, self._grid.mesh.dimension))
+        return centres, self._grid.probe(centres)
+
+    def at_nodes(self) -> Indices:
+        """For each node of the mesh, the number of the well in whose bore it lies, or −1."""
+        return self.holding(self._grid.mesh.points)
 
     def holding(self, points: Array) -> Indices:
         """For each point, the number of the well in whose bore it lies, or −1."""
@@ -101,34 +109,9 @@ class Bores:
 
     @cached_property
     def _resistances(self) -> dict[Well, float]:
-        """For κ = 1. The discrete solution takes the exact one's values on the outline."""
-        grid, mesh = self._grid, self._grid.mesh
-        dofs, outline = grid.outline()
-        free = ~np.isin(np.arange(grid.size), dofs)
-        matrices = Matrices(grid.cell_dofs, mesh.points[mesh.cells], free)
-        weights, slopes = grid.conduction(*self._flow.conduction_rule(mesh.dimension))
-        form = matrices.form(weights, *zip(slopes, slopes, strict=True))
-        stiffness = form.transposed_times(np.ones(len(weights)))[:, None]
-        factors, found = matrices.cholesky(stiffness), {}
-
-        def exact(r: Array | float) -> Array:
-            radial = -np.log(r) / (2 * np.pi) if mesh.dimension == 2 else 1 / (4 * np.pi * r)
-            return np.asarray(radial)
-
-        for well in self.wells:
-            distances = np.linalg.norm(outline - well.at, axis=1)
-            load, held = grid.probe(np.array([well.at])).T.toarray(), np.zeros((grid.size, 1))
-            share_on_outline = np.abs(load[dofs]).sum() / np.abs(load).sum()
-            if distances.min() <= well.radius or share_on_outline > 0.99:
-                raise InputError(
-                    f"flow.wells: the well {well.name or well.at} has a radius but lies on the "
-                    "outline of the mesh, where flow to it is not radial. Move it in, or drop "
-                    "the radius"
-                )
-            held[dofs, 0] = exact(distances)
-            u = held + factors.solve(load - matrices.times(stiffness, held))
-            found[well] = float(exact(well.radius) - np.sum(load * u))
-        return found
+        rule = self._flow.conduction_rule(self._grid.mesh.dimension)
+        found = resistances(self._grid, rule, self.wells, self.at_centres()[1])
+        return dict(zip(self.wells, found.tolist(), strict=True))
 
 
 def _resistivity(transform: Transform, m: Array, order: int) -> list[Array]:

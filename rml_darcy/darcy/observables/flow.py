@@ -1,5 +1,6 @@
-"""The net flow into the aquifer through one of its boundaries."""
+"""The net flow into the aquifer through one of its boundaries, or from one layer to the next."""
 
+from rml_darcy.darcy.layers import Contact
 from rml_darcy.darcy.observables.observable import Observable
 
 
@@ -8,4 +9,6 @@ class FlowThrough(Observable):
     is_at_point = False
 
     def in_words(self) -> str:
+        if isinstance(self.where, Contact):
+            return f"the flow {self.where.words}"
         return f"the flow into the aquifer through {self.boundary}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.flow import Flow
+from rml_darcy.darcy.layers import UNSTATED, Contact, Depth
 from rml_darcy.darcy.observables.local import Derivatives
 from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.transforms import Transform
@@ -29,6 +30,8 @@ class Readings:
     """NaN where a reading has none."""
     change: Mask | None = None
     """Whether its value under the usual pumping is subtracted."""
+    depths: Array | None = None
+    """On a layered site, the `Depth` of each, (n, 3)."""
 
     @classmethod
     def of(cls, wanted: Collection["Observable"], dimension: int) -> "Readings":
@@ -40,6 +43,7 @@ class Readings:
             np.array([one.boundary for one in wanted], object),
             np.array([np.nan if one.time is None else one.time for one in wanted]),
             np.array([one.change for one in wanted], bool),
+            np.reshape([one.depth for one in wanted], (-1, 3)).astype(float),
         )
 
     def __len__(self) -> int:
@@ -54,6 +58,12 @@ class Readings:
         """The times, where a reading that has none is of the steady start."""
         time = np.full(len(self), np.nan) if self.time is None else self.time
         return np.where(np.isnan(time), START, time)
+
+    @property
+    def places(self) -> Array:
+        """The points, each with its `Depth`, (n, d + 3)."""
+        depths = np.tile(UNSTATED, (len(self), 1)) if self.depths is None else self.depths
+        return np.hstack([self.points, depths])
 
     @property
     def less_usual(self) -> Array:
@@ -73,12 +83,13 @@ class Summand(NamedTuple):
 class Observable:
     """The class describes a kind of reading, and an instance is one prediction of that kind."""
 
-    where: tuple[float, ...] | str
-    """A point, or the name of a boundary."""
+    where: tuple[float, ...] | str | Contact
+    """A point, the name of a boundary, or the contact of two layers."""
     scenario: int = 0
     change: bool = False
     """Whether the value under the usual pumping is subtracted."""
     time: float | None = None
+    depth: Depth = UNSTATED
 
     kind: ClassVar[str]
     """Its name in a table of observations."""
@@ -91,11 +102,11 @@ class Observable:
 
     @property
     def at(self) -> tuple[float, ...] | None:
-        return None if isinstance(self.where, str) else self.where
+        return self.where if isinstance(self.where, tuple) else None
 
     @property
-    def boundary(self) -> str:
-        return self.where if isinstance(self.where, str) else ""
+    def boundary(self) -> str | Contact:
+        return "" if isinstance(self.where, tuple) else self.where
 
     def in_words(self) -> str:
         return f"the {self.noun} at ({', '.join(f'{x:.10g}' for x in self.at or ())})"

@@ -1,5 +1,6 @@
 """The observation operator: how a table of readings follows from the solution and from p."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,6 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.flow import Flow
-from rml_darcy.darcy.grids.grid import Grid
 from rml_darcy.darcy.linalg.affine import Affine
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.tape import Traced, times
@@ -23,12 +23,19 @@ class ObservationOperator:
     """readings = sums × (the answers to the requests + the wells' losses) + the local terms."""
 
     def __init__(
-        self, readings: Readings, flow: Flow, grid: Grid, layout: Layout, bores: Bores
+        self,
+        readings: Readings,
+        flow: Flow,
+        probe: Callable[[Array], sparse.csr_matrix],
+        layout: Layout,
+        bores: Bores,
     ) -> None:
+        """`probe` gives the heads at points, which on a layered site come with their depths."""
         self.size = len(readings)
         row, weight, scenario, time = _summands(readings, flow)
         at_point = np.array([KINDS[kind].is_at_point for kind in readings.kind[row]], bool)
-        centred = bores.centred(readings.points[row[at_point]])
+        located = readings.places if flow.layers else readings.points
+        centred = bores.centred(located[row[at_point]])
         places, place = np.unique(centred, axis=0, return_inverse=True)
         names = [] if readings.boundary is None else list(readings.boundary[row[~at_point]])
         lines = tuple(dict.fromkeys(names))
@@ -43,8 +50,7 @@ class ObservationOperator:
         by_scenario = sparse.csr_matrix((weight, (row, scenario)), (self.size, flow.idle + 1))
         outputs, scenarios = asked[:, :2].T.astype(int)
         needs_start = bool(by_scenario.count_nonzero())
-        probe = grid.probe(places)
-        self.requests = Requests(probe, lines, outputs, scenarios, asked[:, 2], needs_start)
+        self.requests = Requests(probe(places), lines, outputs, scenarios, asked[:, 2], needs_start)
 
         nowhere = np.full((len(lines), places.shape[1]), np.nan)
         self._losses = bores.losses(np.vstack([places, nowhere])[outputs], scenarios, asked[:, 2])
@@ -52,7 +58,7 @@ class ObservationOperator:
         for name, kind in KINDS.items():
             rows = np.flatnonzero(readings.kind == name)
             if len(rows) and (function := kind.function_of_m(flow.transform)):
-                m = Affine.linear(layout.m_at(readings.points[rows]))
+                m = Affine.linear(layout.m_at(readings.points[rows], _layers(readings[rows], flow)))
                 scatter = SparseRows.of(sparse.identity(self.size, format="csc")[:, rows])
                 self._local.append(LocalTerm(((m, function),), scatter))
 
@@ -70,6 +76,15 @@ class ObservationOperator:
             return self._local
         scatter = self.sums.matrix() @ self._losses.rise.scatter.matrix()
         return [*self._local, replace(self._losses.rise, scatter=SparseRows.of(scatter))]
+
+
+def _layers(readings: Readings, flow: Flow) -> Indices | int:
+    """The layer that holds the most of each reading's depth."""
+    if not flow.layers:
+        return 0
+    lengths = flow.layers.overlaps(readings.points, readings.places[:, -3:])[0]
+    owners = flow.layers.sheets[0]
+    return np.asarray((lengths @ np.eye(len(flow.layers))[owners]).argmax(axis=1))
 
 
 def _summands(readings: Readings, flow: Flow) -> tuple[Indices, Array, Indices, Array]:

@@ -10,8 +10,8 @@ from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.grids.space import nodal
 from rml_darcy.darcy.linalg.affine import Affine
 from rml_darcy.darcy.linalg.rows import SparseRows
-from rml_darcy.darcy.quantities import Quantity, Uncertain, evaluate, is_even, uncertain_in
-from rml_darcy.darcy.site import FieldPrior, RangePrior, Site
+from rml_darcy.darcy.quantities import Quantity, Uncertain, evaluate, is_even, typical, uncertain_in
+from rml_darcy.darcy.site import FieldPrior, RangePrior, Site, Zone
 
 
 @dataclass(frozen=True)
@@ -35,25 +35,23 @@ class Layout:
 
     def __init__(self, site: Site) -> None:
         self.mesh = mesh = site.field_mesh or site.mesh
-        self.corners = np.empty(mesh.cells.shape, np.int64)
-        """The entry of m at each corner of each cell."""
+        layers = site.layer_priors or (site.prior,)
+        self.corners = np.empty((len(layers), *mesh.cells.shape), np.int64)
+        """The entry of m at each corner of each cell, in each layer."""
         self.regions: list[Region] = []
-        owner = np.zeros(len(mesh.cells), int)
-        for number, zone in enumerate(site.zones.values(), 1):
-            owner[zone.cells] = number
-        priors, self.size = [site.prior, *(zone.prior for zone in site.zones.values())], 0
-        for number in np.unique(owner):
-            cells = np.flatnonzero(owner == number)
-            nodes, local = np.unique(mesh.cells[cells], return_inverse=True)
-            if is_uniform(priors[number]):
-                nodes, local = nodes[:1], 0 * local
-            self.corners[cells] = self.size + local.reshape(len(cells), -1)
-            support = cells if number else np.arange(len(owner))
-            self.regions.append(Region(priors[number], support, nodes, self._append(len(nodes))))
+        self.size = 0
+        for layer, prior in enumerate(layers):
+            zones = [zone for zone in site.zones.values() if zone.layer == layer]
+            self._add_regions(self.corners[layer], prior, zones)
         self.m = slice(0, self.size)
-        self.at_nodes = np.zeros(len(mesh.points), np.int64)
-        """The entry of m that is reported for each node: where regions meet, the later one's."""
-        np.maximum.at(self.at_nodes, mesh.cells, self.corners)
+        at_nodes = np.zeros((len(layers), len(mesh.points)), np.int64)
+        for entries, corners in zip(at_nodes, self.corners, strict=True):
+            np.maximum.at(entries, mesh.cells, corners)
+        self.at_nodes = at_nodes.ravel()
+        """The entry of m that is reported for each node of each layer in turn.
+
+        Where regions meet, it is the later one's.
+        """
 
         stated = uncertain_in([site.flow, [region.prior for region in self.regions]])
         named = {quantity.unknown.name: quantity for quantity in stated}
@@ -67,18 +65,45 @@ class Layout:
         """Whether p is a single Gaussian field at the nodes, with a known prior."""
         return not self.places and len(self.regions) == 1 and varies(self.regions[0].prior)
 
+    def _add_regions(self, corners: Indices, prior: FieldPrior, zones: list[Zone]) -> None:
+        """Those of one layer."""
+        owner = np.zeros(len(corners), int)
+        for number, zone in enumerate(zones, 1):
+            owner[zone.cells] = number
+        priors = [prior, *(zone.prior for zone in zones)]
+        for number in np.unique(owner):
+            cells = np.flatnonzero(owner == number)
+            nodes, local = np.unique(self.mesh.cells[cells], return_inverse=True)
+            if is_uniform(priors[number]):
+                nodes, local = nodes[:1], 0 * local
+            corners[cells] = self.size + local.reshape(len(cells), -1)
+            support = cells if number else np.arange(len(owner))
+            self.regions.append(Region(priors[number], support, nodes, self._append(len(nodes))))
+
     def _append(self, count: int) -> slice:
         self.size += count
         return slice(self.size - count, self.size)
 
-    def m_at(self, points: Array) -> sparse.csr_matrix:
+    def m_at(self, points: Array, layer: Indices | int = 0) -> sparse.csr_matrix:
         """The matrix that takes p to m at the points."""
-        return self._m(*self.mesh.place(points))
+        return self._m(*self.mesh.place(points), layer)
+
+    def m_in_layers(self, points: Array) -> list[sparse.csr_matrix]:
+        """The same, for each layer."""
+        cells, place = self.mesh.place(points)
+        return [self._m(cells, place, layer) for layer in range(len(self.corners))]
+
+    def typical_m(self) -> Array:
+        """A p whose m is the prior's mean, with any unknown in that at its median."""
+        p = np.zeros(self.size)
+        for region in self.regions:
+            p[region.entries] = typical(region.prior.mean, self.mesh.points[region.nodes])
+        return p
 
     def m_in_cells(self, mesh: Mesh, place: Array) -> sparse.csr_matrix:
         """The same, for the barycentric points `place` of each cell of a mesh in turn."""
         if mesh is self.mesh:
-            cells = np.arange(len(self.corners))
+            cells = np.arange(len(mesh.cells))
             return self._m(np.repeat(cells, len(place)), np.tile(place, (len(cells), 1)))
         points = place @ mesh.points[mesh.cells]
         if mesh.parents is None:
@@ -88,9 +113,9 @@ class Layout:
         local = local.reshape(-1, mesh.dimension)
         return self._m(np.repeat(mesh.parents, len(place)), np.c_[1 - local.sum(axis=1), local])
 
-    def _m(self, cells: Indices, place: Array) -> sparse.csr_matrix:
-        starts = np.arange(len(cells) + 1) * self.corners.shape[1]
-        entries = place.ravel(), self.corners[cells].ravel(), starts
+    def _m(self, cells: Indices, place: Array, layer: Indices | int = 0) -> sparse.csr_matrix:
+        starts = np.arange(len(cells) + 1) * self.corners.shape[2]
+        entries = place.ravel(), self.corners[layer, cells].ravel(), starts
         return sparse.csr_matrix(entries, shape=(len(cells), self.size))
 
     def affine(self, quantity: Quantity, points: Array) -> Affine:

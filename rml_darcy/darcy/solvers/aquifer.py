@@ -1,20 +1,24 @@
 """A site on a grid, for the general solvers: all that does not depend on the unknowns."""
 
-from functools import cached_property
-
 import numpy as np
+from scipy import sparse
 
-from rml_darcy.core.arrays import Array
-from rml_darcy.darcy.flow import Flow
+from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.darcy.flow import BudgetLine, Flow
 from rml_darcy.darcy.grids.grid import Grid
+from rml_darcy.darcy.grids.modes import ModalGrid
 from rml_darcy.darcy.linalg.affine import Affine
 from rml_darcy.darcy.linalg.matrices import Matrices
 from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.linalg.tape import Traced
 from rml_darcy.darcy.parameters.layout import Layout
-from rml_darcy.darcy.quantities import START, Quantity, is_even, levels_of, typical
-from rml_darcy.darcy.solvers.stresses import LEVEL, Stress, discretise
+from rml_darcy.darcy.quantities import START, Quantity, is_even, levels_of
+from rml_darcy.darcy.solvers.medium import Conductor, Law, Store
+from rml_darcy.darcy.solvers.stresses import LEVEL, Stress
 from rml_darcy.darcy.terms.inflows import Neumann, Nonlinear
 
+FILM = 1e-4
+"""The thickness that a dry cell keeps so that its head is defined, as a share of the head scale."""
 _THIN = 0.01
 """The width over which a water table meets its base, as a share of the typical thickness."""
 _RELIEF = 0.25
@@ -22,24 +26,22 @@ _RELIEF = 0.25
 
 
 class Aquifer:
-    def __init__(self, flow: Flow, grid: Grid, layout: Layout) -> None:
-        mesh = grid.mesh
-        self.flow, self.grid, self.layout, self.size = flow, grid, layout, grid.size
-        self.stresses, self.free = discretise(flow, grid, layout)
-        self.matrices = Matrices(grid.cell_dofs, mesh.points[mesh.cells], self.free)
+    """A subclass says how the ground conducts and stores water."""
 
-        self.cells = grid.volume()
-        self.to_cells = SparseRows.of(self.cells.probe)
-        self.storage, self.specific_yield, self.bottom = (
-            None if quantity is None else layout.affine(quantity, self.cells.points)
-            for quantity in (flow.storage, flow.specific_yield, flow.bottom)
-        )
-        place, rule_weights = flow.conduction_rule(mesh.dimension)
-        weights, self._slopes = grid.conduction(place, rule_weights)
-        self.conducting = weights[:, None]
-        """The weights of the points at which κ is taken."""
-        self.to_m = SparseRows.of(layout.m_in_cells(mesh, place))
-        self.slopes = [SparseRows.of(slope) for slope in self._slopes]
+    matrices: Matrices
+    conductors: list[Conductor]
+    stores: list[Store]
+    points: int
+    """How many the conductors have in all."""
+    base_at_dofs: Affine | None
+    """The level at which each dof runs dry."""
+
+    def __init__(
+        self, flow: Flow, grid: Grid, layout: Layout, stresses: list[Stress], free: Mask
+    ) -> None:
+        mesh = grid.mesh
+        self.flow, self.grid, self.layout, self.size = flow, grid, layout, len(free)
+        self.stresses, self.free = stresses, free
         self._stress_forms: dict[Stress, SparseRows] = {}
         self.resting = {
             scenario: layout.affine(level, mesh.points[:1])
@@ -47,41 +49,57 @@ class Aquifer:
             if (level := self.resting_level(scenario)) is not None
         }
         """The starting head, in each scenario where nothing flows at the start."""
-
         self.scale = flow.head_scale(mesh)
-        base = typical(0.0 if flow.bottom is None else flow.bottom, self.cells.points)
-        base = base.reshape(len(mesh.cells), -1)
-        relief = np.repeat(np.ptp(base, axis=1), base.shape[1])
-        self.thin = np.maximum(_THIN * self.scale, _RELIEF * relief)[:, None]
         highest = [levels.max() for levels, _ in flow.stated_levels(mesh)]
-        self.high = max([*highest, -np.inf if flow.bottom is None else base.max() + self.scale / 2])
+        if (base := flow.typical_base(mesh.points)) is not None:
+            highest.append(base.max() + self.scale / 2)
+        self.high = max(highest, default=-np.inf)
         """A head at which every cell is wet and every river in contact."""
 
-    @cached_property
-    def stiffness_form(self) -> SparseRows:
-        return self.matrices.form(self.conducting, *((slope, slope) for slope in self._slopes))
+    def conductances(self, p: Traced) -> list[Law]:
+        """The law of each conductor."""
+        raise NotImplementedError
 
-    @cached_property
-    def mass_form(self) -> SparseRows:
-        return self.matrices.form(self.cells.weights, (self.cells.probe, self.cells.probe))
+    def contents(self, p: Traced) -> list[Law]:
+        """The law of each store."""
+        raise NotImplementedError
 
-    @cached_property
-    def advection_forms(self) -> list[SparseRows]:
-        """∫ c φⱼ ∂φᵢ along each axis."""
-        return [self.matrices.form(self.conducting, (d, self.cells.probe)) for d in self._slopes]
+    def dry_share(self, p: Traced, u: Traced) -> Array | float:
+        """The share of the area in which no water is left."""
+        return 0.0
 
-    @cached_property
-    def base_at_dofs(self) -> Affine | None:
-        if self.flow.bottom is None:
-            return None
-        dofs, points = self.grid.dofs_on(self.grid.mesh.cells)
-        return self.layout.affine(self.flow.bottom, points[np.argsort(dofs)])
+    def probe(self, places: Array) -> sparse.csr_matrix:
+        """The matrix that gives the head at the `Readings.places`."""
+        return self.grid.probe(places)
+
+    def at_nodes(self) -> sparse.csr_matrix:
+        """The matrix that gives the heads that are mapped."""
+        return self.grid.at_nodes()
+
+    def under(self, scenario: int) -> "Aquifer":
+        """The aquifer as it is in a scenario. A well that is drilled there can change it."""
+        return self
+
+    def crossing(self, line: BudgetLine) -> tuple[int, float] | None:
+        """For a flow inside the aquifer, the number of its conductor and its sign."""
+        return None
+
+    def by_place(self, fluxes: Array) -> Array:
+        """Modes have no places, so their fluxes mean something only in sum."""
+        return fluxes.sum(axis=0, keepdims=True) if isinstance(self.grid, ModalGrid) else fluxes
+
+    def thin(self, base: Array) -> Array:
+        """The width over which a water table meets this base, at the points of each cell."""
+        base = base.reshape(len(self.grid.cell_dofs), -1)
+        relief = np.repeat(np.ptp(base, axis=1), base.shape[1])
+        return np.maximum(_THIN * self.scale, _RELIEF * relief)[:, None]
 
     def stress_form(self, stress: Stress) -> SparseRows:
         """∫ c φᵢ φⱼ over the stress's points."""
         if stress not in self._stress_forms:
             probe = stress.over.probe
-            self._stress_forms[stress] = self.matrices.form(stress.weights, (probe, probe))
+            weighted = sparse.diags(stress.over.weights, format="csr") @ probe
+            self._stress_forms[stress] = self.matrices.form((weighted, probe))
         return self._stress_forms[stress]
 
     def running(self, scenario: int) -> list[Stress]:
@@ -109,3 +127,8 @@ class Aquifer:
             return 0.0  # only drawdowns are asked of it, so any level serves
         same = levels and all(is_even(level) and level == levels[0] for level in levels)
         return levels[0] if same else None
+
+
+def places_of_dofs(grid: Grid) -> Array:
+    dofs, points = grid.dofs_on(grid.mesh.cells)
+    return points[np.argsort(dofs)]

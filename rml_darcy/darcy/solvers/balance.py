@@ -6,21 +6,19 @@ the flow out through that boundary. The budget therefore closes to rounding.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.flow import Budget, BudgetLine
 from rml_darcy.darcy.linalg.affine import Affine
-from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.sweeps import Trace
 from rml_darcy.darcy.linalg.tape import (
     Traced,
     added,
     constant,
     joined,
-    on_lanes,
     pointwise,
     times,
     total,
@@ -28,16 +26,14 @@ from rml_darcy.darcy.linalg.tape import (
 )
 from rml_darcy.darcy.solvers.aquifer import Aquifer
 from rml_darcy.darcy.solvers.histories import StressSeries
+from rml_darcy.darcy.solvers.medium import Conductor, Law, Store
 from rml_darcy.darcy.solvers.requests import Solution
 from rml_darcy.darcy.solvers.stresses import LEVEL, Stress
 from rml_darcy.darcy.terms.inflows import Nonlinear
-from rml_darcy.darcy.terms.smooth import Smoothing, positive_part, ramp, throttle
-from rml_darcy.darcy.transforms import Transform
+from rml_darcy.darcy.terms.smooth import Smoothing, throttle
 
-_FILM = 1e-4
-"""The thickness that a dry cell keeps so that its head is defined, as a share of the head scale."""
 _FULL_RATE = 0.05
-"""The thickness below which an extraction is throttled, likewise."""
+"""The thickness below which an extraction is throttled, as a share of the head scale."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +61,12 @@ class Balance:
         return Balance(self.aquifer, Traced(self.p.value))
 
     @cached_property
-    def kappa(self) -> Traced:
-        return conductivity(self.aquifer.flow.transform, times(self.aquifer.to_m, self.p))
+    def conductors(self) -> list[tuple[Conductor, Law]]:
+        return list(zip(self.aquifer.conductors, self.aquifer.conductances(self.p), strict=True))
+
+    @cached_property
+    def stores(self) -> list[tuple[Store, Law]]:
+        return list(zip(self.aquifer.stores, self.aquifer.contents(self.p), strict=True))
 
     def forcing(self, scenario: int, time: float) -> Forcing:
         def now(series: StressSeries) -> Traced:
@@ -91,20 +91,15 @@ class Balance:
                 heads += transposed_times(stress.probe, values[LEVEL])
         return heads
 
-    def thickness(self, u: Traced) -> Traced:
-        """The saturated thickness at the cells' points."""
-        aquifer = self.aquifer
-        assert aquifer.bottom is not None
-        return positive_part(times(aquifer.to_cells, u) - self.value(aquifer.bottom), aquifer.thin)
-
     def volume(self, u: Traced) -> Traced:
         """The water stored at each dof, up to a constant."""
-        aquifer, held = self.aquifer, []
-        if aquifer.storage is not None:
-            held.append(self.value(aquifer.storage) * times(aquifer.to_cells, u))
-        if aquifer.specific_yield is not None:
-            held.append(self.value(aquifer.specific_yield) * self.thickness(u))
-        return transposed_times(aquifer.to_cells, added(held) * aquifer.cells.weights[:, None])
+        return added([x.probe.transposed_times(law(x.probe.times(u))) for x, law in self.stores])
+
+    def conducted(self, number: int, u: Traced) -> list[Traced]:
+        """The flow against each of one conductor's differences, at its points."""
+        conductor, law = self.conductors[number]
+        conductance = law(*(head.times(u) for head in conductor.heads))
+        return [conductance * difference.times(u) for difference in conductor.differences]
 
     def inflows(self, u: Traced, forcing: Forcing) -> dict[Stress, Traced]:
         """The inflow at each point of each stress that fixes no head."""
@@ -119,62 +114,67 @@ class Balance:
 
     def net_inflow(self, u: Traced, forcing: Forcing) -> Traced:
         """What the stresses bring to each dof, less what is conducted away."""
-        aquifer, transmissivity = self.aquifer, self._weighted_kappa
-        if aquifer.bottom is not None:
-            transmissivity = transmissivity * (self.thickness(u) + _FILM * aquifer.scale)
-        conducted = [transposed_times(d, transmissivity * times(d, u)) for d in aquifer.slopes]
+        conducted = [
+            difference.transposed_times(flow)
+            for number, conductor in enumerate(self.aquifer.conductors)
+            for difference, flow in zip(
+                conductor.differences, self.conducted(number, u), strict=True
+            )
+        ]
         brought = [transposed_times(s.probe, q) for s, q in self.inflows(u, forcing).items()]
         return added([*brought, -added(conducted)])
 
     def jacobian(self, u: Array, forcing: Forcing, rate: float) -> Array:
         """The entries of ∂(rate × volume − net_inflow)/∂u."""
-        aquifer, kappa = self.aquifer, self.kappa.value
-        terms, capacity = [], 0.0 if aquifer.storage is None else self.value(aquifer.storage).value
-        if aquifer.bottom is None:
-            terms.append((aquifer.stiffness_form, kappa))
-        else:
-            above = _times(aquifer.to_cells, u) - self.value(aquifer.bottom).value
-            thickness, wet = ramp(above, aquifer.thin)
-            terms.append((aquifer.stiffness_form, kappa * (thickness + _FILM * aquifer.scale)))
-            if not forcing.linearised:
-                slopes = (kappa * wet * _times(d, u) for d in aquifer.slopes)
-                terms += zip(aquifer.advection_forms, slopes, strict=True)
-            if aquifer.specific_yield is not None:
-                capacity = capacity + self.value(aquifer.specific_yield).value * wet
-        if rate:
-            terms.append((aquifer.mass_form, rate * np.asarray(capacity)))
+        aquifer, head, entries = self.aquifer, Traced(u), []
+        for conductor, law in self.conductors:
+            conductance, slopes = _with_slopes(law, [h.times(head) for h in conductor.heads])
+            entries.append(conductor.form.transposed_times(conductance))
+            if conductor.heads and not forcing.linearised:
+                falls = [difference.times(head) for difference in conductor.differences]
+                for forms, slope in zip(conductor.head_forms, slopes, strict=True):
+                    pairs = zip(forms, falls, strict=True)
+                    entries += [form.transposed_times(fall * slope) for form, fall in pairs]
+        for store, law in self.stores if rate else ():
+            _, (capacity,) = _with_slopes(law, [store.probe.times(head)])
+            entries.append(store.form.transposed_times(capacity * rate))
         for stress in (s for s in aquifer.stresses if _depends_on_head(s, forcing)):
-            terms.append((aquifer.stress_form(stress), -self._slope(stress, u, forcing)))
-        entries = [on_lanes(form.transposed_times)(values) for form, values in terms]
-        return sum(entries[1:], entries[0])
+            inflow = partial(self._rate, stress, forcing=forcing)
+            _, (slope,) = _with_slopes(inflow, [times(stress.probe, head)])
+            entries.append(transposed_times(aquifer.stress_form(stress), -slope))
+        return added(entries).value
 
     def budget(
         self, lines: Collection[BudgetLine], u: Traced, storing: Traced | None, forcing: Forcing
     ) -> Traced:
         """The net inflow of each line, given the head and the rate at which each dof stores."""
         fluxes = self._fluxes(lines, u, storing, forcing)
-        totals = ([total(q) for s, q in fluxes.items() if s.line == line] for line in lines)
-        return joined([added([constant(0), *parts]) for parts in totals])
+        totals = []
+        for line in lines:
+            parts = [total(q) for s, q in fluxes.items() if s.line == line]
+            if crossing := self.aquifer.crossing(line):
+                parts += [total(q) * crossing[1] for q in self.conducted(crossing[0], u)]
+            totals.append(added([constant(0), *parts]))
+        return joined(totals)
 
     def solution(self, u: Traced, storing: Traced | None, forcing: Forcing) -> Solution:
         aquifer, lines = self.aquifer, self.aquifer.flow.budget_lines
         fluxes = dict.fromkeys(lines, np.zeros((1, 1)))
         if storing is not None:
-            fluxes[Budget.STORAGE] = -storing.value
+            fluxes[Budget.STORAGE] = aquifer.by_place(-storing.value)
         stated = taken = np.zeros(1)
-        for stress, flux in self._fluxes(lines, u, storing, forcing).items():
+        of_stresses = self._fluxes(lines, u, storing, forcing)
+        for stress, flux in of_stresses.items():
             if stress.is_given:
                 fluxes[stress.line] = fluxes[stress.line] + flux.value.sum(axis=0)
                 rates = forcing.values[stress][LEVEL].value * stress.weights
                 stated = stated - rates.clip(max=0).sum(axis=0)
                 taken = taken - flux.value.clip(max=0).sum(axis=0)
             else:
-                fluxes[stress.line] = flux.value
-        if aquifer.bottom is None:
-            return Solution(u.value, fluxes)
-        is_dry = times(aquifer.to_cells, u).value <= self.value(aquifer.bottom).value
-        dry = aquifer.cells.weights @ is_dry / aquifer.cells.weights.sum()
-        return Solution(u.value, fluxes, dry, (stated - taken) / np.where(stated > 0, stated, 1))
+                fluxes[stress.line] = aquifer.by_place(flux.value)
+        shortfall = (stated - taken) / np.where(stated > 0, stated, 1)
+        state = FlowState(self, u, storing, of_stresses)
+        return Solution(u.value, fluxes, aquifer.dry_share(self.p, u), shortfall, state)
 
     def _fluxes(
         self, lines: Collection[BudgetLine], u: Traced, storing: Traced | None, forcing: Forcing
@@ -200,20 +200,26 @@ class Balance:
         share, slope = throttle(values[LEVEL].value, thickness.value, _FULL_RATE * scale)
         return values[LEVEL] * pointwise(share, (thickness, slope))
 
-    def _slope(self, stress: Stress, u: Array, forcing: Forcing) -> Array:
-        """The derivative of `_rate` by the head."""
-        head = _times(stress.probe, u)
-        trace = Trace(lambda inputs: self._rate(stress, inputs[0], forcing), [head], [True])
-        return trace.jvp([np.ones((len(head), 1))])
 
-    @cached_property
-    def _weighted_kappa(self) -> Traced:
-        return self.kappa * self.aquifer.conducting
+@dataclass(frozen=True)
+class FlowState:
+    """All that is known of one solution, for those who need more than its heads and budget."""
+
+    balance: Balance
+    u: Traced
+    storing: Traced | None
+    inflows: dict[Stress, Traced]
+    """At the points of each stress."""
 
 
-def conductivity(transform: Transform, m: Traced) -> Traced:
-    kappa = transform.conductivity(m.value, int(m.varies))
-    return pointwise(kappa[0], (m, kappa[-1]))
+def _with_slopes(law: Law, heads: list[Traced]) -> tuple[Traced, list[Traced]]:
+    """A law's values, and their derivative by each of its heads."""
+    if not heads:
+        return law(), []
+    trace = Trace(lambda inputs: law(*inputs), [x.value for x in heads], [True] * len(heads))
+    ones = np.ones((len(trace.value), 1))
+    slopes = [trace.jvp([unit * ones for unit in row]) for row in np.eye(len(heads))]
+    return Traced(trace.value), [Traced(slope) for slope in slopes]
 
 
 def _depends_on_head(stress: Stress, forcing: Forcing) -> bool:
@@ -223,7 +229,3 @@ def _depends_on_head(stress: Stress, forcing: Forcing) -> bool:
     if stress.base is None or stress not in forcing.values:
         return False
     return bool((forcing.values[stress][LEVEL].value < 0).any())
-
-
-def _times(matrix: SparseRows, x: Array) -> Array:
-    return on_lanes(matrix.times)(x)

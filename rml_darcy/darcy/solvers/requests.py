@@ -4,7 +4,8 @@ For data and predictions it answers `Requests`, with derivatives. For maps it gi
 `Solution`, without them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,10 @@ class Requests:
 
     def __len__(self) -> int:
         return len(self.output)
+
+    def __getitem__(self, rows: Indices) -> "Requests":
+        output, scenario, time = self.output[rows], self.scenario[rows], self.time[rows]
+        return replace(self, output=output, scenario=scenario, time=time)
 
     @property
     def places(self) -> int:
@@ -62,6 +67,8 @@ class Solution:
     """The share of the area that is dry."""
     shortfall: Array | float = 0.0
     """The share of the stated extraction that a dry aquifer does not give."""
+    state: Any = None
+    """From a general solver, the `FlowState` behind it."""
 
     @property
     def budget(self) -> dict[BudgetLine, Array]:

@@ -14,7 +14,7 @@ from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.solvers.histories import StressSeries
 from rml_darcy.darcy.terms.inflows import Dirichlet, Inflow, Neumann, Robin
-from rml_darcy.darcy.terms.term import Boundary
+from rml_darcy.darcy.terms.term import Boundary, Term
 
 LEVEL = "level"
 """The name of the one series of an affine inflow: its fixed head, its rate or its stage."""
@@ -46,24 +46,42 @@ class Stress:
         return isinstance(self.inflow, Neumann)
 
 
-def discretise(flow: Flow, grid: Grid, layout: Layout) -> tuple[list[Stress], Mask]:
+class Placement:
+    """Where on the grid the terms act."""
+
+    def __init__(self, flow: Flow, grid: Grid, layout: Layout) -> None:
+        self.flow, self.grid, self.layout, self.size = flow, grid, layout, grid.size
+
+    def support(self, line: BudgetLine, term: Term) -> Integral:
+        return term.support(self.grid)
+
+    def held(self, line: BudgetLine, boundary: Boundary) -> tuple[Indices, Array]:
+        """The dofs of a fixed head, and their places."""
+        return self.grid.dofs_on(boundary.simplices)
+
+    def base(self, over: Integral) -> Affine | None:
+        """The level at which an extraction at these points stops."""
+        bottom = self.flow.bottom
+        return None if bottom is None else self.layout.affine(bottom, over.points)
+
+
+def discretise(flow: Flow, placement: Placement) -> tuple[list[Stress], Mask]:
     """The stresses, and which dofs they leave free."""
-    stresses, free = [], np.ones(grid.size, bool)
+    stresses, free, layout = [], np.ones(placement.size, bool), placement.layout
     for line, term, scenarios in flow.terms():
         inflow, conductance, fixed, base, before = term.inflow(), None, None, None, None
         if isinstance(inflow, Dirichlet):
             assert isinstance(term, Boundary)
-            dofs, points = grid.dofs_on(term.simplices)
+            dofs, points = placement.held(line, term)
             fixed, points = dofs[free[dofs]], points[free[dofs]]  # a corner goes to the first
             free[fixed] = False
-            picked = sparse.identity(grid.size, format="csr")[fixed]
+            picked = sparse.identity(len(free), format="csr")[fixed]
             over = Integral(points, np.ones(len(fixed)), picked)
         else:
-            over = term.support(grid)
+            over = placement.support(line, term)
 
         if isinstance(inflow, Neumann):
-            histories, before = {LEVEL: inflow.rate}, inflow.before
-            base = None if flow.bottom is None else layout.affine(flow.bottom, over.points)
+            histories, before, base = {LEVEL: inflow.rate}, inflow.before, placement.base(over)
         elif isinstance(inflow, Dirichlet | Robin):
             histories = {LEVEL: inflow.level}
         else:

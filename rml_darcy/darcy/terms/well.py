@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -11,9 +11,10 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.grids.grid import Grid, Integral
+from rml_darcy.darcy.layers import UNSTATED, Depth
 from rml_darcy.darcy.quantities import History, Quantity, StressPeriods, typical
 from rml_darcy.darcy.terms.inflows import Neumann
-from rml_darcy.darcy.terms.term import Key, Term
+from rml_darcy.darcy.terms.term import LENGTH, Key, Term
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,14 @@ class Well:
     skin: Quantity = 0.0
     name: str = ""
     initial_rate: Quantity = 0.0
+    depth: Depth = UNSTATED
+    casing_radius: Quantity | None = None
+    """With this, the bore stores water."""
+
+    @property
+    def bore(self) -> "Well":
+        """The well as it is built, whatever it pumps."""
+        return replace(self, rate=0.0, initial_rate=0.0)
 
     def typical_rate(self, time: float) -> float:
         """Just before this time, with any unknown at its prior median."""
@@ -43,7 +52,11 @@ class Wells(Term):
     copies: int
     """How many times each is listed in its scenarios. A well that is listed twice pumps twice."""
 
-    keys: ClassVar = {"rate": Key("pumping rate", ((3, -1),)), "skin": Key("skin of the well", ())}
+    keys: ClassVar = {
+        "rate": Key("pumping rate", ((3, -1),)),
+        "skin": Key("skin of the well", ()),
+        "casing_radius": Key("radius of the casing", (LENGTH,)),
+    }
 
     def inflow(self) -> Neumann:
         if len(self.members) == 1:

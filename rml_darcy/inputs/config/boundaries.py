@@ -1,8 +1,8 @@
 """The config's tables for boundaries, which are made from the keys that each term declares."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from pydantic import create_model
+from pydantic import Field, create_model
 
 from rml_darcy.darcy.terms import BOUNDARIES
 from rml_darcy.darcy.terms.term import Boundary, Key
@@ -24,6 +24,7 @@ class TermSection(Section):
         along: LayerChoice | None
         within: LayerChoice | None
         group: str | None
+        layers: list[str] | None
 
     @property
     def kind(self) -> type[Boundary]:
@@ -40,6 +41,7 @@ def _section(kinds: list[type[Boundary]], places: dict[str, Any]) -> Any:
 
     fields: dict[str, Any] = {name: field(key) for k in kinds for name, key in k.keys.items()}
     fields |= {name: (allowed | None, None) for name, allowed in places.items()}
+    fields["layers"] = Annotated[list[str], Field(min_length=1)] | None, None
     section = create_model(f"{kinds[0].__name__}Section", __base__=TermSection, **fields)
     section.kinds, section.exclusive, section.needs_form = kinds, tuple(places), is_choice
     if is_choice:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, create_model
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs.config.boundaries import TABLES, BoundarySection, TermSection
+from rml_darcy.inputs.config.layers import DepthSection, LayerSection
 from rml_darcy.inputs.config.section import Fault, Number, Point, Positive, Section, either
 from rml_darcy.inputs.config.tables import WellsTable, named_file
 from rml_darcy.inputs.config.values import (
@@ -16,6 +17,7 @@ from rml_darcy.inputs.config.values import (
     PositiveProperty,
     Property,
     Scalar,
+    Scale,
     Stress,
 )
 
@@ -36,16 +38,19 @@ class RepeatSection(Section):
     repeat: Positive
 
 
-class WellSection(Section):
+class WellSection(DepthSection):
     at: Point
     rate: Stress
     name: str | None = None
     radius: Positive | None = None
     skin: Scalar | None = None
+    casing_radius: Scale | None = None
 
     def faults(self) -> Iterator[Fault]:
         if self.skin is not None and self.radius is None:
             yield ("radius",), "is needed beside skin"
+        if self.casing_radius is not None and self.radius is None:
+            yield ("radius",), "is needed beside casing_radius"
 
 
 if TYPE_CHECKING:
@@ -82,10 +87,14 @@ class _FlowKeys(Section):
     time_unit: Literal["s", "min", "h", "d", "y"] | None = None
     start: Date | None = None
     spin_up: SpinUpChoice | None = None
+    top: Property | None = None
+    layers: Annotated[dict[str, LayerSection], Field(min_length=1)] | None = None
 
     @property
     def transient(self) -> bool:
-        return self.storage is not None or self.specific_yield is not None
+        layers = (self.layers or {}).values()
+        stated = [x for layer in layers for x in (layer.specific_storage, layer.specific_yield)]
+        return any(x is not None for x in (self.storage, self.specific_yield, *stated))
 
     @property
     def terms(self) -> dict[str, TermSection]:
@@ -96,17 +105,35 @@ class _FlowKeys(Section):
     def faults(self) -> Iterator[Fault]:
         for table in (name for name in TABLES if name in self.boundary and getattr(self, name)):
             yield ("boundary", table), f"needs another name, as flow.{table} has this one"
+        yield from self._layer_faults()
         if self.start is not None and self.time_unit is None:
             yield ("time_unit",), "is needed beside start, to turn dates into times"
         if self.spin_up is not None and not self.transient:
             yield ("spin_up",), "is for transient flow, so it needs storage or specific_yield"
-        if self.specific_yield is not None and self.bottom is None:
+        if self.specific_yield is not None and self.bottom is None and not self.layers:
             yield ("bottom",), "is needed beside specific_yield. A confined aquifer has storage"
         if isinstance(self.wells, list):  # the names in a table are known once it is read
             names = [well.name for well in self.wells if well.name]
             for name in sorted(name for name, count in Counter(names).items() if count > 1):
                 yield ("wells",), f"has more than one well named {name}"
             yield from self.strange_wells(names)
+
+    def _layer_faults(self) -> Iterator[Fault]:
+        if not self.layers:
+            if self.top is not None:
+                yield ("top",), "is the top of flow.layers, and there are none"
+            return
+        own = {
+            "storage": "specific_storage",
+            "specific_yield": "specific_yield",
+            "bottom": "bottom",
+        }
+        for key in (key for key in own if getattr(self, key) is not None):
+            yield (key,), f"is for a single layer. Give each of flow.layers its {own[key]}"
+        if self.top is None and any(x.bottom is not None for x in self.layers.values()):
+            yield ("top",), "is needed, as the elevation from which the layers go down"
+        for name in (name for name in list(self.layers)[1:] if self.layers[name].water_table):
+            yield ("layers", name, "water_table"), "can be set only in the uppermost layer"
 
     def strange_wells(self, names: list[str]) -> Iterator[Fault]:
         """The scenarios' rates for wells that are not among these."""

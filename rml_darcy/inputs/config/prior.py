@@ -42,18 +42,25 @@ else:
     Ranges = either(Positive, _EachAxis, RangeDistribution)
 
 
-class ZoneSection(Section):
-    """What it leaves out, it takes from `[prior]`."""
+class OwnPriorSection(Section):
+    """The prior of a layer or a zone. What it leaves out, it takes from `[prior]`."""
 
+    mean: Property | None = None
+    std: Spread | None = None
+    range: Ranges | None = None
+    direction: Number | None = None
+
+
+class _ZonePlace(Section):
     forms = ("within", "group")
     needs_form = True
 
     within: LayerChoice | None = None
     group: str | None = None
-    mean: Property | None = None
-    std: Spread | None = None
-    range: Ranges | None = None
-    direction: Number | None = None
+
+
+class ZoneSection(OwnPriorSection, _ZonePlace):
+    layer: str | None = None
 
 
 class PriorSection(Section):
@@ -66,6 +73,7 @@ class PriorSection(Section):
     range: Ranges | None = None
     direction: Number | None = None
     zones: dict[str, ZoneSection] | None = None
+    layers: dict[str, OwnPriorSection] | None = None
 
     @classmethod
     def _form_faults(cls, keys: Mapping[str, Any]) -> Iterator[Fault]:
@@ -73,9 +81,10 @@ class PriorSection(Section):
         return super()._form_faults({"range": None, **keys} if keys.get("std") == 0 else keys)
 
     def faults(self) -> Iterator[Fault]:
-        for name, zone in (self.zones or {}).items():
-            std = self.std if zone.std is None else zone.std
-            if std and not (zone.range or self.range):
-                yield ("zones", name, "range"), "is needed beside std, as prior.range is not set"
-            elif std is None and (zone.range or zone.direction is not None):
-                yield ("zones", name, "std"), "is needed beside range, as prior.std is not set"
+        for table in ("zones", "layers"):
+            for name, own in (getattr(self, table) or {}).items():
+                std = self.std if own.std is None else own.std
+                if std and not (own.range or self.range):
+                    yield (table, name, "range"), "is needed beside std, as prior.range is not set"
+                elif std is None and (own.range or own.direction is not None):
+                    yield (table, name, "std"), "is needed beside range, as prior.std is not set"

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.observables import KINDS
+from rml_darcy.inputs.config.layers import DepthSection
 from rml_darcy.inputs.config.section import Fault, File, Interval, Number, Point, Section, either
 from rml_darcy.inputs.config.values import Moment, Moments
 
@@ -35,13 +36,14 @@ else:
     Times = either(Moment, Moments, SeriesSection)
 
 
-class PredictionSection(Section):
-    forms = (*(kind.key for kind in KINDS.values() if kind.key), "drawdown_map")
+class PredictionSection(DepthSection):
+    forms = (*(kind.key for kind in KINDS.values() if kind.key), "flow_between", "drawdown_map")
     needs_form = True
 
     head_at: Point | None = None
     drawdown_at: Point | None = None
     flow_through: str | None = None
+    flow_between: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
     drawdown_map: Literal[True] | None = None
     scenario: str | None = None
     threshold: Number | None = None
@@ -52,6 +54,10 @@ class PredictionSection(Section):
     def faults(self) -> Iterator[Fault]:
         if self.change and self.scenario is None:
             yield ("scenario",), "is needed beside change, which compares it with the usual pumping"
+        if (self.flow_through or self.flow_between) and (self.layer or self.screen):
+            yield (), "is a flow, which has no layer or screen"
+        if self.drawdown_map and self.screen:
+            yield ("screen",), "has no meaning for a map. Name a layer, or leave it out for all"
         if self.drawdown_map and self.threshold is None and not self.quantiles:
             yield (), "needs a threshold or quantiles beside drawdown_map, to say what is mapped"
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config.flow import FlowSection
+from rml_darcy.inputs.config.layers import DepthSection, Screen
 from rml_darcy.inputs.config.mesh import MeshSection
 from rml_darcy.inputs.config.prior import PriorSection
 from rml_darcy.inputs.config.questions import (
@@ -22,6 +23,7 @@ from rml_darcy.inputs.config.sampling import SamplingSection
 from rml_darcy.inputs.config.section import (
     Counts,
     Fault,
+    Key,
     Point,
     Positive,
     Section,
@@ -41,6 +43,7 @@ class DataSection(ObservationsSection):
     exclusive = ("tails", "correlation_time", "correlation_decades")
 
     sigma: Scale | None = None  # type: ignore[assignment]
+    screen: Screen | None = None
     model_error: Spread | None = None
     tails: Positive | None = None
     correlation_time: Scale | None = None
@@ -96,6 +99,7 @@ class Config(Section):
     run: RunSection = Field(default_factory=RunSection)
 
     def faults(self) -> Iterator[Fault]:
+        yield from self._layer_faults()
         sources = {
             "flow_through": ("boundary", list(self.flow.terms)),
             "scenario": ("scenarios", list(self.flow.scenarios)),
@@ -113,6 +117,47 @@ class Config(Section):
         elif self.optimise:
             for place, text in self.optimise.limit_faults(self.predictions):
                 yield ("optimise", *place), text
+
+    def _layer_faults(self) -> Iterator[Fault]:
+        """Whatever speaks of layers needs them, and must name those that there are."""
+        layers = list(self.flow.layers or ())
+        for key, value in self._keys_of_layers():
+            if value is not None and not layers:
+                yield key, "is for a site with flow.layers, and this has none"
+                continue
+            for name in value if isinstance(value, list) else [value]:
+                if isinstance(name, str) and name not in layers:
+                    text = f"must name one of flow.layers, not {name!r}"
+                    yield key, f"{text}. {alternatives(name, layers)}"
+        for name, zone in (self.prior.zones or {}).items():
+            if len(layers) > 1 and zone.layer is None:
+                yield ("prior", "zones", name, "layer"), "is needed, to say in which layer it lies"
+        for name, wish in self.predictions.items():
+            pair = [layers.index(x) for x in wish.flow_between or () if x in layers]
+            if len(pair) == 2 and abs(pair[0] - pair[1]) != 1:
+                text = (
+                    "must name a layer and the next. Where one is absent, water passes through it"
+                )
+                yield ("predictions", name, "flow_between"), text
+
+    def _keys_of_layers(self) -> Iterator[tuple[Key, object]]:
+        placed: dict[Key, DepthSection] = {
+            ("predictions", k): x for k, x in self.predictions.items()
+        }
+        lists: dict[Key, object] = {("flow", "wells"): self.flow.wells}
+        for name, scenario in self.flow.scenarios.items():
+            lists["flow", "scenarios", name, "extra_wells"] = scenario.extra_wells
+        for key, wells in lists.items():
+            placed |= {(*key, k): x for k, x in enumerate(wells if isinstance(wells, list) else ())}
+        for key, section in placed.items():
+            for part in ("layer", "screen", "casing_radius", "flow_between"):
+                yield (*key, part), getattr(section, part, None)
+        for name, term in self.flow.terms.items():
+            yield (term.kind.key(name), "layers"), term.layers
+        for name, zone in (self.prior.zones or {}).items():
+            yield ("prior", "zones", name, "layer"), zone.layer
+        yield ("prior", "layers"), list(self.prior.layers) if self.prior.layers else None
+        yield ("observations", "screen"), self.observations.screen
 
     def to_toml(self) -> str:
         """The config with its defaults filled in. What plays no part in the run is left out."""

@@ -9,9 +9,11 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.grids.mesh import Mesh
+from rml_darcy.darcy.layers import UNSTATED, Depth
 from rml_darcy.inputs.config.tables import ObservationsSection
 from rml_darcy.inputs.observations.records import Assigned, Located
 from rml_darcy.inputs.tables.columns import Column
+from rml_darcy.inputs.tables.depths import DEPTH_ROLES, read_depths
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.numbers import readings
 from rml_darcy.inputs.tables.places import PLAN, SCREENS, has_plan, read_level, read_points
@@ -32,8 +34,9 @@ class Pumping:
     """The times at which its rate changes."""
 
 
-def place_roles(axes: int) -> list[str]:
-    return ["name", "label", "ground", "casing", *("z", *SCREENS) * (axes == 3)]
+def place_roles(axes: int, conventions: Conventions) -> list[str]:
+    in_depth = DEPTH_ROLES if conventions.layers else ("z", *SCREENS) * (axes == 3)
+    return ["name", "label", "ground", "casing", *in_depth]
 
 
 def read_lookup(
@@ -43,7 +46,9 @@ def read_lookup(
     if section.places is None:
         return None
     needs = [("name", "label"), *PLAN]
-    wanted = Wanted("observations.places", needs, place_roles(axes)[2:], may_end_early=True)
+    wanted = Wanted(
+        "observations.places", needs, place_roles(axes, conventions)[2:], may_end_early=True
+    )
     form = section.places
     if by is not None:
         form = form.model_copy(update={"columns": {"name": by.heading} | form.columns})
@@ -127,6 +132,18 @@ def locate(
     return Located(**vars(rows), points=np.where(rows.is_flow[:, None], np.nan, points)), lookup
 
 
+def with_depths(rows: Located, lookup: Table | None, screen: Sequence[float] | None) -> Located:
+    """The rows with their `Depth` beside their points: their own, their well's, or the `screen`."""
+    depths, others = read_depths(rows.table), {}
+    if lookup is not None:
+        others = dict(zip(lookup.names(), read_depths(lookup).tolist(), strict=True))
+    usual, names = Depth(-1, *screen) if screen else UNSTATED, rows.table.names()
+    for row in np.flatnonzero((depths == UNSTATED).all(axis=1)):
+        known = Depth(*others.get(names[row], UNSTATED))
+        depths[row] = usual if known == UNSTATED else known
+    return replace(rows, points=np.hstack([rows.points, depths]))
+
+
 def _completed(
     points: Array,
     rows: Assigned,
@@ -194,7 +211,7 @@ def _east_of_pumping(table: Table, scenarios: Indices, pumping: Sequence[Pumping
 
 def inside(located: Located, mesh: Mesh, *, skip: bool) -> Located:
     """Skips the rows outside the mesh, or notes a fault for each."""
-    table, points = located.table, located.points
+    table, points = located.table, located.points[:, : mesh.dimension]
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
     distinct, place = np.unique(points[known], axis=0, return_inverse=True)
     lost = np.zeros(len(table), dtype=bool)

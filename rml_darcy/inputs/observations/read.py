@@ -15,7 +15,14 @@ from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.inputs.config.tables import FlowsTable, ObservationsSection, ReadingsTable
 from rml_darcy.inputs.observations.kinds import VALUES, classify, classify_flows
-from rml_darcy.inputs.observations.places import Pumping, inside, locate, place_roles, read_lookup
+from rml_darcy.inputs.observations.places import (
+    Pumping,
+    inside,
+    locate,
+    place_roles,
+    read_lookup,
+    with_depths,
+)
 from rml_darcy.inputs.observations.records import Assigned, Classified, Converted
 from rml_darcy.inputs.observations.series import read_series, settle_repeats
 from rml_darcy.inputs.observations.values import convert
@@ -62,6 +69,8 @@ def read_observations(
     table, lookup = _open(section, axes, conventions, pumping)
     assigned = _assign(classify(table), tests, boundaries)
     located, lookup = locate(assigned, lookup, axes, section.at, pumping)
+    if conventions.layers:
+        located = with_depths(located, lookup, getattr(section, "screen", None))
     if mesh is not None:
         located = inside(located, mesh, skip=section.outside == "skip")
     rows = convert(located, lookup, section)
@@ -96,6 +105,8 @@ def _flows(
     wanted = Wanted("observations.flows", needs, optional, own="flow")
     table = read_table(Path(form.file), form, wanted, conventions)
     located, _ = locate(_assign(classify_flows(table), tests, boundaries), None, axes, None, ())
+    if conventions.layers:
+        located = with_depths(located, None, None)
     rows = convert(located, None, ObservationsSection())
     rows.table.raise_faults()
     return _settled(rows, form, pumping)
@@ -117,9 +128,11 @@ def _observations(parts: Sequence[Converted]) -> Observations:
     factor = np.where(kind == "log10_k", math.log(10), 1.0)
     kind = np.where(kind == "log10_k", "log_k", kind)
     time = None if parts[0].time is None else joined("time")
-    readings = Readings(
-        joined("points"), kind, joined("scenario"), boundary if "flow" in kind else None, time
-    )
+    points, depths = joined("points"), None
+    if parts[0].table.conventions.layers:
+        points, depths = points[:, :2], points[:, 2:]
+    lines = boundary if "flow" in kind else None
+    readings = Readings(points, kind, joined("scenario"), lines, time, depths=depths)
     names = [name for part in parts for name in part.table.names()]
     firsts = np.cumsum([0, *(part.wells.max(initial=-1) + 1 for part in parts[:-1])])
     wells = np.concatenate([first + part.wells for first, part in zip(firsts, parts, strict=True)])
@@ -147,7 +160,7 @@ def _open(
     wells += [well.name for well in pumping if well.name] * conventions.transient
     placing = [(*need, "distance", "boundary") for need in PLAN]
     needs: list[tuple[str, ...]] = [(*VALUES, "series")]
-    optional = [*_OPTIONAL, *place_roles(axes)]
+    optional = [*_OPTIONAL, *place_roles(axes, conventions)]
     if lookup is not None or section.at or conventions.transient:
         optional += [role for need in placing for role in need]
         needs = [("time", "date", "kind")] * conventions.transient + needs

@@ -40,7 +40,7 @@ class Assigned(Classified):
 @dataclass(frozen=True)
 class Located(Assigned):
     points: Array
-    """(n, d), with NaN for a flow."""
+    """(n, d), with NaN for a flow. On a layered site, each row ends in its `Depth`."""
 
     @property
     def wells(self) -> Indices:

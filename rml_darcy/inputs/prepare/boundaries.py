@@ -9,6 +9,9 @@ from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.grids.mesh import ROUNDING, Mesh
+from rml_darcy.inputs.config.boundaries import TermSection
+from rml_darcy.inputs.config.layers import LayerSection
+from rml_darcy.inputs.config.prior import ZoneSection
 from rml_darcy.inputs.meshes import MeshFile
 
 OUTLINE = "outline"
@@ -75,6 +78,15 @@ def cells_named(group: str, source: MeshFile) -> Indices:
         kind = "surface" if source.mesh.dimension == 2 else "volume"
         raise InputError(f"is not a {kind} of the mesh file. {alternatives(group, source.regions)}")
     return source.regions[group]
+
+
+def cells_of(
+    given: TermSection | ZoneSection | LayerSection, key: str, source: MeshFile
+) -> Indices | None:
+    """The numbers of the cells that `within` or `group` chooses, if either is given."""
+    if given.within:
+        return source.selected[f"{key}.within"]
+    return None if given.group is None else cells_named(given.group, source)
 
 
 def top_facets(cells: Indices, mesh: Mesh) -> Indices:

@@ -12,6 +12,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.grids.mesh import Mesh
+from rml_darcy.darcy.layers import UNSTATED, Depth
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.inputs.gis.cells import CellsOnDemand, KeptCells
 from rml_darcy.inputs.gis.rasters import Raster
@@ -125,4 +126,5 @@ def _field_of(tree: dict[str, Any]) -> Raster | FieldRows:
 
 def _well_of(row: dict[str, Any]) -> WellRow:
     rate = [(t, q) for t, q in row["rate"]] if isinstance(row["rate"], list) else row["rate"]
-    return WellRow(row["name"], tuple(row["at"]), rate, row["radius"], row["line"])
+    depth = Depth(*row.get("depth", UNSTATED))
+    return WellRow(row["name"], tuple(row["at"]), rate, row["radius"], row["line"], depth)

@@ -25,6 +25,10 @@ _MOST_RECHARGE = 10
 def doubt_values(site: Site, data: Array, units: Conventions) -> Iterator[str]:
     if site.flow.transform == TRANSFORMS["lognormal"]:
         yield from _prior("prior", site.prior, site.mesh.points, units)
+        names = site.flow.layers.names if site.flow.layers else []
+        for name, prior in zip(names, site.layer_priors, strict=True):
+            if prior is not site.prior:
+                yield from _prior(f"prior.layers.{name}", prior, site.mesh.points, units)
         for name, zone in site.zones.items():
             nodes = site.mesh.points[np.unique(site.mesh.cells[zone.cells])]
             yield from _prior(f"prior.zones.{name}", zone.prior, nodes, units)

@@ -62,6 +62,7 @@ class InputFiles:
     earlier: EarlierRun = NO_RUN
     contents: FileContents = field(default_factory=FileContents)
     """What has been read. A file whose key is here already is not opened."""
+    layers: tuple[str, ...] = ()
     faults: Faults = field(default_factory=Faults)
     warnings: list[str] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
@@ -72,7 +73,7 @@ class InputFiles:
     @property
     def conventions(self) -> Conventions:
         stated = self.unit, self.crs, self.time_unit, self.start, self.transient
-        return Conventions(*stated, is_resumed=bool(self.earlier.digests))
+        return Conventions(*stated, is_resumed=bool(self.earlier.digests), layers=self.layers)
 
     def observations(
         self,

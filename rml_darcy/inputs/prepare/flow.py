@@ -14,16 +14,16 @@ from rml_darcy.darcy.terms.term import Boundary
 from rml_darcy.darcy.terms.well import Well
 from rml_darcy.inputs.config.boundaries import TermSection
 from rml_darcy.inputs.config.flow import transform_of
-from rml_darcy.inputs.config.prior import ZoneSection
 from rml_darcy.inputs.gis.layers import GRAZES
 from rml_darcy.inputs.meshes import MeshFile
 from rml_darcy.inputs.prepare.boundaries import (
     among,
-    cells_named,
+    cells_of,
     facets_in_box,
     facets_named,
     top_facets,
 )
+from rml_darcy.inputs.prepare.layers import layers_of
 from rml_darcy.inputs.prepare.quantities import Reader
 
 
@@ -42,19 +42,13 @@ def flow_of(source: MeshFile, scenarios: tuple[tuple[Well, ...], ...], reader: R
         storage=None if storage is None else reader.positive(storage, "flow.storage"),
         bottom=None if bottom is None else reader.quantity(bottom, "flow.bottom"),
         specific_yield=_specific_yield(reader),
+        layers=layers_of(source, reader),
     )
     # A boundary that could not be read may be the one that fixes the head.
     if all_read:
         with faults.gathering():
             check_unique_head(source.mesh, flow)
     return flow
-
-
-def cells_of(given: TermSection | ZoneSection, key: str, source: MeshFile) -> Indices | None:
-    """The numbers of the cells that `within` or `group` chooses, if either is given."""
-    if given.within:
-        return source.selected[f"{key}.within"]
-    return None if given.group is None else cells_named(given.group, source)
 
 
 def _boundaries(source: MeshFile, reader: Reader) -> dict[str, Boundary]:

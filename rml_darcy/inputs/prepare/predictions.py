@@ -4,14 +4,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
+from rml_darcy.darcy.layers import UNSTATED, Contact
 from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.observables.drawdown import DrawdownAt
+from rml_darcy.darcy.observables.flow import FlowThrough
 from rml_darcy.darcy.observables.observable import Observable
 from rml_darcy.inputs.config.flow import FlowSection
 from rml_darcy.inputs.config.questions import PredictionSection, SeriesSection, Times
+from rml_darcy.inputs.prepare.layers import depth_of
 from rml_darcy.inputs.prepare.points import check_points
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
 from rml_darcy.inputs.tables.units import parse_unit
@@ -31,8 +35,10 @@ class Question:
 
 def places_of(wishes: Mapping[str, PredictionSection]) -> dict[str, list[float]]:
     """The points at which something is predicted, by dotted key."""
-    asked = {name: _asked(wish) for name, wish in wishes.items() if not wish.drawdown_map}
-    return {f"predictions.{n}.{k.key}": at for n, (k, at) in asked.items() if isinstance(at, list)}
+    asked = {
+        name: _asked(wish) for name, wish in wishes.items() if wish.head_at or wish.drawdown_at
+    }
+    return {f"predictions.{n}.{k.key}": list(at) for n, (k, at) in asked.items()}
 
 
 def questions_of(wishes: Mapping[str, PredictionSection], reader: Reader) -> dict[str, Question]:
@@ -47,16 +53,21 @@ def questions_of(wishes: Mapping[str, PredictionSection], reader: Reader) -> dic
             is_series = isinstance(wish.time, list | SeriesSection)
             labels = [f"{name}@{label}" for label in _labels(found)] if is_series else [name]
             times = dict(zip(labels, found, strict=True))
-        kind, where = (DrawdownAt, reader.mesh.points[0]) if wish.drawdown_map else _asked(wish)
+        kind, place = _kind_and_place(wish, reader)
         levels = tuple(sorted(set(wish.quantiles or ())))
-        place = where if isinstance(where, str) else tuple(where)
         for label, time in times.items():
             if label in questions:
                 reader.inputs.faults.append(
                     f"predictions.{label} is the name of two predictions, since the members of a"
                     " series are named NAME@TIME. Rename one of them"
                 )
-            observable = kind(place, scenarios.index(wish.scenario), bool(wish.change), time)
+            observable = kind(
+                place,
+                scenarios.index(wish.scenario),
+                bool(wish.change),
+                time,
+                depth_of(wish, reader.flow),
+            )
             questions[label] = Question(observable, wish.threshold, levels, bool(wish.drawdown_map))
     return questions
 
@@ -81,6 +92,13 @@ def in_words(question: Question, flow: FlowSection) -> str:
     """Such as "the change in the head at (500, 200) under expansion"."""
     forecast = question.observable
     text = "the drawdown" if question.is_map else forecast.in_words()
+    layer, top, bottom = forecast.depth
+    if layer >= 0:
+        text += f" in {list(flow.layers or ())[int(layer)]}"
+    elif forecast.depth != UNSTATED:
+        text += (
+            f" at the level {top:g}" if top == bottom else f" between levels {top:g} and {bottom:g}"
+        )
     if forecast.time is not None:
         text += f" {_when(forecast.time, flow)}"
     if forecast.scenario:
@@ -100,7 +118,17 @@ def _when(time: float, flow: FlowSection) -> str:
     return f"at time {digits} {flow.time_unit or ''}".rstrip()
 
 
-def _asked(wish: PredictionSection) -> tuple[type[Observable], list[float] | str]:
+def _kind_and_place(wish: PredictionSection, reader: Reader) -> tuple[type[Observable], Any]:
+    if wish.drawdown_map:
+        return DrawdownAt, tuple(reader.mesh.points[0])
+    if wish.flow_between:
+        source, target = map(list(reader.flow.layers or ()).index, wish.flow_between)
+        return FlowThrough, Contact(source, target, "from {} into {}".format(*wish.flow_between))
+    kind, where = _asked(wish)
+    return kind, where if isinstance(where, str) else tuple(where)
+
+
+def _asked(wish: PredictionSection) -> tuple[type[Observable], Any]:
     """The kind of prediction, and its point or boundary."""
     given = ((kind, getattr(wish, kind.key)) for kind in KINDS.values() if kind.key)
     return next((kind, where) for kind, where in given if where is not None)

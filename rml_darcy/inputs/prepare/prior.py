@@ -1,15 +1,16 @@
 """Turns the config's `[prior]` table into priors, and checks their ranges against the mesh."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rml_darcy.darcy.quantities import Quantity, Uncertain
 from rml_darcy.darcy.site import FieldPrior, OperatorPrior, RangePrior, Zone
-from rml_darcy.inputs.config.prior import PriorSection, Ranges, ZoneSection
+from rml_darcy.inputs.config.prior import OwnPriorSection, PriorSection, Ranges
 from rml_darcy.inputs.config.values import Distribution, Property, Spread
 from rml_darcy.inputs.meshes import MeshFile
-from rml_darcy.inputs.prepare.flow import cells_of
+from rml_darcy.inputs.prepare.boundaries import cells_of
 from rml_darcy.inputs.prepare.quantities import Reader
 
 _PAPERS_GAMMA, _PAPERS_ALPHA = 0.12, 1.12
@@ -25,7 +26,10 @@ def prior_of(section: PriorSection, reader: Reader) -> FieldPrior:
     prior = OperatorPrior(section.gamma or _PAPERS_GAMMA, section.alpha or _PAPERS_ALPHA, mean)
     reader.known.update({"prior.gamma": f"{prior.gamma:g}", "prior.alpha": f"{prior.alpha:g}"})
     width = np.ptp(reader.mesh.extent, axis=1).max()
-    if (prior.gamma, prior.alpha) == (_PAPERS_GAMMA, _PAPERS_ALPHA) and not 0.05 < width < 20:
+    is_papers = (prior.gamma, prior.alpha) == (_PAPERS_GAMMA, _PAPERS_ALPHA)
+    own = [name for name, layer in (section.layers or {}).items() if layer.std is not None]
+    is_used = not own or len(own) < len(reader.flow.layers or ())
+    if is_papers and is_used and not 0.05 < width < 20:
         reader.inputs.warnings.append(
             f"The prior is the paper's, which suits the unit square, but the mesh is {width:g} "
             "wide. Set prior.std and prior.range"
@@ -33,24 +37,38 @@ def prior_of(section: PriorSection, reader: Reader) -> FieldPrior:
     return prior
 
 
+def layer_priors(
+    section: PriorSection, prior: FieldPrior, reader: Reader
+) -> tuple[FieldPrior, ...]:
+    own = section.layers or {}
+    return tuple(
+        _own_prior(own[name], f"prior.layers.{name}", section, prior, reader)
+        if name in own
+        else prior
+        for name in reader.flow.layers or ()
+    )
+
+
 def zones_of(
-    section: PriorSection, prior: FieldPrior, source: MeshFile, reader: Reader
+    section: PriorSection, priors: Sequence[FieldPrior], source: MeshFile, reader: Reader
 ) -> dict[str, Zone]:
+    """`priors` holds that of each layer, or the only one."""
     zones = {}
     for name, given in (section.zones or {}).items():
         key = f"prior.zones.{name}"
-        own = _zone_prior(given, key, section, prior, reader)
+        layer = list(reader.flow.layers or ()).index(given.layer) if given.layer else 0
+        own = _own_prior(given, key, section, priors[layer], reader)
         with reader.inputs.faults.gathering(f"{key}.group "):
             cells = cells_of(given, key, source)
             assert cells is not None
-            zones[name] = Zone(cells, own)
+            zones[name] = Zone(cells, own, layer)
     return zones
 
 
-def _zone_prior(
-    given: ZoneSection, key: str, section: PriorSection, prior: FieldPrior, reader: Reader
+def _own_prior(
+    given: OwnPriorSection, key: str, section: PriorSection, prior: FieldPrior, reader: Reader
 ) -> FieldPrior:
-    """What a zone leaves out is the site's own, and so shares its unknown."""
+    """What a zone or a layer leaves out is the site's own, and so shares its unknown."""
     mean = prior.mean if given.mean is None else _mean(given.mean, f"{key}.mean", reader)
     if given.std is not None:
         std = _number(given.std, f"{key}.std", reader)

@@ -7,7 +7,9 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.names import distinct
+from rml_darcy.darcy.layers import Layers
 from rml_darcy.darcy.maps import curves_of
+from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import (
     History,
     StressPeriods,
@@ -19,7 +21,7 @@ from rml_darcy.darcy.quantities import (
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.terms.well import Well
 from rml_darcy.inputs.config import Config
-from rml_darcy.inputs.prepare.flow import cells_of
+from rml_darcy.inputs.prepare.boundaries import cells_of
 from rml_darcy.inputs.prepare.predictions import in_words
 from rml_darcy.inputs.prepare.survey import Survey
 from rml_darcy.models.job import stated_priors
@@ -39,6 +41,7 @@ def statement(config: Config, found: Survey) -> dict[str, Array]:
         if site.flow.bottom is None
         else typical(site.flow.bottom, site.mesh.points),
         **dict(_places(config, found)),
+        **stated_layers(site),
         "flow/start": flow.start and flow.start.isoformat()[:19],
         "flow/changes": _changes(site),
         "scenarios/names": list(flow.scenarios),
@@ -87,6 +90,38 @@ def _places(config: Config, found: Survey) -> Iterator[tuple[str, Any]]:
             yield f"mesh/areas/{label}", cells_of(given, key, found.source)
     for name, label in _labels(site.zones).items():
         yield f"mesh/zones/{label}", site.zones[name].cells
+
+
+def stated_layers(site: Site) -> dict[str, Any]:
+    """The surfaces stand at each corner of each cell, since they jump where a layer ends."""
+    if not (layers := site.flow.layers):
+        return {}
+    corners = site.mesh.points[site.mesh.cells]
+    inside = corners + 1e-3 * (corners.mean(axis=1, keepdims=True) - corners)
+    wells = [well for wells in site.flow.scenarios for well in wells]
+    wanted = Readings.of(site.predictions.values(), 2)
+    return {
+        "layers/names": layers.names,
+        "layers/surfaces": layers.typical_surfaces(inside.reshape(-1, 2)).reshape(
+            -1, *corners.shape[:2]
+        ),
+        "layers/sublayers": [len(set(layer.faces)) - 1 for layer in layers.members],
+        "layers/table_is_held": layers.held_table is not None,
+        "layers/budget_lines": list(site.flow.stored_names().values()),
+        "layers/wells": _screens(layers, np.reshape([(*w.at, *w.depth) for w in wells], (-1, 5))),
+        "layers/observations": _screens(layers, site.observations.places),
+        "layers/predictions": _screens(layers, wanted.places),
+    }
+
+
+def _screens(layers: Layers, places: Array) -> Array:
+    """The x, y, top and bottom of each place. They are NaN for a flow."""
+    found, known = np.full((len(places), 4), np.nan), np.isfinite(places[:, 0])
+    levels, (layer, top, bottom) = layers.typical_surfaces(places[known, :2]), places[known, 2:].T
+    ends = np.where(layer < 0, [[0], [-1]], [layer, layer + 1]).astype(int)
+    high, low = np.take_along_axis(levels, ends, axis=0)
+    found[known] = np.column_stack([places[known, :2], top.clip(low, high), bottom.clip(low, high)])
+    return found
 
 
 def _labels(names: Collection[str]) -> dict[str, str]:

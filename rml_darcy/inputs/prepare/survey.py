@@ -12,6 +12,7 @@ from rml_darcy.darcy.allocation import Allocation
 from rml_darcy.darcy.quantities import Field
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.spin_up import record_of, spun_up
+from rml_darcy.darcy.sublayers import divided
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.config.mesh import Layer
@@ -26,10 +27,11 @@ from rml_darcy.inputs.prepare.doubts import doubt_values
 from rml_darcy.inputs.prepare.errors import errors_of
 from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.inputs.prepare.flow import flow_of
+from rml_darcy.inputs.prepare.layers import misplaced
 from rml_darcy.inputs.prepare.mesh import Frame, build_mesh, frame_of
 from rml_darcy.inputs.prepare.notes import read_notes
 from rml_darcy.inputs.prepare.predictions import Question, places_of, questions_of
-from rml_darcy.inputs.prepare.prior import prior_of, zones_of
+from rml_darcy.inputs.prepare.prior import layer_priors, prior_of, zones_of
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
 from rml_darcy.inputs.prepare.wells import Listing, listings, pumping, scenarios_of
 from rml_darcy.models.job import Prediction
@@ -68,7 +70,14 @@ def survey(
     frame, section = frame_of(config.mesh, contents.mesh), config.flow
     start = as_datetime(section.start) if section.start else None
     inputs = InputFiles(
-        frame.unit, frame.crs, section.time_unit, start, section.transient, earlier, contents
+        frame.unit,
+        frame.crs,
+        section.time_unit,
+        start,
+        section.transient,
+        earlier,
+        contents,
+        tuple(section.layers or ()),
     )
     if source := inputs.contents.mesh:
         wells = listings(section, source.mesh.dimension, inputs)
@@ -91,10 +100,11 @@ def survey(
         observations = synthetic.planned(config, reader)
     flow = flow_of(source, scenarios, reader)
     prior = prior_of(config.prior, reader)
-    zones = zones_of(config.prior, prior, source, reader)
+    of_layers = layer_priors(config.prior, prior, reader)
+    zones = zones_of(config.prior, of_layers or [prior], source, reader)
     questions = questions_of(config.predictions, reader)
     if observations is not None:
-        _check_size(len(observations.values), len(mesh.points), inputs)
+        _check_size(len(observations.values), len(mesh.points) * (len(of_layers) or 1), inputs)
         with inputs.faults.gathering():
             errors = errors_of(config.observations, observations, reader)
     notes = None
@@ -104,7 +114,13 @@ def survey(
     assert observations is not None
 
     forecasts = {name: x.observable for name, x in questions.items() if not x.is_map}
-    site = Site(mesh, flow, prior, observations.readings, forecasts, zones)
+    site = Site(mesh, flow, prior, observations.readings, forecasts, zones, layer_priors=of_layers)
+    if section.layers:
+        inputs.faults += misplaced(site, observations.names, truth is not None)
+        inputs.faults.raise_any()
+        site = divided(
+            site, {name: x.sublayers for name, x in section.layers.items() if x.sublayers}
+        )
     if section.spin_up is not None:
         if record_of(site) is None:
             raise InputError("flow.spin_up needs a record, and no usual stress changes in time")
@@ -176,6 +192,7 @@ def _layers(config: Config, part: str) -> dict[str, Layer]:
     tables = {
         **{table.kind.key(name): table for name, table in config.flow.terms.items()},
         **{f"prior.zones.{name}": table for name, table in (config.prior.zones or {}).items()},
+        **{f"flow.layers.{name}": table for name, table in (config.flow.layers or {}).items()},
     }
     layers = {f"{key}.{part}": getattr(table, part, None) for key, table in tables.items()}
     return {key: layer for key, layer in layers.items() if layer}

@@ -6,6 +6,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError, SolveError
 from rml_darcy.darcy import truth
 from rml_darcy.darcy.grids.mesh import Mesh
+from rml_darcy.darcy.layers import Depth
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import Field, evaluate
 from rml_darcy.inputs.config import Config
@@ -23,7 +24,7 @@ _SIGMA = 0.01
 
 
 def planned(config: Config, reader: Reader) -> Observations | None:
-    """A reading at each point and time, with zeros for values."""
+    """A reading at each point and time, and in each layer, with zeros for values."""
     section, sigma = config.truth, config.observations.sigma or _SIGMA
     if (points := _points(section, reader)) is None:
         return None
@@ -31,6 +32,10 @@ def planned(config: Config, reader: Reader) -> Observations | None:
         reader.inputs.faults.append("truth.times is needed, as with storage the heads change")
         return None
     times = None if section.times is None else times_of(section.times, "truth.times", reader)
+    depths = None
+    if layers := reader.flow.layers:
+        depths = np.repeat([Depth(layer) for layer in range(len(layers))], len(points), axis=0)
+        points = np.tile(points, (len(layers), 1))
     well = np.repeat(np.arange(len(points)), len(times or [0]))
     count = len(well)
     readings = Readings(
@@ -38,6 +43,7 @@ def planned(config: Config, reader: Reader) -> Observations | None:
         np.full(count, section.kind or "head"),
         np.zeros(count, dtype=int),
         time=None if times is None else np.tile(times, len(points)),
+        depths=None if depths is None else depths[well],
     )
     stated = np.full(count, np.nan if isinstance(sigma, Distribution) else sigma)
     return Observations(readings, np.zeros(count), stated, [""] * count, well)

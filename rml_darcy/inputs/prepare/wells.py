@@ -12,6 +12,7 @@ from rml_darcy.inputs.config.flow import FlowSection, Wells, WellSection
 from rml_darcy.inputs.config.values import Stress
 from rml_darcy.inputs.observations import Pumping
 from rml_darcy.inputs.prepare.files import InputFiles
+from rml_darcy.inputs.prepare.layers import depth_of
 from rml_darcy.inputs.prepare.points import check_points
 from rml_darcy.inputs.prepare.quantities import Reader
 
@@ -73,8 +74,14 @@ def _listed(
         yield from ((f"{label}.at", well) for label, well in _by_key(given, key).items())
         return
     for row in inputs.wells(given, key, dimension):
+        layer = inputs.layers[int(row.depth.layer)] if row.depth.layer >= 0 else None
         well = WellSection.model_construct(
-            at=list(row.at), rate=row.rate, name=row.name, radius=row.radius
+            at=list(row.at),
+            rate=row.rate,
+            name=row.name,
+            radius=row.radius,
+            layer=layer,
+            screen=list(row.depth[1:]),
         )
         yield f"{given.file}, line {row.line}: the well's place", well
 
@@ -113,7 +120,11 @@ def _wells(listing: Listing, reader: Reader) -> tuple[Well, ...]:
 def _well(given: WellSection, key: str, reader: Reader) -> Well:
     rate = _rate(given.rate, f"{key}.rate", reader)
     skin = 0.0 if given.skin is None else reader.quantity(given.skin, f"{key}.skin")
-    return Well(tuple(given.at), rate, given.radius or 0.0, skin, given.name or "")
+    if reader.flow.layers and given.skin is not None:
+        reader.check_sign(given.skin, skin, f"{key}.skin", np.array([given.at]))
+    casing = given.casing_radius and reader.positive(given.casing_radius, f"{key}.casing_radius")
+    well = Well(tuple(given.at), rate, given.radius or 0.0, skin, given.name or "")
+    return replace(well, depth=depth_of(given, reader.flow), casing_radius=casing)
 
 
 def _rate(given: Stress, key: str, reader: Reader) -> History:

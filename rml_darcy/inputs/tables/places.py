@@ -144,7 +144,7 @@ def _read_z(table: Table, placeless: Mask) -> Array:
         z = np.mean(ends, axis=0)
         table.note("z is the middle of the screen")
     if is_depth:
-        z = _top_of(table, source[0], plain) - z
+        z = top_of(table, source[0], plain) - z
     told = np.isin(table.lines, [line for line, _ in table.faults])
     table.refuse(np.isnan(z) & ~(told | placeless), f"{source[0].heading} gives the row no z")
     return z
@@ -161,7 +161,7 @@ def _doubt_elevation(table: Table, elevation: Column) -> None:
             )
 
 
-def _top_of(table: Table, depth: Column, has_elevation: bool) -> Array:
+def top_of(table: Table, depth: Column, has_elevation: bool) -> Array:
     """What the depths of screens are measured from."""
     roles = ["casing"] if "casing" in depth.origin else ["ground", "z" * has_elevation]
     role = next((role for role in roles if role in table), None)

@@ -126,6 +126,7 @@ class Conventions:
     """Whether a stored run has read the files. What its release accepted is then not refused."""
     has_average_months: bool = False
     """Whether a month's total is spread over an average month, as earlier releases did."""
+    layers: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:

@@ -70,6 +70,7 @@ ROLES = {
         rf"{_CASING}{_ELEVATION}?|{_ELEVATION}(of)?{_CASING}|(wlm)?rpe|meetpunt|messpunkthöhe"
         rf"|(casing|collar|datum|ref(erence)?){_ELEVATION}"
     ],
+    "layer": [r"(model)?layer(name|no|number)?|aquifer(name)?"],
     "screen_top": _of_screen("top|from|start|upper"),
     "screen_bottom": _of_screen("bot(tom|m)?|base|to|end|lower"),
     "screen_middle": [*_of_screen("mid(dle|point)?|cent(re|er)"), rf"{_SCREEN}depth"],

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rml_darcy.darcy.layers import UNSTATED, Depth
 from rml_darcy.inputs.config.tables import WellsTable
+from rml_darcy.inputs.tables.depths import DEPTH_ROLES, read_depths
 from rml_darcy.inputs.tables.fields import NO_STORAGE, read_quantity
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.periods import ValueRows, read_periods
@@ -25,6 +27,7 @@ class WellRow:
     """Negative extracts. A list holds steps: from this time, this rate."""
     radius: float | None
     line: int
+    depth: Depth = UNSTATED
 
 
 def read_wells(
@@ -34,12 +37,15 @@ def read_wells(
     rates = ("rate", "extraction")
     optional = ["name", "label", "radius", "unit", *TIME_ROLES, *END]
     optional += ["z", "ground", "casing", *SCREENS] * (axes == 3)
+    optional += ["ground", "casing", *DEPTH_ROLES] * bool(conventions.layers)
     table = read_table(Path(form.file), form, Wanted(key, [*PLAN, rates], optional), conventions)
     if all(role in table and role not in form.columns for role in rates):
         both = " and ".join(repr(table.column(role).heading) for role in rates)
         raise table.error(f"both {both} may be the rate. Name one in {key}.columns")
     rows, points = read_points(read_quantity(table, rates, [DISCHARGE]), with_z=axes == 3)
     table = rows.table
+    if conventions.layers:
+        points = np.hstack([points, read_depths(table)])
     radius = read_level(table, "radius") if "radius" in table else np.full(len(table), np.nan)
     table.refuse(radius <= 0, "the radius is {:g}, but must be above 0", radius)
     table.raise_faults()
@@ -84,7 +90,7 @@ def _wells(rows: ValueRows) -> list[WellRow]:
         )
         radius = None if np.isnan(rows.radius[first]) else float(rows.radius[first])
         at, line = tuple(rows.points[first].tolist()), int(table.lines[first])
-        wells.append(
-            WellRow(names[first] or None, at, periods or float(values.sum()), radius, line)
-        )
+        at, depth = (at[:2], Depth(*at[2:])) if table.conventions.layers else (at, UNSTATED)
+        rate = periods or float(values.sum())
+        wells.append(WellRow(names[first] or None, at, rate, radius, line, depth))
     return wells

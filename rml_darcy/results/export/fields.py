@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ from rml_darcy.core.names import distinct
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.grids.space import nodal
 from rml_darcy.darcy.transforms import Facies
+from rml_darcy.results import layers
 from rml_darcy.results.ensembles import (
     Ensemble,
     Quantity,
@@ -65,8 +67,41 @@ def field_statistics(
     if "maps/mesh" in file:  # it has more nodes round the new wells
         own = Mesh(file["mesh/points"][:], file["mesh/cells"][:])
         interpolation = nodal(own).probe(mesh_of_maps(file).points)
-        fields = {name: interpolation @ values for name, values in fields.items()}
+        fields = {
+            name: (values.reshape(-1, len(own.points)) @ interpolation.T).ravel()
+            for name, values in fields.items()
+        }
     return fields | _maps(file)
+
+
+def by_layer(file: h5py.File, fields: dict[str, Array]) -> dict[str, Array]:
+    """For maps in plan. A field of a layered site becomes NAME_LAYER for each layer."""
+    if "layers" not in file:
+        return fields
+    mesh, words, named = mesh_of_maps(file), list(stems(file)["flow.layers"].values()), {}
+    for name, values in fields.items():
+        if len(values) == len(mesh.points) and len(words) > 1:
+            named[name] = values
+        else:
+            parts = zip(words, layers.split(file, mesh, values), strict=True)
+            named |= {f"{name}_{word}": part for word, part in parts}
+    top, *bottoms = layers.surfaces_at(file, mesh.points)
+    return named | {"top": top} | {f"bottom_{w}": x for w, x in zip(words, bottoms, strict=True)}
+
+
+def along_section(file: h5py.File, fields: dict[str, Array]) -> dict[str, Any]:
+    """Columns with a row for each layer at each point of the section through the wells."""
+    mesh, names = mesh_of_maps(file), layers.layer_names(file)
+    section = layers.cross_section(file, mesh)
+    steps = np.linalg.norm(np.diff(section.points, axis=0, prepend=section.points[:1]), axis=1)
+    layer, point = np.nonzero(np.diff(section.surfaces, axis=0) < -1e-9)
+    columns = {"name": [names[k] for k in layer], "distance": np.cumsum(steps)[point]}
+    columns |= dict(zip("xy", section.points[point].T, strict=True))
+    columns |= {"top": section.surfaces[layer, point], "bottom": section.surfaces[layer + 1, point]}
+    for name, values in fields.items():
+        if len(values) == len(names) * len(mesh.points):
+            columns[name] = (section.from_nodes @ values.reshape(len(names), -1).T)[point, layer]
+    return columns
 
 
 def identifier(name: str) -> str:
@@ -90,6 +125,7 @@ def stems(file: h5py.File) -> dict[str, dict[str, str]]:
         "flow.scenarios": scenario_names(file)[1:],
         "predictions": [*texts(file, "predictions/names"), *drawdown_maps(file)],
         "unknown fields": texts(file, "unknowns/fields"),
+        "flow.layers": layers.layer_names(file),
     }
     found = {}
     for table, names in tables.items():

@@ -17,6 +17,7 @@ from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.inputs.gis.extra import Geometry, pyogrio, rasterio, rasterio_features, shapely
 from rml_darcy.inputs.gis.overlay import footprint
 from rml_darcy.results.ensembles import Ensemble, mesh_of_maps, texts
+from rml_darcy.results.layers import cross_section
 from rml_darcy.results.residuals import residuals
 
 _PIXELS = 400
@@ -87,8 +88,11 @@ def _layers(
         yield f"nodes{ending}", (shapely.points(mesh.points), some)
         yield f"cells{ending}", (triangles, in_cells)
     yield "outline", ([_multiple(footprint(mesh))], {})
-    if "head_mean" in fields:
-        yield "head_contours", _contours(mesh, fields["head_mean"])
+    for name in (name for name in fields if name.startswith("head_mean")):
+        if name == "head_mean" or "layers" in file:
+            yield name.replace("mean", "contours", 1), _contours(mesh, fields[name])
+    if "layers" in file:
+        yield "section", ([shapely.linestrings(cross_section(file, mesh).points)], {})
 
     named = {name: facets[:] for name, facets in file.get("mesh/boundaries", {}).items()}
     lines = [shapely.multilinestrings(mesh.points[facets]) for facets in named.values()]
@@ -114,7 +118,8 @@ def _layers(
 def _contours(mesh: Mesh, head: Array) -> Layer:
     from matplotlib.figure import Figure
 
-    drawn = Figure().subplots().tricontour(*mesh.points.T, mesh.cells, head, levels=20)
+    cells, known = mesh.cells[np.isfinite(head[mesh.cells]).all(axis=1)], np.nan_to_num(head)
+    drawn = Figure().subplots().tricontour(*mesh.points.T, cells, known, levels=20)
     levels = zip(drawn.levels, drawn.allsegs, strict=True)
     lines = [(level, line) for level, parts in levels for line in parts if len(line) > 1]
     return [shapely.linestrings(line) for _, line in lines], {"head": [h for h, _ in lines]}
@@ -155,8 +160,8 @@ def _crs(file: h5py.File) -> str | None:
 
 def _with_kappa(fields: dict[str, Array]) -> dict[str, Array]:
     """A map is read in the user's own units, and quantiles carry over from the logarithm."""
-    levels = ("q05", "q50", "q95")
-    return fields | {f"kappa_{level}": np.exp(fields[f"log_kappa_{level}"]) for level in levels}
+    logs = tuple(f"log_kappa_{level}" for level in ("q05", "q50", "q95"))
+    return fields | {name[4:]: np.exp(x) for name, x in fields.items() if name.startswith(logs)}
 
 
 def _multiple(shape: Geometry) -> Geometry:

@@ -56,7 +56,8 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
             variables[f"posterior/{table}"] = (stored[table], names, identity)
     words = stems(file)["unknown fields"]
     for name, field in answer.fields().items():
-        variables[f"posterior/{words[name]}"] = (field, parameter, identity)
+        in_plan = {"node_in_plan": np.arange(field.shape[1])} if "layers" in file else parameter
+        variables[f"posterior/{words[name]}"] = (field, in_plan, identity)
 
     for path, (source, columns, quantity) in variables.items():
         group, name = path.split("/")
@@ -74,7 +75,10 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     _variable(constants, "sigma", observation, file["observations/sigma"][:])
     if "mesh" in file:
         for axis, values in zip("xyz", file["mesh/points"][:].T, strict=False):
-            _variable(constants, axis, parameter, values)
+            _variable(constants, axis, parameter, np.resize(values, len(parameter[place])))
+    if "layers" in file:
+        layers = np.arange(len(file["layers/names"])) + 1
+        _variable(constants, "layer", parameter, np.repeat(layers, len(file["mesh/points"])))
 
     verdict = {key: value for key, value in summary["posterior"].items() if value is not None}
     verdict["reliable"] = int(verdict["reliable"])  # netCDF has no booleans

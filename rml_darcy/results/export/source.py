@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import h5py
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.results.ensembles import Ensemble
-from rml_darcy.results.export.fields import field_statistics
+from rml_darcy.results.export.fields import by_layer, field_statistics
 
 
 @dataclass(frozen=True)
@@ -22,4 +23,9 @@ class Source:
     out: Path
 
     def fields(self) -> dict[str, Array]:
+        """Each with a value for each node."""
+        return by_layer(self.file, self.in_all_layers)
+
+    @cached_property
+    def in_all_layers(self) -> dict[str, Array]:
         return field_statistics(self.file, self.answer, self.rows)

@@ -58,6 +58,14 @@ def write_unknowns(summary: dict[str, Any], out: Path) -> list[Path]:
     return [_write_columns(out / "unknowns.csv", _estimates(summary["unknowns"]))]
 
 
+def write_layers(summary: dict[str, Any], section: dict[str, Any], out: Path) -> list[Path]:
+    """The section through the wells, and each layer's budget. They go beside all exported maps."""
+    layers, tables = summary["layers"].items(), {"section": section}
+    if rows := [{"name": name} | _flat(row) for name, x in layers for row in x["budget"]]:
+        tables["layer_budgets"] = {key: [row[key] for row in rows] for key in rows[0]}
+    return [_write_columns(out / f"{name}.csv", table) for name, table in tables.items()]
+
+
 def write_names(file: h5py.File, out: Path) -> list[Path]:
     """Which name is which, where the fields' names had to be numbered to stay distinct."""
     rows = [(table, *pair) for table, words in stems(file).items() for pair in words.items()]

@@ -2,12 +2,14 @@
 
 import json
 from dataclasses import replace
+from itertools import product
 
 import h5py
 import numpy as np
 
 from rml_darcy.core import progress
 from rml_darcy.core.errors import SolveError, WorkerDied
+from rml_darcy.darcy.layers import Depth
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.predictions import Question, in_words
@@ -52,12 +54,19 @@ def store_answers(file: h5py.File, posterior: SitePosterior, config: Config, fou
 
 
 def _store_map(group: h5py.Group, posterior: SitePosterior, site: Site, question: Question) -> None:
-    nodes = site.mesh.points
-    rows, weights = thin(posterior.weights, int(np.clip(_MAPPED_VALUES // len(nodes), 64, _MAPPED)))
+    """On a layered site, it is of the layer that is named, or else of each in turn."""
+    asked, nodes, layers = question.observable, site.mesh.points.tolist(), site.flow.layers
+    depths = (
+        [*map(Depth, range(len(layers)))] if layers and asked.depth.layer < 0 else [asked.depth]
+    )
     everywhere = {
-        str(number): replace(question.observable, where=tuple(node))
-        for number, node in enumerate(nodes.tolist())
+        str(number): replace(asked, where=tuple(node), depth=depth)
+        for number, (depth, node) in enumerate(product(depths, nodes))
     }
+    count = int(np.clip(_MAPPED_VALUES // len(everywhere), 64, _MAPPED))
+    rows, weights = thin(posterior.weights, count)
+    if asked.depth.layer >= 0:
+        group.attrs["layer"] = int(asked.depth.layer)
     drawdowns = posterior.solve(replace(site, predictions=everywhere), forecast, rows)
     solved = np.isfinite(drawdowns).all(axis=1)
     group.attrs.update(samples=solved.sum(), missing_weight=weights[~solved].sum())

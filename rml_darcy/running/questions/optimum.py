@@ -148,7 +148,7 @@ def optimum(
         "limits": _by_name(names, checking.weights @ is_broken[:, trial]),
     }
     at_best = allocation.trying(site, best.q[None])
-    if site.flow.bottom is not None:
+    if site.flow.can_run_dry:
         table["runs_dry"] = _chance_of_running_dry(posterior, at_best)
     own = values.reshape(is_broken.shape)[:, trial]
     return table, AtOptimum(at_best, names, weighted.location_and_scale(own, checking.weights)[1])

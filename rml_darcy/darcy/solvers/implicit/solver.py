@@ -46,7 +46,7 @@ class Implicit:
         self._probe = SparseRows.of(requests.probe)
         self._schedules = [self._schedule(int(s)) for s in np.unique(requests.scenario)]
         factor_size = aquifer.matrices.pattern.offset[-1]
-        numbers = int(_ARRAYS_PER_STEP * len(aquifer.conducting) + 4 * factor_size)
+        numbers = int(_ARRAYS_PER_STEP * aquifer.points + 4 * factor_size)
         self._room = max(1, MEMORY // (8 * WIDTH * numbers * max(1, len(self._schedules))))
         """How many steps of one scenario may be kept for the adjoint."""
 

@@ -59,7 +59,7 @@ class Elements:
         # The derivative by p is taken by m at a cell's corners. If m is on another mesh, it is
         # taken by m at the quadrature points, and then passed through `to_m`.
         if layout.mesh is mesh:
-            self._factors, self._to_m, rows, count = place.T, None, layout.corners, layout.size
+            self._factors, self._to_m, rows, count = place.T, None, layout.corners[0], layout.size
         else:
             self._factors, self._to_m = np.eye(len(place)), to_m.matrix()
             count = len(dofs) * len(place)

@@ -9,16 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.darcy.grids.laplacian import Laplacian
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.tape import Traced, added, constant, pointwise, times
 from rml_darcy.darcy.quantities import is_even
-from rml_darcy.darcy.solvers.aquifer import Aquifer
-from rml_darcy.darcy.solvers.balance import Balance, conductivity
+from rml_darcy.darcy.solvers.balance import Balance
+from rml_darcy.darcy.solvers.medium import conductivity
+from rml_darcy.darcy.solvers.single_layer import SingleLayer
 from rml_darcy.darcy.solvers.superposed.solver import Superposed
 from rml_darcy.darcy.terms.inflows import Robin
 
-_SHIFTS_PER_DECADE, _POWERS = 1.5, 4
-"""Of the Krylov space in which the modes are sought. These give about seven digits."""
 _MOST_PLACES = 200
 """With more places than this, the tables of the modes would cost more than they save."""
 
@@ -26,6 +26,8 @@ _MOST_PLACES = 200
 def is_uniform(solver: Superposed) -> bool:
     """Whether the aquifer and its leakage are the same everywhere, and only given rates change."""
     aquifer, requests = solver.aquifer, solver.requests
+    if not isinstance(aquifer, SingleLayer):
+        return False
     everywhere = aquifer.cells.weights
     for stress in aquifer.stresses:
         if isinstance(stress.inflow, Robin):
@@ -54,10 +56,10 @@ class Modal:
         self._storage = layout.affine(flow.storage, anywhere)
         leaks = [stress.inflow for stress in aquifer.stresses if isinstance(stress.inflow, Robin)]
         self._leakances = [layout.affine(leak.conductance, anywhere) for leak in leaks]
-        self._responses = []
+        self._responses, laplacian = [], Laplacian(aquifer.grid, aquifer.free)
         for excitation in solver.excitations:
             load = excitation.stress.over.load(1.0)
-            vectors, stiffness, mass = _modes(aquifer, load)
+            vectors, stiffness, mass = laplacian.diagonalised(laplacian.responses(load[:, None]))
             shares = solver.requests.probe @ vectors * (load @ vectors)
             self._responses.append(
                 (
@@ -107,31 +109,3 @@ class Modal:
             (leakance, (falls * mass).reshape(shape)),
             (storage, ((falls * stored + power * terms) / storage.value).reshape(shape)),
         )
-
-
-def _modes(aquifer: Aquifer, load: Array) -> tuple[Array, Array, Array]:
-    """Vectors (dofs, modes) that span the responses to a load, and the diagonals of K₀ and M₀."""
-    matrices = aquifer.matrices
-    k, m = (
-        form.transposed_times(np.ones(len(form.starts) - 1))[:, None]
-        for form in (aquifer.stiffness_form, aquifer.mass_form)
-    )
-    stiffness, mass = matrices.sparse(k), matrices.sparse(m)
-    slowest = 1 / np.sum(np.ptp(aquifer.grid.mesh.points, axis=0) ** 2)
-    fastest = 3 * np.max(stiffness.diagonal() / mass.diagonal())
-    # A norm from the middle of the spectrum keeps digits at both ends, fourteen decades apart.
-    norm = stiffness + np.sqrt(slowest * fastest) * mass
-    count = int(_SHIFTS_PER_DECADE * np.log10(fastest / slowest)) + 2
-    basis = np.empty((aquifer.size, 0))
-    for shift in np.geomspace(slowest, fastest, count):
-        factors, right = matrices.cholesky(k + shift * m), load
-        for _ in range(_POWERS):
-            solved = vector = factors.solve(right[:, None])[:, 0]
-            right = shift * (mass @ solved)
-            for _ in range(2):
-                vector = vector - basis @ (basis.T @ (norm @ vector))
-            length = np.sqrt(vector @ (norm @ vector))
-            if length > 1e-9 * np.sqrt(solved @ (norm @ solved)):
-                basis = np.column_stack([basis, vector / length])
-    vectors = basis @ np.linalg.eigh(basis.T @ (stiffness @ basis))[1]
-    return vectors, *(np.sum(vectors * (matrix @ vectors), axis=0) for matrix in (stiffness, mass))

@@ -123,7 +123,7 @@ class Superposed:
 
     def _stiffness(self, balance: Balance) -> Traced:
         """The entries of K, which includes the conductances of the boundaries."""
-        stiffness = transposed_times(self.aquifer.stiffness_form, balance.kappa)
+        stiffness = added([x.form.transposed_times(law()) for x, law in balance.conductors])
         for stress in self.aquifer.stresses:
             if stress.conductance is not None:
                 conductance = balance.value(stress.conductance)
@@ -133,8 +133,7 @@ class Superposed:
     def _shifted(self, balance: Balance, stiffness: Traced) -> tuple[Traced, list[Factors]]:
         """The entries of M, and the factors of K + sM for each shift s."""
         aquifer, shifts = self.aquifer, self.expansion.shifts
-        assert aquifer.storage is not None
-        mass = transposed_times(aquifer.mass_form, balance.value(aquifer.storage))
+        mass = added([x.form.transposed_times(law(constant(1))) for x, law in balance.stores])
         return mass, [aquifer.matrices.cholesky(stiffness.value + s * mass.value) for s in shifts]
 
     def _starting_heads(self, balance: Balance, stiffness: Traced) -> dict[int, Traced]:
