@@ -144,7 +144,8 @@ class Flow:
             return 1.0
         if (base := self.typical_base(mesh.points)) is None:
             return float(np.ptp(np.concatenate([level for level, _ in levels]))) or 1.0
-        thickness = np.concatenate([level - self.typical_base(at) for level, at in levels])
+        heights, places = (np.concatenate(part) for part in zip(*levels, strict=True))
+        thickness = heights - self.typical_base(places)
         return float(max(thickness.mean(), 0.1 * np.ptp(base))) or 1.0
 
     def stored_names(self) -> dict[BudgetLine, str]:

@@ -59,7 +59,7 @@ def _needs(site: Site, number: int) -> dict[float, float]:
     """Depths in a layer, each with the thickness of the sublayer there, all as shares of it."""
     flow, layers, nodes = site.flow, site.flow.layers, site.mesh.points
     assert layers is not None
-    layer, needs = layers.members[number], {}
+    layer, needs = layers.members[number], dict[float, float]()
     thicknesses = -np.diff(layers.typical_surfaces(nodes), axis=0)[number]
     nodes, thickness = nodes[thicknesses > 0], np.median(thicknesses[thicknesses > 0])
     anisotropy = np.median(typical(layer.anisotropy, nodes))

@@ -72,7 +72,7 @@ def cross_section(file: h5py.File, mesh: Mesh, window: Array | None = None) -> C
             kept.append(place)
     wells = np.array(sorted(kept, key=lambda place: place[axis]))
 
-    along = np.union1d(np.linspace(*extent[axis], _STATIONS), wells[:, axis])
+    along = np.union1d(np.linspace(extent[axis, 0], extent[axis, 1], _STATIONS), wells[:, axis])
     across = np.interp(along, wells[:, axis], wells[:, 1 - axis])
     points = np.column_stack([along, across][:: 1 - 2 * axis])
     points = points[mesh.locate(points)[0] >= 0]

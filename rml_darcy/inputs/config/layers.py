@@ -3,20 +3,11 @@
 from collections.abc import Iterator
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from rml_darcy.inputs.config.mesh import LayerChoice
-from rml_darcy.inputs.config.section import Fault, Number, Section
+from rml_darcy.inputs.config.section import Fault, Screen, Section
 from rml_darcy.inputs.config.values import Conductance, PositiveProperty, Property
-
-
-def _falling(pair: list[float]) -> list[float]:
-    if pair[0] < pair[1]:
-        raise ValueError(f"must be [top, bottom] as elevations, not depths, unlike {pair}")
-    return pair
-
-
-Screen = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_falling)]
 
 
 class DepthSection(Section):

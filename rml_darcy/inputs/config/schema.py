@@ -10,7 +10,7 @@ from pydantic import Field
 from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config.flow import FlowSection
-from rml_darcy.inputs.config.layers import DepthSection, Screen
+from rml_darcy.inputs.config.layers import DepthSection
 from rml_darcy.inputs.config.mesh import MeshSection
 from rml_darcy.inputs.config.prior import PriorSection
 from rml_darcy.inputs.config.questions import (
@@ -43,7 +43,6 @@ class DataSection(ObservationsSection):
     exclusive = ("tails", "correlation_time", "correlation_decades")
 
     sigma: Scale | None = None  # type: ignore[assignment]
-    screen: Screen | None = None
     model_error: Spread | None = None
     tails: Positive | None = None
     correlation_time: Scale | None = None
@@ -148,6 +147,7 @@ class Config(Section):
         for name, scenario in self.flow.scenarios.items():
             lists["flow", "scenarios", name, "extra_wells"] = scenario.extra_wells
         for key, wells in lists.items():
+            yield (*key, "in_layer"), getattr(wells, "in_layer", None)
             placed |= {(*key, k): x for k, x in enumerate(wells if isinstance(wells, list) else ())}
         for key, section in placed.items():
             for part in ("layer", "screen", "casing_radius", "flow_between"):
@@ -157,7 +157,8 @@ class Config(Section):
         for name, zone in (self.prior.zones or {}).items():
             yield ("prior", "zones", name, "layer"), zone.layer
         yield ("prior", "layers"), list(self.prior.layers) if self.prior.layers else None
-        yield ("observations", "screen"), self.observations.screen
+        for part in ("screen", "in_layer"):
+            yield ("observations", part), getattr(self.observations, part)
 
     def to_toml(self) -> str:
         """The config with its defaults filled in. What plays no part in the run is left out."""

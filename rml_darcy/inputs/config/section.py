@@ -190,11 +190,18 @@ def _rising(pair: list[float]) -> list[float]:
     return pair
 
 
+def _falling(pair: list[float]) -> list[float]:
+    if pair[0] < pair[1]:
+        raise ValueError(f"must be [top, bottom] as elevations, not depths, unlike {pair}")
+    return pair
+
+
 Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Counts = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=3)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+Screen = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_falling)]
 Box = Annotated[list[Interval], Field(min_length=2, max_length=3)]
 File = Annotated[str, AfterValidator(_find)]

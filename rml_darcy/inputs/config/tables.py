@@ -16,6 +16,7 @@ from rml_darcy.inputs.config.section import (
     Number,
     Point,
     Positive,
+    Screen,
     Section,
     refuse,
     unknown_keys,
@@ -126,6 +127,7 @@ class PlacesTable(TableFormat):
 class WellsTable(TableFormat):
     file: File
     outside: Literal["skip", "refuse"] | None = None
+    in_layer: str | None = None
     gaps: Literal["idle", "hold"] | None = None
 
 
@@ -149,6 +151,8 @@ class ObservationsSection(ReadingsTable):
     places: Annotated[PlacesTable, BeforeValidator(named_file)] | None = None
     at: Point | None = None
     ground: Number | None = None
+    in_layer: str | None = None
+    screen: Screen | None = None
 
     def faults(self) -> Iterator[Fault]:
         yield from super().faults()

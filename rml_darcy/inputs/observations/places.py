@@ -9,11 +9,11 @@ import numpy as np
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.grids.mesh import Mesh
-from rml_darcy.darcy.layers import UNSTATED, Depth
+from rml_darcy.darcy.layers import UNSTATED
 from rml_darcy.inputs.config.tables import ObservationsSection
 from rml_darcy.inputs.observations.records import Assigned, Located
 from rml_darcy.inputs.tables.columns import Column
-from rml_darcy.inputs.tables.depths import DEPTH_ROLES, read_depths
+from rml_darcy.inputs.tables.depths import DEPTH_ROLES, or_usual, read_depths
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.numbers import readings
 from rml_darcy.inputs.tables.places import PLAN, SCREENS, has_plan, read_level, read_points
@@ -132,15 +132,14 @@ def locate(
     return Located(**vars(rows), points=np.where(rows.is_flow[:, None], np.nan, points)), lookup
 
 
-def with_depths(rows: Located, lookup: Table | None, screen: Sequence[float] | None) -> Located:
-    """The rows with their `Depth` beside their points: their own, their well's, or the `screen`."""
-    depths, others = read_depths(rows.table), {}
+def with_depths(rows: Located, lookup: Table | None, section: ObservationsSection) -> Located:
+    """The rows with their `Depth` beside their points: their own, their well's, or the config's."""
+    depths, names = read_depths(rows.table), rows.table.names()
     if lookup is not None:
-        others = dict(zip(lookup.names(), read_depths(lookup).tolist(), strict=True))
-    usual, names = Depth(-1, *screen) if screen else UNSTATED, rows.table.names()
-    for row in np.flatnonzero((depths == UNSTATED).all(axis=1)):
-        known = Depth(*others.get(names[row], UNSTATED))
-        depths[row] = usual if known == UNSTATED else known
+        known = dict(zip(lookup.names(), read_depths(lookup), strict=True))
+        for row in np.flatnonzero((depths == UNSTATED).all(axis=1)):
+            depths[row] = known.get(names[row], UNSTATED)
+    depths = or_usual(depths, rows.table, section.in_layer, section.screen)
     return replace(rows, points=np.hstack([rows.points, depths]))
 
 

@@ -70,7 +70,7 @@ def read_observations(
     assigned = _assign(classify(table), tests, boundaries)
     located, lookup = locate(assigned, lookup, axes, section.at, pumping)
     if conventions.layers:
-        located = with_depths(located, lookup, getattr(section, "screen", None))
+        located = with_depths(located, lookup, section)
     if mesh is not None:
         located = inside(located, mesh, skip=section.outside == "skip")
     rows = convert(located, lookup, section)
@@ -106,7 +106,7 @@ def _flows(
     table = read_table(Path(form.file), form, wanted, conventions)
     located, _ = locate(_assign(classify_flows(table), tests, boundaries), None, axes, None, ())
     if conventions.layers:
-        located = with_depths(located, None, None)
+        located = with_depths(located, None, ObservationsSection())
     rows = convert(located, None, ObservationsSection())
     rows.table.raise_faults()
     return _settled(rows, form, pumping)

@@ -79,7 +79,7 @@ def misplaced(site: Site, names: Sequence[str], is_synthetic: bool) -> Iterator[
             if depth == UNSTATED and len(layers) > 1 and not in_bore:
                 faults.append(
                     f"{subject} has no depth. Give it a layer or a screen. A table may have the"
-                    " columns layer, screen_top and screen_bottom, or z"
+                    " columns layer, screen_top and screen_bottom, or z, or the key in_layer for all its rows"
                 )
             elif not has_water and (places is not skipped):
                 faults.append(f"{subject} {_outside(layers, at, depth)}")

@@ -122,7 +122,8 @@ def _well(given: WellSection, key: str, reader: Reader) -> Well:
     skin = 0.0 if given.skin is None else reader.quantity(given.skin, f"{key}.skin")
     if reader.flow.layers and given.skin is not None:
         reader.check_sign(given.skin, skin, f"{key}.skin", np.array([given.at]))
-    casing = given.casing_radius and reader.positive(given.casing_radius, f"{key}.casing_radius")
+    stated = given.casing_radius
+    casing = None if stated is None else reader.positive(stated, f"{key}.casing_radius")
     well = Well(tuple(given.at), rate, given.radius or 0.0, skin, given.name or "")
     return replace(well, depth=depth_of(given, reader.flow), casing_radius=casing)
 

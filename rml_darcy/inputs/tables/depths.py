@@ -1,10 +1,12 @@
 """Where each row of a table is in depth, on a layered site: by its layer, its screen or its z."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.faults import alternatives
-from rml_darcy.darcy.layers import UNSTATED
+from rml_darcy.darcy.layers import UNSTATED, Depth
 from rml_darcy.inputs.tables.places import SCREENS, read_level, top_of
 from rml_darcy.inputs.tables.table import Table
 
@@ -29,6 +31,14 @@ def read_depths(table: Table) -> Array:
         if roles[0] in table:
             _fill(depths, table, roles, is_bare=is_bare)
     return depths
+
+
+def or_usual(
+    depths: Array, table: Table, layer: str | None, screen: Sequence[float] | None
+) -> Array:
+    """A row that has no depth takes the one that the config gives for the whole table."""
+    usual = Depth(-1 if layer is None else table.conventions.layers.index(layer), *(screen or ()))
+    return np.where((depths == UNSTATED).all(axis=1, keepdims=True), usual, depths)
 
 
 def _layers(table: Table) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rml_darcy.darcy.layers import UNSTATED, Depth
 from rml_darcy.inputs.config.tables import WellsTable
-from rml_darcy.inputs.tables.depths import DEPTH_ROLES, read_depths
+from rml_darcy.inputs.tables.depths import DEPTH_ROLES, or_usual, read_depths
 from rml_darcy.inputs.tables.fields import NO_STORAGE, read_quantity
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.periods import ValueRows, read_periods
@@ -45,7 +45,7 @@ def read_wells(
     rows, points = read_points(read_quantity(table, rates, [DISCHARGE]), with_z=axes == 3)
     table = rows.table
     if conventions.layers:
-        points = np.hstack([points, read_depths(table)])
+        points = np.hstack([points, or_usual(read_depths(table), table, form.in_layer, None)])
     radius = read_level(table, "radius") if "radius" in table else np.full(len(table), np.nan)
     table.refuse(radius <= 0, "the radius is {:g}, but must be above 0", radius)
     table.raise_faults()

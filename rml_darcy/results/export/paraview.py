@@ -38,7 +38,7 @@ def _prisms(
     nodes, of_corners = np.tile(mesh.cells[cell], 2).ravel(), np.repeat(layer, 6)
     heights = np.hstack([surfaces[layer + 1, cell], surfaces[layer, cell]]).ravel()
     entries = of_corners * len(mesh.points) + nodes
-    values = {name: x[entries % len(x)] for name, x in fields.items()} | {"layer": of_corners + 1}
+    values = {name: x[entries % len(x)] for name, x in fields.items()} | {"layer": of_corners + 1.0}
     return (
         np.column_stack([mesh.points[nodes], heights]),
         np.arange(len(nodes)).reshape(-1, 6),

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.flow import BudgetLine, Flow
 from rml_darcy.darcy.grids.grid import Grid, Integral
 from rml_darcy.darcy.layers import UNSTATED
@@ -52,7 +52,7 @@ class Stack(Placement):
     def in_sheets(self, plan: sparse.csr_matrix, sheets: Indices) -> sparse.csr_matrix:
         return self.lifted(plan, np.eye(len(self.owners))[sheets])
 
-    def matrices(self, free: Array) -> Matrices:
+    def matrices(self, free: Mask) -> Matrices:
         """A cell joins each sheet to the next and to the water table, and a bore its sheets."""
         cells, count = self.grid.cell_dofs, self.grid.size
         columns = [cells + sheet * count for sheet in range(len(self.owners))]

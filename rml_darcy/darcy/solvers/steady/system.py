@@ -18,14 +18,14 @@ from rml_darcy.darcy.linalg.rows import SparseRows, scaled
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.solvers.steady.elements import Elements
-from rml_darcy.darcy.solvers.stresses import LEVEL, Stress, discretise
+from rml_darcy.darcy.solvers.stresses import LEVEL, Placement, Stress, discretise
 
 
 class SteadyEquation:
     """All that does not depend on the unknowns. Heads count from `datum`, to lose no digits."""
 
     def __init__(self, flow: Flow, space: Space, layout: Layout, datum: float) -> None:
-        stresses, free = discretise(flow, space, layout)
+        stresses, free = discretise(flow, Placement(flow, space, layout))
         self.transform, self.datum, self.size = flow.transform, datum, space.size
         holding = {stress.line: stress for stress in stresses if not stress.is_given}
         self.dofs = {line: self._dofs_of(holding.get(line)) for line in flow.budget_lines}
