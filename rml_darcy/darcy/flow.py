@@ -121,7 +121,7 @@ class Flow:
 
     def conduction_rule(self, dimension: int) -> tuple[Array, Array]:
         """The quadrature rule for κ. One point serves where the flux is constant in a cell."""
-        is_constant = self.degree == 1 and self.bottom is None
+        is_constant = self.degree == 1 and not self.can_run_dry
         return quadrature.centroid(dimension) if is_constant else quadrature.rule(dimension)
 
     def stated_levels(self, mesh: Mesh) -> list[tuple[Array, Array]]:

@@ -19,8 +19,9 @@ def draw_layers(panels: list[Axes], site: Site, window: np.ndarray | None) -> No
     thicknesses = -np.diff(stated["layers/surfaces"].mean(axis=2), axis=0)
     along, colours = section.points[:, section.axis], cycle(PALETTE)
     for number, (axes, name) in enumerate(zip(plans, stated["layers/names"], strict=True)):
-        shown = np.ma.masked_less_equal(thicknesses[number].round(6), 0)
-        picture = axes.tripcolor(*mesh.points.T, mesh.cells, shown, vmin=0, cmap="YlOrBr")
+        is_present = thicknesses[number] > 1e-9
+        cells, shown = mesh.cells[is_present], thicknesses[number, is_present]
+        picture = axes.tripcolor(*mesh.points.T, cells, shown, vmin=0, cmap="YlOrBr")
         axes.figure.colorbar(picture, ax=axes, label="thickness")
         axes.plot(*section.points.T, color="black", lw=1)
         axes.set(title=plain(name), aspect="equal")
@@ -29,4 +30,6 @@ def draw_layers(panels: list[Axes], site: Site, window: np.ndarray | None) -> No
     for screen in section.visited:
         side.plot(screen[[section.axis] * 2], screen[2:], color="black", lw=2, marker="_")
     side.set(xlabel="xy"[section.axis], ylabel="z", title="Along the line, with the screens")
+    for axes in panels:
+        axes.locator_params(nbins=4)
     side.legend(loc="upper left", bbox_to_anchor=(1.01, 1))

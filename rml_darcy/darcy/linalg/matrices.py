@@ -78,14 +78,17 @@ class Matrices(Entries):
     def __init__(
         self, cell_dofs: Indices, corners: Array, free: Mask, blocks: Sequence[Indices] = ()
     ) -> None:
-        """If only some of a cell's dofs are coupled, the `blocks` say which."""
+        """If only some of a cell's dofs are coupled, the `blocks` say which.
+
+        Such cells are wide, which makes the search for a better order of elimination pay.
+        """
         size = len(free)
         super().__init__(size, *(blocks or [cell_dofs]))
         rows, columns = self.places
         self._starts = np.searchsorted(rows, np.arange(size + 1))
         self._columns = columns.astype(np.int32)
 
-        self.pattern = dissect(cell_dofs.astype(np.int64), corners, free)
+        self.pattern = dissect(cell_dofs.astype(np.int64), corners, free, search=bool(blocks))
         step = np.full(size, -1)
         step[self.pattern.order] = np.arange(len(self.pattern.order))
         self._lower = np.flatnonzero((step[rows] >= step[columns]) & free[columns])

@@ -53,7 +53,7 @@ class Traced:
         return pointwise(self.value * other.value, (self, other.value), (other, self.value))
 
     def __truediv__(self, other: Operand) -> Traced:
-        return self * _traced(other) ** -1.0
+        return self * inverse(_traced(other))
 
     def __pow__(self, power: Array | float) -> Traced:
         return pointwise(self.value**power, (self, power * self.value ** (power - 1)))
@@ -142,6 +142,31 @@ class Product:
         for factor in self.factors:
             x = transposed_times(factor, x)
         return x
+
+
+def summed(terms: Sequence[tuple[Product, Traced]]) -> Traced:
+    """Σ Aᵀx over these pairs. The terms are added in place, as each fills few of the entries."""
+    lasts = [product.factors[-1] for product, _ in terms]
+    parts = [Product(product.factors[:-1]).transposed_times(x) for product, x in terms]
+
+    def add_up(*values: Array | None) -> Array:
+        given = [(last, x) for last, x in zip(lasts, values, strict=True) if x is not None]
+        lanes, out = max(x.shape[1] for _, x in given), None
+        for last, x in given:
+            out = last.transposed_times(flat(x, lanes), out)
+        assert out is not None
+        return out.reshape(len(out), -1)
+
+    def vjp(cotangent: Array) -> list[Array | None]:
+        pairs = zip(lasts, parts, strict=True)
+        return [on_lanes(last.times)(cotangent) if x.varies else None for last, x in pairs]
+
+    return derived(add_up(*(x.value for x in parts)), parts, add_up, vjp)
+
+
+def inverse(x: Traced) -> Traced:
+    value = 1 / x.value
+    return pointwise(value, (x, -value * value)) if x.varies else Traced(value)
 
 
 def total(x: Traced) -> Traced:

@@ -129,6 +129,11 @@ class Aquifer:
         return levels[0] if same else None
 
 
+def conduction_rule(flow: Flow, grid: Grid) -> tuple[Array, Array]:
+    """The flow's, unless the grid's own has fewer points."""
+    return min(flow.conduction_rule(grid.mesh.dimension), grid.rule, key=lambda rule: len(rule[1]))
+
+
 def places_of_dofs(grid: Grid) -> Array:
     dofs, points = grid.dofs_on(grid.mesh.cells)
     return points[np.argsort(dofs)]

@@ -15,11 +15,13 @@ from rml_darcy.darcy.flow import Budget, BudgetLine
 from rml_darcy.darcy.linalg.affine import Affine
 from rml_darcy.darcy.linalg.sweeps import Trace
 from rml_darcy.darcy.linalg.tape import (
+    Product,
     Traced,
     added,
     constant,
     joined,
     pointwise,
+    summed,
     times,
     total,
     transposed_times,
@@ -93,7 +95,7 @@ class Balance:
 
     def volume(self, u: Traced) -> Traced:
         """The water stored at each dof, up to a constant."""
-        return added([x.probe.transposed_times(law(x.probe.times(u))) for x, law in self.stores])
+        return summed([(store.probe, law(store.probe.times(u))) for store, law in self.stores])
 
     def conducted(self, number: int, u: Traced) -> list[Traced]:
         """The flow against each of one conductor's differences, at its points."""
@@ -115,34 +117,34 @@ class Balance:
     def net_inflow(self, u: Traced, forcing: Forcing) -> Traced:
         """What the stresses bring to each dof, less what is conducted away."""
         conducted = [
-            difference.transposed_times(flow)
+            (difference, flow)
             for number, conductor in enumerate(self.aquifer.conductors)
             for difference, flow in zip(
                 conductor.differences, self.conducted(number, u), strict=True
             )
         ]
         brought = [transposed_times(s.probe, q) for s, q in self.inflows(u, forcing).items()]
-        return added([*brought, -added(conducted)])
+        return added([*brought, -summed(conducted)])
 
     def jacobian(self, u: Array, forcing: Forcing, rate: float) -> Array:
         """The entries of ∂(rate × volume − net_inflow)/∂u."""
         aquifer, head, entries = self.aquifer, Traced(u), []
         for conductor, law in self.conductors:
             conductance, slopes = _with_slopes(law, [h.times(head) for h in conductor.heads])
-            entries.append(conductor.form.transposed_times(conductance))
+            entries.append((conductor.form, conductance))
             if conductor.heads and not forcing.linearised:
                 falls = [difference.times(head) for difference in conductor.differences]
                 for forms, slope in zip(conductor.head_forms, slopes, strict=True):
                     pairs = zip(forms, falls, strict=True)
-                    entries += [form.transposed_times(fall * slope) for form, fall in pairs]
+                    entries += [(form, fall * slope) for form, fall in pairs]
         for store, law in self.stores if rate else ():
             _, (capacity,) = _with_slopes(law, [store.probe.times(head)])
-            entries.append(store.form.transposed_times(capacity * rate))
+            entries.append((store.form, capacity * rate))
         for stress in (s for s in aquifer.stresses if _depends_on_head(s, forcing)):
             inflow = partial(self._rate, stress, forcing=forcing)
             _, (slope,) = _with_slopes(inflow, [times(stress.probe, head)])
-            entries.append(transposed_times(aquifer.stress_form(stress), -slope))
-        return added(entries).value
+            entries.append((Product.of(aquifer.stress_form(stress)), -slope))
+        return summed(entries).value
 
     def budget(
         self, lines: Collection[BudgetLine], u: Traced, storing: Traced | None, forcing: Forcing

@@ -11,7 +11,7 @@ from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.tape import Product, Traced, added, times
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.quantities import typical
-from rml_darcy.darcy.solvers.aquifer import FILM, Aquifer, places_of_dofs
+from rml_darcy.darcy.solvers.aquifer import FILM, Aquifer, conduction_rule, places_of_dofs
 from rml_darcy.darcy.solvers.medium import Conductor, Law, Store, conductivity
 from rml_darcy.darcy.solvers.stresses import Placement, discretise
 from rml_darcy.darcy.terms.smooth import positive_part
@@ -29,7 +29,7 @@ class SingleLayer(Aquifer):
         )
         self._thin = self.thin(typical(0.0 if flow.bottom is None else flow.bottom, cells.points))
 
-        place, rule_weights = _conduction_rule(flow, grid)
+        place, rule_weights = conduction_rule(flow, grid)
         self.conducting, slopes = grid.conduction(place, rule_weights)
         """The weights of the points at which κ is taken."""
         self._to_m = SparseRows.of(layout.m_in_cells(mesh, place))
@@ -79,8 +79,3 @@ class SingleLayer(Aquifer):
             return 0.0
         is_dry = self._to_cells.times(u).value <= self._bottom.traced(p).value
         return self.cells.weights @ is_dry / self.cells.weights.sum()
-
-
-def _conduction_rule(flow: Flow, grid: Grid) -> tuple[Array, Array]:
-    """No more points than the grid's own rule has."""
-    return min(flow.conduction_rule(grid.mesh.dimension), grid.rule, key=lambda rule: len(rule[1]))

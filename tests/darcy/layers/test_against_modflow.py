@@ -30,12 +30,14 @@ def by_modflow(folder, cells):
     simulation = flopy.mf6.MFSimulation(sim_ws=folder)
     flopy.mf6.ModflowTdis(simulation)
     flopy.mf6.ModflowIms(simulation, complexity="moderate", outer_dvclose=1e-7, inner_dvclose=1e-9)
-    model = flopy.mf6.ModflowGwf(simulation, newtonoptions="newton")
+    model = flopy.mf6.ModflowGwf(simulation)
     widths = [1e-3, *[size] * cells, 1e-3]
     shape = {"nlay": 3, "nrow": cells, "ncol": cells + 2}
     flopy.mf6.ModflowGwfdis(model, **shape, delr=widths, delc=size, top=40, botm=[10, 6, -14])
     k = np.exp([2, -4, 2])
-    flopy.mf6.ModflowGwfnpf(model, icelltype=[1, 0, 0], k=list(k), k33=list(k * [0.2, 1, 0.2]))
+    flopy.mf6.ModflowGwfnpf(
+        model, cvoptions=[True], icelltype=[1, 0, 0], k=list(k), k33=list(k * [0.2, 1, 0.2])
+    )
     flopy.mf6.ModflowGwfic(model, strt=25)
     flopy.mf6.ModflowGwfrcha(model, recharge=6e-4)
     rows = range(cells)
@@ -59,5 +61,4 @@ def test_a_layered_site_approaches_modflow(posed, at_median, tmp_path):
         np.abs(at_median(posed(SITE % (ours, ours), readings)) - by_modflow(tmp_path, theirs)).max()
         for ours, theirs in ((6, 9), (18, 27))
     ]
-    print(gaps)
     assert gaps[1] < min(gaps[0] / 3, 0.005)

@@ -16,9 +16,9 @@ from rml_darcy.darcy.layers import Contact
 from rml_darcy.darcy.linalg.affine import Affine
 from rml_darcy.darcy.linalg.matrices import Entries
 from rml_darcy.darcy.linalg.rows import SparseRows
-from rml_darcy.darcy.linalg.tape import Product, Traced, added, constant
+from rml_darcy.darcy.linalg.tape import Product, Traced, added, constant, inverse
 from rml_darcy.darcy.parameters.layout import Layout
-from rml_darcy.darcy.solvers.aquifer import FILM, Aquifer, places_of_dofs
+from rml_darcy.darcy.solvers.aquifer import FILM, Aquifer, conduction_rule, places_of_dofs
 from rml_darcy.darcy.solvers.layered.columns import Columns
 from rml_darcy.darcy.solvers.layered.screens import Screens
 from rml_darcy.darcy.solvers.layered.stack import Stack
@@ -35,9 +35,13 @@ class LayeredAquifer(Aquifer):
         self.stack = stack = Stack(flow, grid, layout, screens)
         super().__init__(flow, grid, layout, *discretise(flow, stack))
         self.matrices, self.cells = stack.matrices(self.free), grid.volume()
-        self.columns = Columns(flow, layout, self.cells.points)
+        self._conducting, slopes = grid.conduction(*conduction_rule(flow, grid))
+        points, each = self.cells.points, len(self.cells.points) // len(self._conducting)
+        self.columns = Columns(flow, layout, points.reshape(-1, each, 2).mean(axis=1))
         self._thin = self.thin(self.columns.typical_surfaces[1])
-        self._conducting, slopes = grid.conduction(*grid.rule)
+        entries = self.cells.weights, np.arange(len(points)) // each, np.arange(len(points) + 1)
+        self._weighted = Product.of(sparse.csr_matrix(entries))
+        """From a property, which linear heads need once in a cell, to its shares of an integral."""
         self.shares = stack.bottoms - stack.tops
         """Of its layer's thickness, for each sheet."""
         self.thick_sheets = np.flatnonzero(self.shares)
@@ -65,25 +69,25 @@ class LayeredAquifer(Aquifer):
         columns, owners, shares = self.columns, self.stack.owners, self.shares
         kappa, thicknesses = columns.kappa(p), columns.thicknesses(p)
         table = columns.water_table(p, self._thin, FILM * self.scale)
-        weighted = [x * self._conducting[:, None] for x in kappa]
-        resistivity = [
-            (x * (columns.stated("anisotropy", layer, p) or constant(1))) ** -1.0
-            for layer, x in enumerate(kappa)
+        resistivity = [inverse(x) for x in kappa]
+        stretch = [
+            inverse(columns.stated("anisotropy", k, p) or constant(1)) for k in range(len(kappa))
         ]
 
         def thickness(layer: int, heads: tuple[Traced, ...]) -> Traced:
             return table(*heads) if heads and not layer else thicknesses[layer]
 
         def along(sheet: int, *heads: Traced) -> Traced:
-            return weighted[owners[sheet]] * (thickness(owners[sheet], heads) * shares[sheet])
+            weights = self._conducting[:, None] * shares[sheet]
+            return kappa[owners[sheet]] * (thickness(owners[sheet], heads) * weights)
 
         def across(sheet: int, *heads: Traced) -> Traced:
             halves = np.bincount(owners[sheet : sheet + 2], shares[sheet : sheet + 2] / 2)
             parts = [
-                resistivity[layer] * (thickness(layer, heads) * halves[layer])
+                resistivity[layer] * (thickness(layer, heads) * (stretch[layer] * halves[layer]))
                 for layer in np.flatnonzero(halves).tolist()
             ]
-            return (added(parts) + self._least_resistance) ** -1.0 * self.cells.weights[:, None]
+            return self._weighted.times(inverse(added(parts) + self._least_resistance))
 
         laws: list[Law] = [partial(along, sheet) for sheet in self.thick_sheets]
         laws += [partial(across, sheet) for sheet in range(len(shares) - 1)]
@@ -92,16 +96,16 @@ class LayeredAquifer(Aquifer):
         return [law if conductor.heads else _once(law) for law, conductor in pairs]
 
     def contents(self, p: Traced) -> list[Law]:
-        columns, weights = self.columns, self.cells.weights[:, None]
+        columns, weighted = self.columns, self._weighted.times
         capacities = [
-            (columns.stated("specific_storage", layer, p) or constant(0)) * thickness * weights
+            weighted((columns.stated("specific_storage", layer, p) or constant(0)) * thickness)
             for layer, thickness in enumerate(columns.thicknesses(p))
         ]
         pairs = zip(self.stack.owners, self.shares, strict=True)
         laws: list[Law] = [(capacities[layer] * share).__mul__ for layer, share in pairs]
         if (specific_yield := columns.stated("specific_yield", 0, p)) is not None:
             elastic, table = laws[0], columns.water_table(p, self._thin)
-            drainable = specific_yield * (weights * table.present)
+            drainable = weighted(specific_yield * table.present)
             level: Law = table if self.flow.can_run_dry else _itself
             laws[0] = lambda head: elastic(head) + drainable * level(head)
         return [*laws, self.wells.content(p, self._drilled)] if self.wells else laws

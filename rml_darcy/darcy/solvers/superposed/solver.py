@@ -12,7 +12,16 @@ from rml_darcy.darcy.linalg.lanes import WIDTH
 from rml_darcy.darcy.linalg.matrices import Factors
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.sweeps import MEMORY, checkpointed
-from rml_darcy.darcy.linalg.tape import Traced, added, constant, joined, times, transposed_times
+from rml_darcy.darcy.linalg.tape import (
+    Product,
+    Traced,
+    added,
+    constant,
+    joined,
+    summed,
+    times,
+    transposed_times,
+)
 from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.solvers.aquifer import Aquifer
 from rml_darcy.darcy.solvers.balance import Balance, Forcing
@@ -123,17 +132,17 @@ class Superposed:
 
     def _stiffness(self, balance: Balance) -> Traced:
         """The entries of K, which includes the conductances of the boundaries."""
-        stiffness = added([x.form.transposed_times(law()) for x, law in balance.conductors])
+        terms = [(conductor.form, law()) for conductor, law in balance.conductors]
         for stress in self.aquifer.stresses:
             if stress.conductance is not None:
-                conductance = balance.value(stress.conductance)
-                stiffness += transposed_times(self.aquifer.stress_form(stress), conductance)
-        return stiffness
+                form = Product.of(self.aquifer.stress_form(stress))
+                terms.append((form, balance.value(stress.conductance)))
+        return summed(terms)
 
     def _shifted(self, balance: Balance, stiffness: Traced) -> tuple[Traced, list[Factors]]:
         """The entries of M, and the factors of K + sM for each shift s."""
         aquifer, shifts = self.aquifer, self.expansion.shifts
-        mass = added([x.form.transposed_times(law(constant(1))) for x, law in balance.stores])
+        mass = summed([(store.form, law(constant(1))) for store, law in balance.stores])
         return mass, [aquifer.matrices.cholesky(stiffness.value + s * mass.value) for s in shifts]
 
     def _starting_heads(self, balance: Balance, stiffness: Traced) -> dict[int, Traced]:
