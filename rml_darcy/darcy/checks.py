@@ -10,6 +10,7 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.finer import cell_sizes
 from rml_darcy.darcy.flow import Flow
 from rml_darcy.darcy.grids.mesh import Mesh
+from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import START, StressPeriods, levels_of, typical
 from rml_darcy.darcy.scenarios import begun_at_zero
@@ -75,7 +76,9 @@ def in_wells_without_radius(site: Site) -> list[bool]:
         scenarios = (*(flow if wanted.time is None else timed).scenarios, ())
         rates = [0.0]
         readings = Readings.of([wanted], site.mesh.dimension)
-        for summand in wanted.summands(readings, flow) if wanted.at else ():
+        for summand in (
+            wanted.summands(readings, flow) if wanted.at and wanted.kind in KINDS else ()
+        ):
             weight, scenario, time = (np.ravel(x)[0] for x in summand)
             for well in scenarios[scenario]:
                 if not well.radius and math.dist(well.at, wanted.at or ()) <= near:

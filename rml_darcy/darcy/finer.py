@@ -51,7 +51,15 @@ def for_comparison(site: Site) -> tuple[Site, float]:
     if layers := site.flow.layers:
         layers = replace(layers, members=tuple(map(halved, layers.members)))
         site = replace(site, flow=replace(site.flow, layers=layers))
-    return _on(site, finer), 1 / (1 - left)
+    return _on(replace(site, path_grading=site.path_grading / 2), finer), 1 / (1 - left)
+
+
+def for_paths(site: Site, wells: Sequence[Well]) -> Site:
+    """Grades the mesh towards the wells at which paths end, where the velocity changes fast."""
+    if not wells:
+        return site
+    sizes = _NEW_WELL_SHARE * cell_sizes(site.mesh, wells)
+    return _on(site, _graded(_with_boundaries(site), wells, sizes, site.path_grading))
 
 
 def cell_sizes(mesh: Mesh, wells: Sequence[Well]) -> Array:

@@ -62,6 +62,9 @@ class Flow:
     specific_yield: Quantity | None = None
     origin: float = START
     """The time from which drawdowns count. It is finite only after a repeated spin-up."""
+    porosity: Quantity | None = None
+    thickness: Quantity | None = None
+    """Of a single confined layer. Like the porosity, it matters only to paths."""
     layers: Layers | None = None
     """With these, κ is the horizontal conductivity, and storage and bottom are each layer's."""
 

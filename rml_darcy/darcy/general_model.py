@@ -24,6 +24,7 @@ from rml_darcy.darcy.observables.bores import Bores
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.observables.operator import ObservationOperator
 from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.paths.tracker import Tracker
 from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.scenarios import begun_at_zero
 from rml_darcy.darcy.site import Site
@@ -65,7 +66,7 @@ class GeneralModel(Model):
 
     def __init__(self, site: Site, grid: Grid, layout: Layout) -> None:
         self.site, self.layout, self.size = site, layout, len(site.observations)
-        self._grid = grid
+        self._grid, self.tracker = grid, Tracker(site, layout)
         self._stated = self._timed = self._setting(site.flow)
         self.dofs = self._stated[0].size
         self.data = ComputedReadings(site.observations, *self._stated)
@@ -110,7 +111,7 @@ class GeneralModel(Model):
         found = np.empty((len(p), len(self.site.predictions)))
         for columns, readings in self._forecasts:
             found[:, columns] = readings.of_stack(p)  # a scenario that fails spoils no other
-        return np.where(np.isfinite(found), found, np.nan)
+        return self.tracker.fill(p, np.where(np.isfinite(found), found, np.nan))
 
     def maps(self, p: Array) -> dict[str, Array]:
         maps, solver, curves, outlines = self._mapping

@@ -61,6 +61,31 @@ def spun_up(site: Site, start: Start) -> Flow:
     )
 
 
+def at_mean(site: Site) -> Flow:
+    """The flow whose steady start has every stress at its mean, each scenario's own included."""
+    flow, record = site.flow, record_of(site)
+
+    def mean(history: Any, before: Any = None) -> Any:
+        if not isinstance(history, StressPeriods):
+            return history
+        times, first = history.times, history.values[0] if before is None else before
+        begin, end = record if record and times[0] < record[1] else (times[0], times[-1] + 1)
+        return replace(history, spin_up=SpinUp(times, (first, *history.values), begin, end, False))
+
+    boundaries = {
+        name: replace(boundary, **{key: mean(x) for key, x in vars(boundary).items()})
+        for name, boundary in flow.boundaries.items()
+    }
+    scenarios = tuple(
+        tuple(replace(well, rate=mean(well.rate, well.initial_rate)) for well in wells)
+        for wells in flow.scenarios
+    )
+    recharge = mean(flow.recharge)
+    return replace(
+        flow, boundaries=boundaries, recharge=recharge, scenarios=scenarios, origin=START
+    )
+
+
 def other_start(site: Site) -> Flow | None:
     """The flow with the next better start, if a stress rises and falls as with the seasons."""
     flow, record = site.flow, record_of(site)

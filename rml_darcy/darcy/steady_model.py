@@ -13,6 +13,7 @@ from rml_darcy.darcy.observables.bores import Bores
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.observables.operator import ObservationOperator
 from rml_darcy.darcy.parameters.layout import Layout
+from rml_darcy.darcy.paths.tracker import Tracker
 from rml_darcy.darcy.quantities import START, typical
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.solvers.requests import Solution
@@ -39,6 +40,7 @@ class SteadyModel(Model):
             Functionals.of(ObservationOperator(x, flow, space.probe, layout, bores), self.equation)
             for x in (site.observations, wanted)
         )
+        self.tracker = Tracker(site, layout)
         self._maps = SampleMaps(flow, space.at_nodes(), layout, bores, [[START]] * flow.idle)
 
     @property
@@ -69,7 +71,7 @@ class SteadyModel(Model):
 
         if not (count := len(self._predictions.offset)) or not len(p):
             return np.empty((len(p), count))
-        return stacked(solve, self._parts(p), len(p))["values"]
+        return self.tracker.fill(p, stacked(solve, self._parts(p), len(p))["values"])
 
     def maps(self, p: Array) -> dict[str, Array]:
         return stacked(lambda x, _: self._maps(x, self.solutions(x)), self._parts(p), len(p))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import Faults, alternatives
 from rml_darcy.inputs.config import Config, read_toml
 from rml_darcy.inputs.config.flow import FlowSection
@@ -12,6 +13,7 @@ from rml_darcy.inputs.config.overrides import tomllib
 from rml_darcy.inputs.prepare.survey import Survey, survey
 
 _TABLES = ("flow", "predictions", "optimise", "report")
+_PORES = {"porosity", "thickness"}
 _ALLOWED = "Questions may hold [flow.scenarios], [predictions], [optimise] and [report]"
 _RUN_AGAIN = "To change the model, edit its config and run that into another folder"
 
@@ -37,6 +39,7 @@ def ask(path: Path, calibrated: Config, found: Survey) -> tuple[Config, Survey]:
     tables.pop("optimise", None)
     if "optimise" in questions:
         tables["optimise"] = questions["optimise"]
+    tables["flow"] = _with_pores(tables["flow"], questions.get("flow", {}))
     tables["report"] = tables.get("report", {}) | questions.get("report", {})
     tables["predictions"] = _predictions(tables["predictions"], questions)
 
@@ -49,10 +52,32 @@ def ask(path: Path, calibrated: Config, found: Survey) -> tuple[Config, Survey]:
 
     config = validated(tables, path.parent, stored_files)
     replaced = [f"flow.scenarios.{name}.{key}" for name in new for key in ("rates", "extra_wells")]
+    replaced += [f"predictions.{name}.path_from" for name in questions.get("predictions", ())]
     contents = found.inputs.contents.without(*replaced)
     asked = survey(config, contents=contents)
     asked.inputs.warnings.extend(_doubts(config, list(new)))
     return config, asked
+
+
+def _with_pores(flow: dict[str, Any], asked: dict[str, Any]) -> dict[str, Any]:
+    """Paths need a porosity and a thickness. They move no head, so questions may add them."""
+    tables = [(flow, asked, "flow")]
+    for name, layer in asked.get("layers", {}).items():
+        if name not in (known := flow.get("layers", {})):
+            raise InputError(
+                f"flow.layers.{name} is no layer of the run. {alternatives(name, known)}"
+            )
+        tables.append((known[name], layer, f"flow.layers.{name}"))
+    for stored, given, key in tables:
+        for name in given.keys() & _PORES:
+            if stored.setdefault(name, given[name]) != given[name]:
+                raise InputError(f"{key}.{name} is set already by the run. {_RUN_AGAIN}")
+    return flow
+
+
+def _are_porosities(layers: Any) -> bool:
+    tables = layers.values() if isinstance(layers, dict) else [None]
+    return all(isinstance(table, dict) and table.keys() == {"porosity"} for table in tables)
 
 
 def _doubts(config: Config, new_scenarios: list[str]) -> Iterator[str]:
@@ -87,6 +112,8 @@ def _faults(questions: dict[str, Any], observed: Sequence[str]) -> Iterator[str]
     for key, value in flow.items() if isinstance(flow, dict) else ():
         if key not in FlowSection.model_fields:
             yield f"flow.{key} is not a known key. {alternatives(key, ['scenarios'])}"
+        elif key in _PORES or (key == "layers" and _are_porosities(value)):
+            continue
         elif key != "scenarios":
             yield f"flow.{key} would change the calibrated model. {_ALLOWED}. {_RUN_AGAIN}"
         elif not isinstance(value, dict):

@@ -24,6 +24,8 @@ def assumptions(file: h5py.File, terms: Terms) -> list[str]:
         _material(config.get("prior", {}), terms),
         *_boundaries(flow),
         _errors(config.get("observations", {})),
+        *["Paths follow the mean flow of the water, without dispersion, sorption or decay."]
+        * ("maps/paths" in file),
     ]
 
 

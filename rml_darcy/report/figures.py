@@ -11,6 +11,7 @@ from rml_darcy.report import distributions, plots, site
 from rml_darcy.report.calibration import calibration_figures
 from rml_darcy.report.contents import Contents
 from rml_darcy.report.maps import SPREAD_COLOURS, Chart, chart, map_figure, shared_scale, views_of
+from rml_darcy.report.paths import path_maps
 from rml_darcy.report.series import series_figures
 from rml_darcy.report.style import Named
 from rml_darcy.results.ensembles import (
@@ -65,6 +66,7 @@ def _of_the_site(run: Contents, where: Chart) -> Iterator[Named]:
         yield from site.head_maps(file, of_heads, terms)
     yield from site.drawdown_maps(file, of_heads, terms)
     yield from site.exceedance_maps(file, of_heads, terms)
+    yield from path_maps(file, plan)
     if (best := run.summary.get("optimum")) and best["total"] is not None:
         yield "yield", distributions.yield_figure(best, terms)
     labels = {name: terms.label(run.meaning(name)) for name in run.fields}

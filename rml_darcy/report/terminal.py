@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from rml_darcy.report.wording import chance, has_mixed_units, headline, main_sources
+from rml_darcy.report.wording import arrival, chance, has_mixed_units, headline, main_sources
 from rml_darcy.results.estimates import LEVELS
 from rml_darcy.results.summary import Summary
 from rml_darcy.sampling.methods.names import METHODS
@@ -104,6 +104,11 @@ def _predictions(predictions: dict[str, Any]) -> str:
         for name, figures in predictions.items()
         for level, value in figures["quantiles"].items()
         if float(level) not in LEVELS
+    ]
+    asked += [
+        f"The chance that {name} arrives is {arrival(figures)}. Its times are of the paths that do."
+        for name, figures in predictions.items()
+        if "arrival_probability" in figures
     ]
     return "\n".join([_shortened(rows), *asked[:_MOST_ROWS]])
 

@@ -42,8 +42,10 @@ class Terms:
 
     def unit(self, quantity: str) -> str:
         """Of a head, drawdown, flow, time or κ; empty if it is not known."""
-        if quantity == "time":
+        if quantity in ("time", "travel_time"):
             return self.time
+        if quantity == "area":
+            return self.length and f"{self.length}²"
         if quantity in ("head", "drawdown") or not self.length:
             return self.length
         power = {"flow": "³", "transmissivity": "²", "hydraulic conductivity": "", "recharge": ""}

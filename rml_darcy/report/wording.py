@@ -82,6 +82,12 @@ def chance(table: dict[str, Any], side: str = "above") -> str:
     return f"{_percent(probability)}% ({ends[0]} to {ends[1]}%)"
 
 
+def arrival(table: dict[str, Any]) -> str:
+    """The chance that a path arrives, in the words of `chance`."""
+    share, bounds = table["arrival_probability"], table["arrival_probability_bounds"]
+    return chance({"probability_above": share, "probability_above_bounds": bounds})
+
+
 def main_sources(shares: dict[str, float | None]) -> str:
     """As "flow.recharge 62%, field 30%", the largest first."""
     large = sorted(((s, name) for name, s in shares.items() if s and s >= FAINT), reverse=True)

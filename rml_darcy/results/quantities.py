@@ -5,7 +5,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rml_darcy.core.arrays import Array
+from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.results.ensembles import Ensemble, drawdown_maps, log_conductivity, texts
 from rml_darcy.results.estimates import by_level, estimate
 from rml_darcy.results.mesh_check import mesh_errors
@@ -18,15 +18,33 @@ def predictions(file: h5py.File, answer: Ensemble | None) -> dict[str, Any]:
     columns, groups = answer.stored["predictions"][:].T, answer.groups
     levels = np.asarray(file.get("predictions/levels", np.empty((len(names), 0))))
     tables, errors = {}, mesh_errors(file)
+    timed = [k for k, kind in enumerate(texts(file, "predictions/kinds")) if kind == "travel_time"]
     for number, name in enumerate(names):
         own = levels[number][np.isfinite(levels[number])]
         table = estimate(columns[number], answer.weights, groups, thresholds[number], own)
+        if number in timed:
+            table |= _arrivals(columns[number], answer.weights, groups, thresholds[number])
         if "mesh_check" in file:
             table["mesh_error"] = errors[number]
         if "prior/predictions" in file:
             table["prior"] = _before_the_data(file["prior/predictions"][:, number])
         tables[name] = table
     return tables
+
+
+def _arrivals(times: Array, weights: Array, groups: Indices, threshold: float) -> dict[str, Any]:
+    """The chances count every path that could be followed. One that never arrives is above."""
+
+    def chance(is_so: Mask) -> dict[str, Any]:
+        return estimate(np.where(np.isnan(times), np.nan, is_so), weights, groups, 0.5)
+
+    arrives = chance(np.isfinite(times))
+    table = {key: x for key, x in chance(times > threshold).items() if "probability" in key}
+    return (table if np.isfinite(threshold) else {}) | {
+        "arrival_probability": arrives["probability_above"],
+        "arrival_probability_bounds": arrives["probability_above_bounds"],
+        "missing_weight": arrives["missing_weight"],
+    }
 
 
 def _before_the_data(values: Array) -> dict[str, Any]:

@@ -188,7 +188,8 @@ def _predictions(config: Config, found: Survey) -> Iterator[str]:
     """A series, whose members are named NAME@TIME, takes one line."""
     series: dict[str, list[Question]] = {}
     for label, wish in found.questions.items():
-        name = label if label in config.predictions else label.rpartition("@")[0]
+        is_member = label not in config.predictions and wish.observable.time is not None
+        name = label.rpartition("@")[0] if is_member else label
         series.setdefault(name, []).append(wish)
     yield from ["Predictions:"] * bool(series)
     for name, (first, *later) in series.items():

@@ -56,8 +56,8 @@ class SingleLayer(Aquifer):
         kappa = conductivity(self.flow.transform, times(self._to_m, p)) * self.conducting[:, None]
         if self._bottom is None:
             return [lambda: kappa]
-        bottom, film = self._bottom.traced(p), FILM * self.scale
-        return [lambda head: kappa * (positive_part(head - bottom, self._thin) + film)]
+        bottom = self._bottom.traced(p)
+        return [lambda head: kappa * self._saturated(head, bottom)]
 
     def contents(self, p: Traced) -> list[Law]:
         storage, specific_yield = (
@@ -73,6 +73,20 @@ class SingleLayer(Aquifer):
             return added(held)
 
         return [content] * len(self.stores)
+
+    def pore_volumes(self, p: Traced, u: Traced) -> list[Array]:
+        """At the points of the cells. The flow must have what paths need."""
+        flow, cells = self.flow, self.cells
+        pores, thickness = (
+            self.layout.affine(quantity or 0.0, cells.points).traced(p)
+            for quantity in (flow.porosity, flow.thickness)
+        )
+        if self._bottom is not None:
+            thickness = self._saturated(self._to_cells.times(u), self._bottom.traced(p))
+        return [(pores * thickness).value * cells.weights[:, None]]
+
+    def _saturated(self, head: Traced, bottom: Traced) -> Traced:
+        return positive_part(head - bottom, self._thin) + FILM * self.scale
 
     def dry_share(self, p: Traced, u: Traced) -> Array | float:
         if self._bottom is None:

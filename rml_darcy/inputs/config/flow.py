@@ -87,6 +87,8 @@ class _FlowKeys(Section):
     time_unit: Literal["s", "min", "h", "d", "y"] | None = None
     start: Date | None = None
     spin_up: SpinUpChoice | None = None
+    porosity: PositiveProperty | None = None
+    thickness: PositiveProperty | None = None
     top: Property | None = None
     layers: Annotated[dict[str, LayerSection], Field(min_length=1)] | None = None
 
@@ -106,6 +108,8 @@ class _FlowKeys(Section):
         for table in (name for name in TABLES if name in self.boundary and getattr(self, name)):
             yield ("boundary", table), f"needs another name, as flow.{table} has this one"
         yield from self._layer_faults()
+        if self.thickness is not None and self.bottom is not None:
+            yield ("thickness",), "is for a confined aquifer. Under a water table it is computed"
         if self.start is not None and self.time_unit is None:
             yield ("time_unit",), "is needed beside start, to turn dates into times"
         if self.spin_up is not None and not self.transient:
@@ -128,6 +132,7 @@ class _FlowKeys(Section):
             "specific_yield": "specific_yield",
             "bottom": "bottom",
         }
+        own |= {"porosity": "porosity", "thickness": "thickness"}
         for key in (key for key in own if getattr(self, key) is not None):
             yield (key,), f"is for a single layer. Give each of flow.layers its {own[key]}"
         if self.top is None and any(x.bottom is not None for x in self.layers.values()):

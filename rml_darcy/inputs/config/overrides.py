@@ -17,7 +17,7 @@ else:
     import tomli as tomllib
 
 
-PATH_KEYS = ("file", "outline", "along", "within", "places", "wells", "extra_wells")
+PATH_KEYS = ("file", "outline", "along", "within", "places", "wells", "extra_wells", "path_from")
 """Under these keys, a text is a path."""
 
 

@@ -3,12 +3,22 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.observables import KINDS
 from rml_darcy.inputs.config.layers import DepthSection
-from rml_darcy.inputs.config.section import Fault, File, Interval, Number, Point, Section, either
+from rml_darcy.inputs.config.section import (
+    Fault,
+    File,
+    Interval,
+    Number,
+    Point,
+    Positive,
+    Section,
+    either,
+)
+from rml_darcy.inputs.config.tables import PlacesTable, named_file
 from rml_darcy.inputs.config.values import Moment, Moments
 
 
@@ -32,12 +42,22 @@ class SeriesSection(Section):
 
 if TYPE_CHECKING:
     Times = Moment | Moments | SeriesSection
+    Starts = list[float] | PlacesTable
+    Durations = float | list[float]
 else:
     Times = either(Moment, Moments, SeriesSection)
+    Starts = Annotated[either(Point, PlacesTable), BeforeValidator(named_file)]
+    Durations = either(Positive, Annotated[list[Positive], Field(min_length=1, max_length=20)])
 
 
 class PredictionSection(DepthSection):
-    forms = (*(kind.key for kind in KINDS.values() if kind.key), "flow_between", "drawdown_map")
+    forms = (
+        *(kind.key for kind in KINDS.values() if kind.key),
+        "flow_between",
+        "drawdown_map",
+        "path_from to",
+        "capture_of within",
+    )
     needs_form = True
 
     head_at: Point | None = None
@@ -45,6 +65,10 @@ class PredictionSection(DepthSection):
     flow_through: str | None = None
     flow_between: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
     drawdown_map: Literal[True] | None = None
+    path_from: Starts | None = None
+    to: str | None = None
+    capture_of: str | None = None
+    within: Durations | None = None
     scenario: str | None = None
     threshold: Number | None = None
     quantiles: Annotated[list[Probability], Field(max_length=100)] | None = None
@@ -56,6 +80,11 @@ class PredictionSection(DepthSection):
             yield ("scenario",), "is needed beside change, which compares it with the usual pumping"
         if (self.flow_through or self.flow_between) and (self.layer or self.screen):
             yield (), "is a flow, which has no layer or screen"
+        for key in ("time", "change") if self.path_from or self.capture_of else ():
+            if getattr(self, key) is not None:
+                yield (key,), "has no meaning for paths, which follow one steady flow"
+        if self.capture_of and self.screen:
+            yield ("screen",), "has no meaning for a capture zone. Name the layer that it lies in"
         if self.drawdown_map and self.screen:
             yield ("screen",), "has no meaning for a map. Name a layer, or leave it out for all"
         if self.drawdown_map and self.threshold is None and not self.quantiles:
@@ -96,6 +125,12 @@ class OptimiseSection(Section):
                 yield ("limits", name), f"is not a prediction. {alternatives(name, predictions)}"
             elif wish.drawdown_map:
                 yield ("limits", name), "is a map. Limit the drawdown at some points instead"
+            elif wish.path_from or wish.capture_of:
+                text = (
+                    "rests on paths, which jump from one sink to another as the rates change, so"
+                    " the search cannot follow it. Predict it at the rates that are found instead"
+                )
+                yield ("limits", name), text
             elif wish.scenario != self.scenario:
                 text = (
                     f"is not predicted under {self.scenario}, so the rates would not change it."

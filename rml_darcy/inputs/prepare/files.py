@@ -16,7 +16,7 @@ from rml_darcy.core.faults import Faults
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.quantities import Field
 from rml_darcy.inputs import gis, limits
-from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection, WellsTable
+from rml_darcy.inputs.config.tables import FieldTable, ObservationsSection, PlacesTable, WellsTable
 from rml_darcy.inputs.earlier import NO_RUN, EarlierRun
 from rml_darcy.inputs.observations import Observations, Pumping, observed_points, read_observations
 from rml_darcy.inputs.prepare.contents import FieldRows, FileContents
@@ -32,7 +32,7 @@ from rml_darcy.inputs.tables.numbers import readings
 from rml_darcy.inputs.tables.rows import rows_of, series_of
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.inputs.tables.units import LENGTH, Conventions, Dimension
-from rml_darcy.inputs.tables.wells import WellRow, read_wells
+from rml_darcy.inputs.tables.wells import WellRow, read_starts, read_wells
 
 Read = TypeVar("Read")
 
@@ -99,6 +99,13 @@ class InputFiles:
             with self.faults.gathering():
                 read = partial(read_wells, form, key, dimension)
                 self.contents.wells[key], table = self._as_stored(read, lambda found: found[1])
+                self._keep(table)
+        return self.contents.wells.get(key, [])
+
+    def starts(self, form: PlacesTable, key: str) -> list[WellRow]:
+        if key not in self.contents.wells:
+            with self.faults.gathering():
+                self.contents.wells[key], table = read_starts(form, key, self.conventions)
                 self._keep(table)
         return self.contents.wells.get(key, [])
 

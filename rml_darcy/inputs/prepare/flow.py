@@ -9,7 +9,7 @@ from rml_darcy.core.arrays import Indices
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.checks import check_unique_head
 from rml_darcy.darcy.flow import Flow
-from rml_darcy.darcy.quantities import History, Quantity, typical
+from rml_darcy.darcy.quantities import History, Quantity
 from rml_darcy.darcy.terms.term import Boundary
 from rml_darcy.darcy.terms.well import Well
 from rml_darcy.inputs.config.boundaries import TermSection
@@ -41,7 +41,11 @@ def flow_of(source: MeshFile, scenarios: tuple[tuple[Well, ...], ...], reader: R
         section.degree,
         storage=None if storage is None else reader.positive(storage, "flow.storage"),
         bottom=None if bottom is None else reader.quantity(bottom, "flow.bottom"),
-        specific_yield=_specific_yield(reader),
+        specific_yield=_share("specific_yield", reader),
+        porosity=_share("porosity", reader),
+        thickness=None
+        if section.thickness is None
+        else reader.positive(section.thickness, "flow.thickness"),
         layers=layers_of(source, reader),
     )
     # A boundary that could not be read may be the one that fixes the head.
@@ -134,11 +138,6 @@ def _values(given: TermSection, key: str, simplices: Indices, reader: Reader) ->
     return values
 
 
-def _specific_yield(reader: Reader) -> Quantity | None:
-    if reader.flow.specific_yield is None:
-        return None
-    quantity = reader.positive(reader.flow.specific_yield, "flow.specific_yield")
-    if (most := typical(quantity, reader.mesh.points).max()) > 1:
-        text = f"is a share of the volume, so at most 1, not {most:g}. For 20%, write 0.2"
-        reader.inputs.faults.append(f"flow.specific_yield {text}")
-    return quantity
+def _share(name: str, reader: Reader) -> Quantity | None:
+    given = getattr(reader.flow, name)
+    return None if given is None else reader.share(given, f"flow.{name}")

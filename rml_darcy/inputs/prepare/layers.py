@@ -8,7 +8,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.numbers import plainly
 from rml_darcy.darcy.layers import UNSTATED, Depth, InCells, Layer, Layers
 from rml_darcy.darcy.observables.observable import Readings
-from rml_darcy.darcy.quantities import Field, typical
+from rml_darcy.darcy.quantities import Field
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.config.flow import FlowSection
 from rml_darcy.inputs.config.layers import DepthSection, LayerSection
@@ -79,7 +79,8 @@ def misplaced(site: Site, names: Sequence[str], is_synthetic: bool) -> Iterator[
             if depth == UNSTATED and len(layers) > 1 and not in_bore:
                 faults.append(
                     f"{subject} has no depth. Give it a layer or a screen. A table may have the"
-                    " columns layer, screen_top and screen_bottom, or z, or the key in_layer for all its rows"
+                    " columns layer, screen_top and screen_bottom, or z; or the key"
+                    " in_layer for all its rows"
                 )
             elif not has_water and (places is not skipped):
                 faults.append(f"{subject} {_outside(layers, at, depth)}")
@@ -94,16 +95,13 @@ def _layer(name: str, given: LayerSection, source: MeshFile, reader: Reader) -> 
     with faults.gathering(f"{key}.group "):
         if (cells := cells_of(given, key, source)) is not None:
             present = InCells(source.mesh, np.isin(np.arange(len(source.mesh.cells)), cells))
+    readers = dict.fromkeys(["thickness", "anisotropy", "specific_storage"], reader.positive)
+    readers |= dict.fromkeys(["specific_yield", "porosity"], reader.share)
     stated = {
-        part: reader.positive(value, f"{key}.{part}")
-        for part in ("thickness", "anisotropy", "specific_storage", "specific_yield", "porosity")
+        part: read(value, f"{key}.{part}")
+        for part, read in readers.items()
         if (value := getattr(given, part)) is not None
     }
-    for part in stated.keys() & {"specific_yield", "porosity"}:
-        if (most := typical(stated[part], source.mesh.points).max()) > 1:
-            faults.append(
-                f"{key}.{part} is a share, so at most 1, not {most:g}. For 20%, write 0.2"
-            )
     if given.bottom is None:
         return Layer(name, stated.pop("thickness"), True, present, **stated)  # type: ignore[arg-type]
     return Layer(name, reader.quantity(given.bottom, f"{key}.bottom"), False, present, **stated)  # type: ignore[arg-type]

@@ -13,9 +13,11 @@ from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.observables.drawdown import DrawdownAt
 from rml_darcy.darcy.observables.flow import FlowThrough
 from rml_darcy.darcy.observables.observable import Observable
+from rml_darcy.darcy.paths.questions import CaptureArea
 from rml_darcy.inputs.config.flow import FlowSection
 from rml_darcy.inputs.config.questions import PredictionSection, SeriesSection, Times
 from rml_darcy.inputs.prepare.layers import depth_of
+from rml_darcy.inputs.prepare.paths import path_questions
 from rml_darcy.inputs.prepare.points import check_points
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
 from rml_darcy.inputs.tables.units import parse_unit
@@ -45,8 +47,22 @@ def questions_of(wishes: Mapping[str, PredictionSection], reader: Reader) -> dic
     """What to predict, by name. The members of a series are named NAME@TIME."""
     check_points(places_of(wishes), reader.mesh, reader.inputs)
     scenarios = [None, *reader.flow.scenarios]
-    questions = {}
+    questions: dict[str, Question] = {}
+
+    def add(label: str, question: Question) -> None:
+        if label in questions:
+            reader.inputs.faults.append(
+                f"predictions.{label} is the name of two predictions, since the members of a"
+                " series are named NAME@TIME. Rename one of them"
+            )
+        questions[label] = question
+
     for name, wish in wishes.items():
+        levels = tuple(sorted(set(wish.quantiles or ())))
+        if wish.path_from or wish.capture_of:
+            for label, asked in path_questions(name, wish, scenarios.index(wish.scenario), reader):
+                add(label, Question(asked, wish.threshold, levels, False))
+            continue
         times: dict[str, float | None] = {name: None}
         if wish.time is not None:
             found = times_of(wish.time, f"predictions.{name}.time", reader)
@@ -54,13 +70,7 @@ def questions_of(wishes: Mapping[str, PredictionSection], reader: Reader) -> dic
             labels = [f"{name}@{label}" for label in _labels(found)] if is_series else [name]
             times = dict(zip(labels, found, strict=True))
         kind, place = _kind_and_place(wish, reader)
-        levels = tuple(sorted(set(wish.quantiles or ())))
         for label, time in times.items():
-            if label in questions:
-                reader.inputs.faults.append(
-                    f"predictions.{label} is the name of two predictions, since the members of a"
-                    " series are named NAME@TIME. Rename one of them"
-                )
             observable = kind(
                 place,
                 scenarios.index(wish.scenario),
@@ -68,7 +78,7 @@ def questions_of(wishes: Mapping[str, PredictionSection], reader: Reader) -> dic
                 time,
                 depth_of(wish, reader.flow),
             )
-            questions[label] = Question(observable, wish.threshold, levels, bool(wish.drawdown_map))
+            add(label, Question(observable, wish.threshold, levels, bool(wish.drawdown_map)))
     return questions
 
 
@@ -92,6 +102,8 @@ def in_words(question: Question, flow: FlowSection) -> str:
     """Such as "the change in the head at (500, 200) under expansion"."""
     forecast = question.observable
     text = "the drawdown" if question.is_map else forecast.in_words()
+    if isinstance(forecast, CaptureArea) and flow.time_unit:
+        text += f" {flow.time_unit}"
     layer, top, bottom = forecast.depth
     if layer >= 0:
         text += f" in {list(flow.layers or ())[int(layer)]}"

@@ -81,6 +81,14 @@ class Reader:
             self.check_sign(given, quantity, key, self.mesh.points)
         return quantity
 
+    def share(self, given: Property, key: str) -> Quantity:
+        """A share of the volume, such as a porosity."""
+        quantity = self.positive(given, key)
+        if (most := typical(quantity, self.mesh.points).max()) > 1:
+            text = f"is a share of the volume, so at most 1, not {most:g}. For 20%, write 0.2"
+            self.inputs.faults.append(f"{key} {text}")
+        return quantity
+
     def check_sign(
         self, given: Stress, read: History, key: str, where: Array, may_be_zero: bool = True
     ) -> None:

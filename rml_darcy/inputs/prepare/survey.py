@@ -9,6 +9,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import checks
 from rml_darcy.darcy.allocation import Allocation
+from rml_darcy.darcy.paths.questions import PathQuestion
 from rml_darcy.darcy.quantities import Field
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.spin_up import record_of, spun_up
@@ -30,6 +31,7 @@ from rml_darcy.inputs.prepare.flow import flow_of
 from rml_darcy.inputs.prepare.layers import misplaced
 from rml_darcy.inputs.prepare.mesh import Frame, build_mesh, frame_of
 from rml_darcy.inputs.prepare.notes import read_notes
+from rml_darcy.inputs.prepare.paths import path_faults
 from rml_darcy.inputs.prepare.predictions import Question, places_of, questions_of
 from rml_darcy.inputs.prepare.prior import layer_priors, prior_of, zones_of
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
@@ -115,9 +117,11 @@ def survey(
 
     forecasts = {name: x.observable for name, x in questions.items() if not x.is_map}
     site = Site(mesh, flow, prior, observations.readings, forecasts, zones, layer_priors=of_layers)
+    inputs.faults += dict.fromkeys(path_faults(site))
     if section.layers:
         inputs.faults += misplaced(site, observations.names, truth is not None)
-        inputs.faults.raise_any()
+    inputs.faults.raise_any()
+    if section.layers:
         site = divided(
             site, {name: x.sublayers for name, x in section.layers.items() if x.sublayers}
         )
@@ -129,6 +133,8 @@ def survey(
     if len(forecasts) < len(questions):
         checks.check(replace(site, predictions={n: x.observable for n, x in questions.items()}))
     allocation = allocation_of(config, site)
+    if section.transient and any(isinstance(x, PathQuestion) for x in forecasts.values()):
+        inputs.warnings.append("Paths follow the steady flow of each stress's mean over its record")
     inputs.warnings += doubt_values(site, observations.values, inputs.conventions)
     return Survey(
         site,

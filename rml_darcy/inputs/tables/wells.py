@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from rml_darcy.darcy.layers import UNSTATED, Depth
-from rml_darcy.inputs.config.tables import WellsTable
+from rml_darcy.inputs.config.tables import PlacesTable, WellsTable
 from rml_darcy.inputs.tables.depths import DEPTH_ROLES, or_usual, read_depths
 from rml_darcy.inputs.tables.fields import NO_STORAGE, read_quantity
 from rml_darcy.inputs.tables.layout import Wanted
 from rml_darcy.inputs.tables.periods import ValueRows, read_periods
 from rml_darcy.inputs.tables.places import PLAN, SCREENS, read_level, read_points
 from rml_darcy.inputs.tables.read import read_table
-from rml_darcy.inputs.tables.rows import first_of, rows_of, series_of
+from rml_darcy.inputs.tables.rows import TableRows, first_of, rows_of, series_of
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.inputs.tables.times import END, TIME_ROLES, has_times
 from rml_darcy.inputs.tables.units import DISCHARGE, Conventions
@@ -70,6 +70,21 @@ def read_wells(
         )
     table.warn(table.lines[again], "a well comes more than once, and its rates add up")
     return _wells(rows), rows.table
+
+
+def read_starts(
+    form: PlacesTable, key: str, conventions: Conventions
+) -> tuple[list[WellRow], Table]:
+    """Points at which paths start, as wells that do not pump."""
+    optional = ["name", "label", *["ground", "casing", *DEPTH_ROLES] * bool(conventions.layers)]
+    table = read_table(Path(form.file), form, Wanted(key, list(PLAN), optional), conventions)
+    rows, points = read_points(TableRows(table))
+    if conventions.layers:
+        points = np.hstack([points, read_depths(rows.table)])
+    rows.table.raise_faults()
+    zeros, each = np.zeros(len(rows)), np.arange(len(rows))
+    found = ValueRows(rows.table, zeros, zeros > 0, points, None, zeros * np.nan, each)
+    return _wells(found), rows.table
 
 
 def _wells(rows: ValueRows) -> list[WellRow]:

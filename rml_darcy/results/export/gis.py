@@ -17,7 +17,9 @@ from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.inputs.gis.extra import Geometry, pyogrio, rasterio, rasterio_features, shapely
 from rml_darcy.inputs.gis.overlay import footprint
 from rml_darcy.results.ensembles import Ensemble, mesh_of_maps, texts
+from rml_darcy.results.export.fields import stems
 from rml_darcy.results.layers import cross_section
+from rml_darcy.results.paths import CHANCES, stored_paths
 from rml_darcy.results.residuals import residuals
 
 _PIXELS = 400
@@ -34,19 +36,28 @@ def write_geotiffs(file: h5py.File, fields: dict[str, Array], folder: Path) -> l
     """Each pixel holds the value at its centre, and NaN outside the site."""
     mesh = _plan(file)
     transform, inside, nodes, weights = _pixels(mesh)
-    layout = dict(driver="GTiff", height=len(inside), width=inside.shape[1], count=1)
-    layout |= dict(dtype="float32", nodata=np.nan, compress="deflate", predictor=3)
     written, maps = [], _with_kappa(fields)
     for name, values in progress.each(maps.items(), "Writing", len(maps), "maps"):
         image = np.full(inside.shape, np.nan, dtype=np.float32)
         with np.errstate(over="ignore"):
             image[inside] = np.sum(values[nodes] * weights, axis=1)
-        with rasterio.MemoryFile() as memory:
-            with memory.open(crs=_crs(file), transform=transform, **layout) as raster:
-                raster.write(image, 1)
-                raster.set_band_description(1, name)
-            written.append(_saved(memory.read(), folder / f"{name}.tif"))
+        written.append(_geotiff(image, transform, _crs(file), folder / f"{name}.tif"))
+    for zone in (paths for paths in stored_paths(file) if paths.is_zone):
+        x, y, step = zone.group["x"][0], zone.group["y"][-1], zone.group.attrs["step"]
+        transform = rasterio.Affine(step, 0, x - step / 2, 0, -step, y + step / 2)
+        path = folder / f"capture_{stems(file)['predictions'][zone.name]}.tif"
+        written.append(_geotiff(zone.group["probability"][:][::-1], transform, _crs(file), path))
     return written
+
+
+def _geotiff(image: Array, transform: Any, crs: str | None, path: Path) -> Path:
+    layout = dict(driver="GTiff", height=len(image), width=image.shape[1], count=1)
+    layout |= dict(dtype="float32", nodata=np.nan, compress="deflate", predictor=3)
+    with rasterio.MemoryFile() as memory:
+        with memory.open(crs=crs, transform=transform, **layout) as raster:
+            raster.write(image.astype(np.float32), 1)
+            raster.set_band_description(1, path.stem)
+        return _saved(memory.read(), path)
 
 
 def write_geopackage(
@@ -110,9 +121,24 @@ def _layers(
                 (shapely.points(wells["points"][:]), {"name": names, "rate": wells["rates"]}),
             )
 
+    yield from _paths(file)
     placed = np.isfinite(points := file["observations/points"][:]).all(axis=1)
     columns = {name: np.asarray(x)[placed] for name, x in residuals(file, answer).items()}
     yield "observations", (shapely.points(points[placed]), columns)
+
+
+def _paths(file: h5py.File) -> Iterator[tuple[str, Layer]]:
+    lines = [(paths.name, line) for paths in stored_paths(file) for line in paths.lines]
+    shapes = [shapely.linestrings(line) for _, line in lines]
+    yield "paths", (shapes, {"name": [name for name, _ in lines]})
+    zones = [
+        (zone.name, chance, shapely.multipolygons([shapely.Polygon(x[0], x[1:]) for x in parts]))
+        for zone in stored_paths(file)
+        for chance in CHANCES
+        if zone.is_zone and (parts := zone.outlines(chance))
+    ]
+    columns = {"name": [x[0] for x in zones], "chance": [x[1] for x in zones]}
+    yield "capture_zones", ([x[2] for x in zones], columns)
 
 
 def _contours(mesh: Mesh, head: Array) -> Layer:

@@ -92,9 +92,10 @@ def _flat(table: dict[str, Any]) -> dict[str, Any]:
     nested = {"quantiles": "q{:02g}", "quantile_standard_errors": "q{:02g}_standard_error"}
     for key, column in nested.items():
         row |= {column.format(100 * float(level)): x for level, x in row.pop(key, {}).items()}
-    if "probability_above_bounds" in row:
-        low, high = row.pop("probability_above_bounds") or (None, None)
-        row |= {"probability_above_low": low, "probability_above_high": high}
+    for chance in ("probability_above", "arrival_probability"):
+        if f"{chance}_bounds" in row:
+            low, high = row.pop(f"{chance}_bounds") or (None, None)
+            row |= {f"{chance}_low": low, f"{chance}_high": high}
     if prior := row.pop("prior", None):
         row |= {f"prior_{key}": value for key, value in _flat(prior).items()}
     return row

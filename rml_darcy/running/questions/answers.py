@@ -16,6 +16,7 @@ from rml_darcy.inputs.prepare.predictions import Question, in_words
 from rml_darcy.inputs.prepare.survey import Survey
 from rml_darcy.running.questions.mesh_check import check_mesh
 from rml_darcy.running.questions.optimum import optimum
+from rml_darcy.running.questions.paths import store_paths
 from rml_darcy.running.questions.posterior import SitePosterior, forecast
 from rml_darcy.sampling.appraisal.samples import thin
 from rml_darcy.sampling.diagnostics import weighted
@@ -41,6 +42,7 @@ def store_answers(file: h5py.File, posterior: SitePosterior, config: Config, fou
                 group = file.create_group(f"maps/drawdowns/{number}")
                 group.attrs.update(name=name, description=in_words(question, config.flow))
                 _store_map(group, posterior, site, question)
+        store_paths(file, posterior, site)
         at_optimum = None
         if found.allocation:
             with progress.phase("Finding the greatest extraction"):
@@ -50,7 +52,8 @@ def store_answers(file: h5py.File, posterior: SitePosterior, config: Config, fou
             check_mesh(checked, posterior, site, at_optimum)
     except (SolveError, WorkerDied) as error:
         checked.attrs["failure"] = str(error)
-        file.pop("maps/drawdowns", None)
+        for path in ("maps/drawdowns", "maps/paths"):
+            file.pop(path, None)
 
 
 def _store_map(group: h5py.Group, posterior: SitePosterior, site: Site, question: Question) -> None:

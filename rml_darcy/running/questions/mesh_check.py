@@ -43,9 +43,9 @@ def mean_errors(posterior: SitePosterior, site: Site) -> Array:
     rows, weights = thin(posterior.weights, WIDTH)
     refined, factor = finer.for_comparison(site)
     own, other = (posterior.solve(each, _data_and_forecast, rows) for each in (site, refined))
-    differences = factor * (own - other)
-    solved = np.isfinite(differences)
     with np.errstate(invalid="ignore"):
+        differences = factor * (own - other)
+        solved = np.isfinite(differences)
         return np.asarray(weights @ np.where(solved, differences, 0) / (weights @ solved))
 
 

@@ -189,7 +189,11 @@ def _estimate(
 
 
 def _of_predictions(values: Array, weights: Array, groups: Indices | None) -> Estimate:
-    """Each is estimated from the samples for which it could be computed."""
+    """Each is estimated from the samples for which it is finite.
+
+    Some are infinite, as the time of what never happens. The errors then count only as much as
+    they move the chance of its happening by any time.
+    """
     mean, std = np.full((2, values.shape[1]), np.nan)
     errors = np.full((2, values.shape[1]), np.nan)
     usable = np.isfinite(values) & (weights[:, None] > 0)
@@ -203,7 +207,7 @@ def _of_predictions(values: Array, weights: Array, groups: Indices | None) -> Es
         mean[columns], std[columns], errors[:, columns] = part.mean, part.std, part.errors
         in_variance = shares[:, None] * ((table - part.mean) / part.std) ** 2
         errors[1, columns] += TAIL_ALLOWANCE * in_variance.max(axis=0)
-    return Estimate(mean, std, errors)
+    return Estimate(mean, std, errors * np.sqrt((1 - weights @ np.isposinf(values)).clip(0)))
 
 
 def _label(problem: PosedProblem, name: str, column: int) -> str:

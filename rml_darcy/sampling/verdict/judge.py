@@ -77,10 +77,13 @@ def judge_new_predictions(
 def _with_failed_predictions(
     verdict: Verdict, labels: Labels, rows: Columns, weights: Array
 ) -> Verdict:
-    """Samples whose prediction fails are no random subset: as a rule they are the worst cases."""
+    """Samples whose prediction fails are no random subset: as a rule they are the worst cases.
+
+    An infinite value is no failure: it is the time of something that never happens.
+    """
     if "predictions" not in rows:
         return verdict
-    missing = weights @ ~np.isfinite(rows["predictions"][:])
+    missing = weights @ np.isnan(rows["predictions"][:])
     if not missing.any():
         return verdict
     others = np.count_nonzero(missing) - 1

@@ -26,6 +26,8 @@ from rml_darcy.darcy.solvers.layered.wells import WellLinks
 from rml_darcy.darcy.solvers.medium import Conductor, Law, Store
 from rml_darcy.darcy.solvers.stresses import discretise
 
+_TRACE = 1e-9
+"""The thickness that keeps an absent layer's head defined, as a share of that of all layers."""
 _CONTACT = 1e-7
 """The resistance between two sheets that are both absent, as a share of the least of any layer."""
 
@@ -69,6 +71,7 @@ class LayeredAquifer(Aquifer):
         columns, owners, shares = self.columns, self.stack.owners, self.shares
         kappa, thicknesses = columns.kappa(p), columns.thicknesses(p)
         table = columns.water_table(p, self._thin, FILM * self.scale)
+        trace = _TRACE * -np.diff(columns.typical_surfaces[[0, -1]], axis=0).mean()
         resistivity = [inverse(x) for x in kappa]
         stretch = [
             inverse(columns.stated("anisotropy", k, p) or constant(1)) for k in range(len(kappa))
@@ -79,7 +82,7 @@ class LayeredAquifer(Aquifer):
 
         def along(sheet: int, *heads: Traced) -> Traced:
             weights = self._conducting[:, None] * shares[sheet]
-            return kappa[owners[sheet]] * (thickness(owners[sheet], heads) * weights)
+            return kappa[owners[sheet]] * ((thickness(owners[sheet], heads) + trace) * weights)
 
         def across(sheet: int, *heads: Traced) -> Traced:
             halves = np.bincount(owners[sheet : sheet + 2], shares[sheet : sheet + 2] / 2)
@@ -109,6 +112,18 @@ class LayeredAquifer(Aquifer):
             level: Law = table if self.flow.can_run_dry else _itself
             laws[0] = lambda head: elastic(head) + drainable * level(head)
         return [*laws, self.wells.content(p, self._drilled)] if self.wells else laws
+
+    def pore_volumes(self, p: Traced, u: Traced) -> list[Array]:
+        """Of each sheet, at the points of the cells. Each layer must have a porosity."""
+        columns, thicknesses = self.columns, self.columns.thicknesses(p)
+        if self.flow.can_run_dry:
+            table = columns.water_table(p, self._thin, FILM * self.scale)
+            thicknesses[0] = table(self.conductors[0].heads[0].times(u))
+        pores = [
+            self._weighted.times(thickness * (columns.stated("porosity", layer, p) or 0.0)).value
+            for layer, thickness in enumerate(thicknesses)
+        ]
+        return [pores[k] * share for k, share in zip(self.stack.owners, self.shares, strict=True)]
 
     def dry_share(self, p: Traced, u: Traced) -> Array | float:
         if len(self.stack.layers) > 1 or not self.flow.can_run_dry:

@@ -30,7 +30,8 @@ class Screens:
     flow: Flow
 
     @classmethod
-    def of(cls, flow: Flow, grid: Grid) -> "Screens":
+    def of(cls, flow: Flow, grid: Grid, in_cells: bool = False) -> "Screens":
+        """With `in_cells`, each well draws on the one cell that holds its centre."""
         assert flow.layers is not None
         bores = list(dict.fromkeys(well.bore for well in flow.wells))
         centres = np.reshape([bore.at for bore in bores], (-1, 2))
@@ -40,7 +41,7 @@ class Screens:
             resistances(grid, grid.rule, [bores[k] for k in wide], grid.probe(centres[wide]))
         around = (centres[:, None] + radii[:, None, None] * _RING).reshape(-1, 2)
         mean = sparse.kron(sparse.identity(len(bores)), np.full((1, len(_RING)), 1 / len(_RING)))
-        rings = sparse.csr_matrix(mean @ grid.probe(around))
+        rings = grid.probe(centres) if in_cells else sparse.csr_matrix(mean @ grid.probe(around))
         if wide:
             found[wide] = resistances(grid, grid.rule, [bores[k] for k in wide], rings[wide])
         depths = np.reshape([bore.depth for bore in bores], (-1, 3))

@@ -22,7 +22,8 @@ class WellLinks:
         screens, layout, self._scale = stack.screens, stack.layout, scale
         self._bore, sheet = np.nonzero(screens.shares)
         centres, rings = screens.centres, screens.rings[self._bore]
-        self._columns = Columns(stack.flow, layout, centres[self._bore])
+        self.points, self.probe = centres[self._bore], stack.in_sheets(rings, sheet)
+        self._columns = Columns(stack.flow, layout, self.points)
         is_own = stack.owners[sheet] == np.arange(len(stack.layers))[:, None]
         open_shares = screens.shares[self._bore, sheet] * (stack.bottoms - stack.tops)[sheet]
         self._open = (is_own * open_shares)[:, :, None]
@@ -41,7 +42,7 @@ class WellLinks:
         """Whether each well changes the flow even while it does not pump."""
 
         level = stack.in_bores(self._bore)
-        difference, heads = stack.in_sheets(rings, sheet) - level, []
+        difference, heads = self.probe - level, []
         if stack.layers.table_moves:
             # Between the water table and the bore the thickness is their mean, after Dupuit.
             table = stack.in_sheets(rings, 0 * sheet)

@@ -12,6 +12,7 @@ prior = { std = 0, layers = { %s } }
 boundary.outline.head = 0
 top = 0
 """
+WELL = "[[flow.wells]]\nat = [0, 0]\nrate = [[0, %g]]\nradius = 0.1\ncasing_radius = %g\n%s"
 
 
 def table(places, times):
@@ -23,11 +24,11 @@ def test_two_aquifers_and_an_aquitard_that_stores_water(posed, at_median):
     means = {"upper": 10, "clay": 0.01, "lower": 4}
     config = TEST % ", ".join(f"{name}.mean = {np.log(k)}" for name, k in means.items())
     config += """
-    wells = [{ at = [0, 0], rate = [[0, -100]], layer = "lower", radius = 0.1, casing_radius = 0.15 }]
     layers.upper = { thickness = 5, specific_storage = 1e-4, anisotropy = 1e3 }
     layers.clay = { thickness = 4, specific_storage = 5e-4 }
     layers.lower = { thickness = 6, specific_storage = 2e-5, anisotropy = 1e3 }
     """
+    config += WELL % (-100, 0.15, 'layer = "lower"')
     times, places = np.geomspace(1e-3, 3, 8), [(0, "-9,-15"), (20, "-9,-15"), (20, "0,-5")]
     found = at_median(posed(config, table(places, times))).reshape(3, -1)
 
@@ -44,7 +45,6 @@ def test_two_aquifers_and_an_aquitard_that_stores_water(posed, at_median):
 def test_a_partial_screen_under_a_water_table(posed, at_median):
     config = TEST % f"sand.mean = {np.log(8.64)}"
     config += """
-    wells = [{ at = [0, 0], rate = [[0, -172.8]], screen = [-5, -10], radius = 0.1, casing_radius = 0.1 }]
     [flow.layers.sand]
     thickness = 10
     water_table = true
@@ -52,6 +52,7 @@ def test_a_partial_screen_under_a_water_table(posed, at_median):
     specific_storage = 2e-5
     anisotropy = 0.5
     """
+    config += WELL % (-172.8, 0.1, "screen = [-5, -10]")
     times = np.geomspace(1e-4, 2, 6)
     places = [(0, "-5,-10"), (3.16, "-7.5,-7.5"), (3.16, "-1,-1"), (31.6, "-7.5,-7.5")]
     found = at_median(posed(config, table(places, times))).reshape(4, -1)

@@ -1,0 +1,1 @@
+"""Where water goes, and how long it takes: paths, travel times and capture zones in steady flow."""
