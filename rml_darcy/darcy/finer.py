@@ -18,6 +18,9 @@ _NEW_WELL_GRADING, _CHECK_GRADING = 0.5, 0.8
 """The longest edge of a cell, over its distance from the nearest well."""
 _NEW_WELL_SHARE = 1 / 16
 """The cell at a new well is at most this share of the cell in which it was placed."""
+_SMALL, _START_SHARE = 1e-4, 1 / 4
+"""For paths: a cell that is small enough at a well, as a share of the site, and the share of its
+cell that is left at a start."""
 _RADII = 5
 """The cell at a well whose bore is read is at most this many radii long."""
 _MOST_DOFS = {2: 400_000, 3: 60_000}
@@ -54,12 +57,19 @@ def for_comparison(site: Site) -> tuple[Site, float]:
     return _on(replace(site, path_grading=site.path_grading / 2), finer), 1 / (1 - left)
 
 
-def for_paths(site: Site, wells: Sequence[Well]) -> Site:
-    """Grades the mesh towards the wells at which paths end, where the velocity changes fast."""
+def for_paths(site: Site, wells: Sequence[Well], starts: Sequence[Well]) -> Site:
+    """Grades the mesh towards the wells at which paths end, and towards where they start.
+
+    A velocity is least accurate within a single cell, and its errors cancel along a path.
+    """
     if not wells:
         return site
-    sizes = _NEW_WELL_SHARE * cell_sizes(site.mesh, wells)
-    return _on(site, _graded(_with_boundaries(site), wells, sizes, site.path_grading))
+    cells, width = cell_sizes(site.mesh, wells), np.ptp(site.mesh.extent, axis=1).max()
+    sizes = np.maximum(_NEW_WELL_SHARE * cells, np.minimum(cells, _SMALL * width))
+    mesh = _graded(_with_boundaries(site), wells, sizes, site.path_grading)
+    if starts:
+        mesh = _graded(mesh, starts, _START_SHARE * cell_sizes(mesh, starts), _NEW_WELL_GRADING)
+    return _on(site, mesh)
 
 
 def cell_sizes(mesh: Mesh, wells: Sequence[Well]) -> Array:

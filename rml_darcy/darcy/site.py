@@ -61,5 +61,5 @@ class Site:
     """The mesh of m and of any other unknown field, if that is not the mesh of the heads."""
     layer_priors: tuple[FieldPrior, ...] = ()
     """On a layered site, these take the place of `prior`."""
-    path_grading: float = 0.3
+    path_grading: float = 0.2
     """Where paths are followed: the longest edge of a cell, over its distance from their well."""

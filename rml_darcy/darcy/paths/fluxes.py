@@ -43,6 +43,8 @@ class Fluxes:
     volume: Array
     exchanges: list[Exchange]
     edges: int
+    table: Array
+    """The head of the first sheet in each cell."""
 
     def of_sample(self, lane: int, target: str | Array, backwards: bool = False) -> Flows:
         """The `target` is a boundary's name, or the places of some wells."""
@@ -96,7 +98,8 @@ class MixedFlow:
         outflow = gain[:, :, None] / 3 - np.array(along)
         # Only rounding crosses a closed edge of the outline.
         outflow[~is_open[:, grid.cell_dofs] & (grid.opposite.reshape(-1, 3) < 0)] = 0
-        return Fluxes(outflow, downward, inflows["on_tops"], volume, exchanges, grid.size)
+        table = solution.heads[grid.cell_dofs].mean(axis=1) * lanes
+        return Fluxes(outflow, downward, inflows["on_tops"], volume, exchanges, grid.size, table)
 
     def _exchanges(self, state: FlowState, sheets: int, lanes: Array) -> Iterator[Exchange]:
         aquifer, grid = self.aquifer, self._grid

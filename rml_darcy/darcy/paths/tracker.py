@@ -19,6 +19,7 @@ from rml_darcy.darcy.paths.starts import Starts
 from rml_darcy.darcy.paths.tracking import ARRIVED, STALLED, Flows, Triangles, track
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.spin_up import at_mean
+from rml_darcy.darcy.terms.well import Well
 
 _RELEASED = 256
 """The particles that are followed back from a well, for the area of its zone."""
@@ -37,14 +38,18 @@ class Tracker:
         """Puts the answers for the rows of p into their columns of the predictions."""
         for scenario in {question.scenario for question in self.questions.values()}:
             own = {k: x for k, x in self.questions.items() if x.scenario == scenario}
-            starts = {k: self._placed(np.array([x.at]), x.depth) for k, x in own.items() if x.at}
+            starts = {
+                k: Starts(self._site, np.array([x.at]), x.depth) for k, x in own.items() if x.at
+            }
             for row, (fluxes, lane, rng) in enumerate(self._samples(p, scenario)):
                 for column, question in own.items():
                     if isinstance(question, CaptureArea):
                         found[row, column] = self._backwards(question, fluxes, lane)[0]
                         continue
                     flows = fluxes.of_sample(lane, self._target(question))
-                    outcome, time, _ = self._follow(flows, starts[column](rng))[0][0]
+                    outcome, time, _ = self._follow(
+                        flows, starts[column](rng, fluxes.table[:, lane])
+                    )[0][0]
                     is_lost = outcome == STALLED or not np.isfinite(flows.outflow).all()
                     found[row, column] = (
                         np.nan if is_lost else time if outcome == ARRIVED else np.inf
@@ -58,10 +63,12 @@ class Tracker:
         """
         question, found = self.questions[column], np.empty((len(p), len(points)), np.float16)
         assert isinstance(question, CaptureArea)
-        starts = self._placed(points, Depth(self._layer(question)))
+        starts = Starts(self._site, points, Depth(self._layer(question)))
         for row, (fluxes, lane, rng) in enumerate(self._samples(p, question.scenario)):
             flows = fluxes.of_sample(lane, self._target(question))
-            outcomes = self._follow(flows, starts(rng), question.within)[0][:, 0]
+            outcomes = self._follow(flows, starts(rng, fluxes.table[:, lane]), question.within)[0][
+                :, 0
+            ]
             is_lost = (outcomes == STALLED) | ~np.isfinite(flows.outflow).all()
             found[row] = np.where(is_lost, np.nan, outcomes == ARRIVED)
         return found
@@ -73,7 +80,9 @@ class Tracker:
             if isinstance(question, CaptureArea):
                 found.append(self._backwards(question, fluxes, lane, count)[1])
             else:
-                starts = self._placed(np.array([question.at]), question.depth)(rng)
+                starts = Starts(self._site, np.array([question.at]), question.depth)(
+                    rng, fluxes.table[:, lane]
+                )
                 flows = fluxes.of_sample(lane, self._target(question))
                 found.append(self._follow(flows, starts, drawn=1)[1])
         return np.array(found)
@@ -87,7 +96,8 @@ class Tracker:
             flow = replace(flow, layers=replace(layers, members=tuple(members)))
         targets = {question.target for question in self.questions.values()}
         wells = [well for well in flow.wells if well.name in targets]
-        return finer.for_paths(replace(site, flow=flow), wells)
+        starts = [Well(x.at, 0.0) for x in self.questions.values() if x.at]
+        return finer.for_paths(replace(site, flow=flow), wells, starts)
 
     @cached_property
     def _grid(self) -> EdgeGrid:
@@ -128,9 +138,6 @@ class Tracker:
         well = next(w for w in flow.scenarios[question.scenario] if w.name == question.target)
         lengths = flow.layers.overlaps(np.array([well.at]), np.array([well.depth]))[0][0]
         return int(np.bincount(flow.layers.sheets[0], lengths).argmax())
-
-    def _placed(self, points: Array, depth: Depth) -> Starts:
-        return Starts.of(self._site, points, depth)
 
     def _backwards(
         self, question: CaptureArea, fluxes: Fluxes, lane: int, drawn: int = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.core.errors import SolveError, WorkerDied
-from rml_darcy.results import maps
+from rml_darcy.results import layers, maps
 from rml_darcy.results.ensembles import Ensemble, best_answer, mesh_of_maps, texts
 from rml_darcy.results.residuals import error_levels, kinds
 from rml_darcy.running.driver.run import Run
@@ -125,6 +125,8 @@ def store_maps(file: h5py.File, run_tasks: Map, failure: str) -> None:
     if predicts:
         sigma = float(np.median(error_levels(file)[_is_scored(file)]))
         worth, points = found.worth(sigma), mesh_of_maps(file).points
+        if "layers" in file:  # no well can be screened in a layer that is absent
+            worth *= np.isfinite(layers.split(file, mesh_of_maps(file), worth[0])).ravel()
         group["worth/reduction"] = worth
         group["worth/best"] = [maps.best_places(row, points) for row in worth]
         group["worth"].attrs["sigma"] = sigma

@@ -36,17 +36,17 @@ def test_travel_times_are_bear_and_jacobs_s_and_areas_hold_what_is_pumped(posed,
         f'p{k} = {{ path_from = [{x}, {y}], to = "supply" }}' for k, (x, y) in enumerate(starts)
     )
     beyond = 'missed = { path_from = [-300, 400], to = "supply" }'
-    edge = 'edge = { path_from = [-300, 400], to = "right" }'
+    edge = 'edge = { path_from = [1e4, 1e4], to = "right" }'
     job = posed(UNIFORM_FLOW + "\n".join([*asked, beyond, edge]), READING)
     year, decade, *times, missed, to_edge = at_median(job, "forecast")[0]
 
     flux, rate, pores = 400 * 80 / 4e4, 500, 0.25 * 20
     x, y = 2 * np.pi * flux / rate * (starts * [-1, 1]).T
     scaled = x - np.log(np.cos(y) + x * np.sinc(y / np.pi))
-    print(times / (scaled * rate * pores / (2 * np.pi * flux**2)))
     assert times == pytest.approx(scaled * rate * pores / (2 * np.pi * flux**2), rel=0.01)
     assert [year, decade] == pytest.approx(rate * np.array([365, 3650]) / pores, rel=0.01)
-    assert missed == np.inf and to_edge == pytest.approx(20_300 * pores / flux, rel=0.02)
+    beyond_the_well = flux - rate / 2 / 4e4
+    assert missed == np.inf and to_edge == pytest.approx(1e4 * pores / beyond_the_well, rel=0.01)
 
 
 @pytest.mark.parametrize("aquifer", ["thickness = 10", "bottom = 10"])
