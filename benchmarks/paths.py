@@ -47,7 +47,7 @@ def speeds(count=20_000):
 def outcomes(seed, tracker, points, samples=96):
     """Each place's chance by the posterior, and whether the truth captures it."""
     job = sites.site(
-        {"truth.seed": seed, "sampling.seed": seed, "predictions": "{}", "sampling.samples": 300}
+        {"truth.seed": seed, "sampling.seed": seed, "predictions": "{}", "sampling.samples": 100}
     )
     answer = best_answer(sites.run(job)[1])
     m = np.vstack([coordinates(answer.stored)[:][answer.resample(samples)], job.arrays["truth/m"]])

@@ -41,7 +41,9 @@ def modflow_heads(folder, cells):
         k33=list(k * [0.2, 1, 0.2]),
     )
     flopy.mf6.ModflowGwfic(model, strt=25)
-    flopy.mf6.ModflowGwfrcha(model, recharge=6e-4)
+    flopy.mf6.ModflowGwfrcha(
+        model, recharge=6e-4, auxiliary="iflowface", aux={0: [-1.0]}
+    )  # the top
     rows = range(cells)
     flopy.mf6.ModflowGwfriv(
         model, stress_period_data=[((0, i, 0), 24, 1.5 * size, 23) for i in rows]

@@ -88,9 +88,8 @@ def layer_views(file: h5py.File, mesh: Mesh, window: Array | None) -> list[View]
     """The plan of each layer, and then a section through the wells."""
     names, size, found = layers.layer_names(file), len(mesh.points), []
     for number, is_present in enumerate(layers.present_cells(file, mesh)):
-        nodes, cells = np.unique(mesh.cells[is_present], return_inverse=True)
-        picked = sparse.eye(size, len(names) * size, number * size, format="csr")[nodes]
-        plan = _joined(mesh.points[nodes], cells.reshape(-1, 3))
+        picked = sparse.eye(size, len(names) * size, number * size, format="csr")
+        plan = _joined(mesh.points, mesh.cells[is_present])
         found.append(View(plan, picked, (0, 1), plain(names[number])))
 
     section = layers.cross_section(file, mesh, window)

@@ -61,20 +61,21 @@ def track(
     weight at which the particle leaves, and a uniform number that chooses among the sinks there.
     The `trails` (particles, points, 2), if there are any, get the first points of each path.
     """
-    spans = np.empty(7)
+    # Views of arrays are counted references, which would take most of the time here.
+    outflow, downward, surface, volumes, in_cells, on_edges, on_tops = flows
+    nodes, edges, opposite, corners = mesh
+    spans, place = np.empty(7), np.empty(3)
     for number in range(len(starts)):
-        sheet, cell, place = (
-            int(starts[number, 0]),
-            int(starts[number, 1]),
-            starts[number, 2:5].copy(),
-        )
-        depth, least, choice = starts[number, 5], max(starts[number, 6], _SPENT), starts[number, 7]
+        sheet, cell, depth = int(starts[number, 0]), int(starts[number, 1]), starts[number, 5]
+        place[:] = starts[number, 2:5]
+        least, choice = max(starts[number, 6], _SPENT), starts[number, 7]
         weight, time, swept, outcome = 1.0, 0.0, 0.0, STALLED
-        _mark(trails, number, 0, mesh.corners[cell], place)
-        for step in range(1, 4 * flows.volume.size + 10):
-            out, sinks = flows.outflow[sheet, cell], flows.in_cells[sheet, cell]
-            top = flows.downward[sheet, cell] + flows.surface[sheet, cell]
-            bottom, volume = flows.downward[sheet + 1, cell], flows.volume[sheet, cell]
+        if number < len(trails):
+            _mark(trails[number], 0, corners[cell], place)
+        for step in range(1, 4 * volumes.size + 10):
+            out = outflow[sheet, cell, 0], outflow[sheet, cell, 1], outflow[sheet, cell, 2]
+            top, bottom = downward[sheet, cell] + surface[sheet, cell], downward[sheet + 1, cell]
+            sink, volume = in_cells[sheet, cell, 0], volumes[sheet, cell]
             spreading, stretching = (out[0] + out[1] + out[2]) / 2, bottom - top
             sinking = top + stretching * depth
 
@@ -83,43 +84,50 @@ def track(
                 spans[side] = _until(place[side], speed, spreading) if out[side] > 0 else np.inf
             spans[_TOP] = _until(depth, -sinking, stretching) if top < 0 else np.inf
             spans[_BOTTOM] = _until(1 - depth, sinking, stretching) if bottom > 0 else np.inf
-            spans[_SINK] = np.log(weight / least) / sinks[0] if sinks[0] > 0 else np.inf
+            spans[_SINK] = np.log(weight / least) / sink if sink > 0 else np.inf
             spans[_LIMIT] = (limit - time) / volume if volume > 0 else np.inf
-            face, span = spans.argmin(), spans.min()
-            if not span < np.inf:
+            face, span = -1, np.inf
+            for other in range(7):
+                if spans[other] < span:
+                    face, span = other, spans[other]
+            if face < 0:
                 break
 
             time += span * volume
-            swept += weight * _grown(-sinks[0], span) * measure[sheet, cell]
-            weight *= np.exp(-sinks[0] * span)
+            swept += weight * _grown(-sink, span) * measure[sheet, cell]
+            weight *= np.exp(-sink * span) if sink else 1.0
             along = _grown(spreading, span)
             for side in range(3):
                 place[side] = max(
                     place[side] + (spreading * place[side] - out[side] / 2) * along, 0.0
                 )
             depth = min(max(depth + sinking * _grown(stretching, span), 0.0), 1.0)
-            _mark(trails, number, step, mesh.corners[cell], place)
-            if face >= _SINK:
-                outcome = _taker(sinks, choice) if face == _SINK else UNDER_WAY
+            if number < len(trails):
+                _mark(trails[number], step, corners[cell], place)
+            if face == _LIMIT:
+                outcome = UNDER_WAY
                 break
             if face == _BOTTOM:
                 sheet, depth = sheet + 1, 0.0
                 continue
 
+            own, onward = in_cells[sheet, cell, 1], 0.0
             if face == _TOP:
-                sinks, onward = flows.on_tops[sheet, cell], -flows.downward[sheet, cell]
-                sheet, depth = sheet - 1, 1.0
-            else:
-                sinks = flows.on_edges[sheet, mesh.edges[cell, face]]
-                beyond = mesh.opposite[3 * cell + face]
-                onward = -flows.outflow[sheet, beyond // 3, beyond % 3] if beyond >= 0 else 0.0
+                sink, own = on_tops[sheet, cell, 0], on_tops[sheet, cell, 1]
+                onward, sheet, depth = -downward[sheet, cell], sheet - 1, 1.0
+            elif face != _SINK:
+                edge, beyond = edges[cell, face], opposite[3 * cell + face]
+                sink, own = on_edges[sheet, edge, 0], on_edges[sheet, edge, 1]
                 if beyond >= 0:
-                    _cross(mesh.nodes, cell, face, beyond, place)
-                    cell = beyond // 3
-            if sinks[0] > 0:
-                weight *= max(onward, 0.0) / (max(onward, 0.0) + sinks[0])
+                    one, first, second = (face + 1) % 3, (beyond + 1) % 3, (beyond + 2) % 3
+                    share = place[one] / (place[one] + place[(face + 2) % 3])
+                    share = share if nodes[beyond // 3, first] == nodes[cell, one] else 1 - share
+                    place[beyond % 3], place[first], place[second] = 0.0, share, 1 - share
+                    cell, onward = beyond // 3, -outflow[sheet, beyond // 3, beyond % 3]
+            if sink > 0:
+                weight *= max(onward, 0.0) / (max(onward, 0.0) + sink)
                 if weight < least:
-                    outcome = _taker(sinks, choice)
+                    outcome = ARRIVED if choice * sink < own else ELSEWHERE
                     break
             elif not onward > 0:
                 break
@@ -141,23 +149,7 @@ def _grown(rate: float, span: float) -> float:
 
 
 @compiled
-def _taker(sinks: Array, choice: float) -> int:
-    return ARRIVED if choice * sinks[0] < sinks[1] else ELSEWHERE
-
-
-@compiled
-def _cross(nodes: Indices, cell: int, side: int, beyond: int, place: Array) -> None:
-    """Turns a place on an edge into the coordinates of the cell beyond that edge."""
-    one, other = (side + 1) % 3, (side + 2) % 3
-    share = place[one] / (place[one] + place[other])
-    first, second = (beyond + 1) % 3, (beyond + 2) % 3
-    if nodes[beyond // 3, first] != nodes[cell, one]:
-        share = 1 - share
-    place[beyond % 3], place[first], place[second] = 0.0, share, 1 - share
-
-
-@compiled
-def _mark(trails: Array, number: int, step: int, corners: Array, place: Array) -> None:
-    if number < len(trails) and step < trails.shape[1]:
+def _mark(trail: Array, step: int, corners: Array, place: Array) -> None:
+    if step < len(trail):
         for axis in range(2):
-            trails[number, step, axis] = np.sum(corners[:, axis] * place) / np.sum(place)
+            trail[step, axis] = np.sum(corners[:, axis] * place) / np.sum(place)
