@@ -56,7 +56,9 @@ nav:
       - docs/how-to/gis.md
       - docs/how-to/unknowns.md
       - docs/how-to/time.md
+      - docs/how-to/layers.md
       - docs/how-to/questions.md
+      - docs/how-to/paths.md
       - docs/how-to/own-model.md
       - docs/how-to/slow-models.md
       - docs/how-to/clusters.md

@@ -71,6 +71,22 @@ def test_a_transient_site_follows_the_steady_flow_of_its_mean_stresses(posed, at
     np.testing.assert_allclose(at_median(transient, "forecast"), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize(("porosity", "is_right"), [(0.2, True), (0.1, False)])
+def test_chances_of_capture_come_true(porosity, is_right):
+    """The small twin of benchmarks/paths.py, with no data. A wrong porosity must fail it."""
+    import paths
+    import sites
+
+    problem = sites.site(paths.ZONE).problem
+    wrong = sites.site(paths.ZONE | {"flow.porosity": porosity}).problem
+    m = problem.coordinates(np.random.default_rng(0).standard_normal((32, problem.prior.dimension)))
+    points = np.random.default_rng(1).uniform([100, 200], [750, 900], (500, 2))
+    stated = wrong.model.tracker.captured(m[:16], 0, points).astype(float).mean(axis=1)
+    true = problem.model.tracker.captured(m[16:], 0, points).astype(float).mean(axis=1)
+    error = np.sqrt((stated.var(ddof=1) + true.var(ddof=1)) / 16)
+    assert (abs(stated.mean() - true.mean()) < 4 * error) == is_right
+
+
 def test_starts_come_from_a_file(posed, tmp_path):
     (tmp_path / "spills.csv").write_text("name,x,y\ntank,-300,0\nyard,-200,120")
     job = posed(UNIFORM_FLOW + 'spill = { path_from = "spills.csv", to = "supply" }', READING)
