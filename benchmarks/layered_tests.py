@@ -167,7 +167,8 @@ def main(folder, *names):
         began = time.perf_counter()
         estimate, error = by_ttim(peer, readings, medians)
         print(
-            f"\n{name}: reliable {result.reliable}, mesh adequate {result.summary['mesh']['adequate']},"
+            f"\n{name}: reliable {result.reliable},"
+            f" mesh adequate {result.summary['mesh']['adequate']},"
             f" {1e3 * result.fit['rms']:.1f} mm rms, {seconds:.0f} s. TTim, from our medians:"
             f" {1e3 * error:.1f} mm rms, {time.perf_counter() - began:.0f} s."
         )

@@ -50,7 +50,7 @@ def main():
         rows.append({"Nodes": (cells + 1) ** 2} | {k: f"{x:.1f}" for k, x in ratios.items()})
     print(table(rows), flush=True)
     large = site(141, 5)
-    seconds(large)
+    large.misfit_and_gradient(large.coordinates(np.zeros((2, large.prior.dimension))))
     large.model.linearise(large.prior.mean).jacobian()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"Five layers of {142**2:,} nodes, with gradients and a Jacobian: {peak:.1f} GB")

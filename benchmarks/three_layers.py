@@ -1,4 +1,4 @@
-"""Three layers with a stream and a well, in our terms and in MODFLOW 6's, with particle tracking."""
+"""Three layers with a stream and a well, in our terms and in those of MODFLOW 6."""
 
 import time
 
@@ -76,7 +76,7 @@ def grid(cells):
 
 
 def modflow_times(folder, cells, starts):
-    """After `modflow_heads`: the times until the particles enter the well's cell, and the seconds."""
+    """After `modflow_heads`: when the particles enter the well's cell, and the seconds taken."""
     simulation, size = flopy.mf6.MFSimulation(sim_ws=folder / "paths"), 900 / cells
     flopy.mf6.ModflowTdis(simulation)
     model = flopy.mf6.ModflowPrt(simulation)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rml_darcy.models.problem import Problem
     from rml_darcy.models.program.command import Program
     from rml_darcy.results.result import Result
-    from rml_darcy.running.api import load, predict, run, sample
+    from rml_darcy.running.api import load, pose, predict, run, sample
 
 __version__ = "0.2.0"
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "RunError",
     "from_hippylib",
     "load",
+    "pose",
     "predict",
     "run",
     "sample",
@@ -37,6 +38,7 @@ _HOMES = {
     "RunError": "core.errors",
     "from_hippylib": "models.hippylib.adapter",
     "load": "running.api",
+    "pose": "running.api",
     "predict": "running.api",
     "run": "running.api",
     "sample": "running.api",

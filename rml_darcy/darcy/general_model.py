@@ -16,7 +16,7 @@ from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.core.errors import SolveError
 from rml_darcy.darcy.flow import Flow
 from rml_darcy.darcy.grids.grid import Grid
-from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, evaluated, stacked
+from rml_darcy.darcy.linalg.lanes import WIDTH, bundles, columns, evaluated, stacked
 from rml_darcy.darcy.linalg.sweeps import Trace
 from rml_darcy.darcy.linalg.tape import Traced, on_rows
 from rml_darcy.darcy.maps import CURVE_POINTS, SampleMaps, curves_of
@@ -38,6 +38,8 @@ from rml_darcy.darcy.unbounded import other_outline
 from rml_darcy.sampling.problem.gaussian import Noise
 from rml_darcy.sampling.problem.model import Model, Score
 
+_MOST_BUNDLED = 4_000_000
+"""Eight factors with more entries than this would take too much memory."""
 _STEP = 1e-6
 """For second derivatives, the most that any entry of p moves, as a share of its own scale."""
 
@@ -48,6 +50,7 @@ class ComputedReadings:
     def __init__(self, readings: Readings, aquifer: Aquifer, bores: Bores) -> None:
         flow, layout = aquifer.flow, aquifer.layout
         self._operator = ObservationOperator(readings, flow, aquifer.probe, layout, bores)
+        self._is_bundled = aquifer.matrices.pattern.offset[-1] <= _MOST_BUNDLED
         self.solver: Callable[[Traced], Traced] = solver_of(aquifer, self._operator.requests)
         if isinstance(self.solver, Superposed) and is_uniform(self.solver):
             self.solver = Modal(self.solver)
@@ -58,7 +61,12 @@ class ComputedReadings:
     def of_stack(self, p: Array) -> Array:
         """The readings (k, n) for the rows of p, with no derivatives."""
         with np.errstate(all="ignore"):
-            return on_rows(lambda x: self(Traced(x)).value, p, self._operator.size)
+            if self._is_bundled or not len(p):
+                return on_rows(lambda x: self(Traced(x)).value, p, self._operator.size)
+            return np.array([self(Traced(x)).value[:, 0] for _, x in columns(p)])
+
+    def parts(self, p: Array) -> list[tuple[slice, Array]]:
+        return bundles(p) if self._is_bundled else columns(p)
 
 
 class GeneralModel(Model):
@@ -80,9 +88,9 @@ class GeneralModel(Model):
             has_time = wanted.moments > START
         groups = (~has_time, self._stated), (has_time, self._timed)
         self._forecasts = [
-            (columns, ComputedReadings(wanted[columns], *setting))
-            for columns, setting in groups
-            if columns.any()
+            (chosen, ComputedReadings(wanted[chosen], *setting))
+            for chosen, setting in groups
+            if chosen.any()
         ]
 
     def _setting(self, flow: Flow) -> tuple[Aquifer, Bores]:
@@ -99,23 +107,23 @@ class GeneralModel(Model):
     def evaluate(self, p: Array, score: Score | None = None) -> tuple[Array, Array]:
         def solve(bundle: Array, place: slice) -> dict[str, Array]:
             trace = self.trace(bundle, score is not None)
-            predicted = np.broadcast_to(trace.value, (self.size, WIDTH))
+            predicted = np.broadcast_to(trace.value, (self.size, bundle.shape[1]))
             if score is None:
                 return {"predicted": predicted}
             residuals = score(np.array(predicted.T, order="C"), place).T
             return {"predicted": predicted, "gradient": _vjp(trace, residuals, len(bundle))}
 
-        return evaluated(stacked(solve, bundles(p), len(p)), p.shape, self.size)
+        return evaluated(stacked(solve, self.data.parts(p), len(p)), p.shape, self.size)
 
     def forecast(self, p: Array) -> Array:
         found = np.empty((len(p), len(self.site.predictions)))
-        for columns, readings in self._forecasts:
-            found[:, columns] = readings.of_stack(p)  # a scenario that fails spoils no other
+        for chosen, readings in self._forecasts:
+            found[:, chosen] = readings.of_stack(p)  # a scenario that fails spoils no other
         return self.tracker.fill(p, np.where(np.isfinite(found), found, np.nan))
 
     def maps(self, p: Array) -> dict[str, Array]:
         maps, solver, curves, outlines = self._mapping
-        parts = bundles(p) if len(p) > 1 else [(slice(0, 1), np.array(p.T, float))]
+        parts = self.data.parts(p) if len(p) > 1 else columns(p)
         found = stacked(lambda x, _: maps(x, solver.solutions(x)), parts, len(p))
         if curves:
             found["series"] = curves.of_stack(p).reshape(len(p), -1, CURVE_POINTS)

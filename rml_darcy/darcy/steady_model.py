@@ -6,7 +6,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.grids.space import Space
-from rml_darcy.darcy.linalg.lanes import bundles, evaluated, stacked
+from rml_darcy.darcy.linalg.lanes import bundles, columns, evaluated, stacked
 from rml_darcy.darcy.linalg.tape import flat
 from rml_darcy.darcy.maps import SampleMaps
 from rml_darcy.darcy.observables.bores import Bores
@@ -89,9 +89,7 @@ class SteadyModel(Model):
 
     def _parts(self, rows: Array, precision: type = np.float64) -> list[tuple[slice, Array]]:
         """The rows as bundles, or else as single columns, each with its place among them."""
-        if self.is_bundled:
-            return bundles(rows, precision)
-        return [(slice(k, k + 1), np.array(row[:, None], float)) for k, row in enumerate(rows)]
+        return bundles(rows, precision) if self.is_bundled else columns(rows)
 
 
 def _datum(site: Site) -> float:

@@ -1,11 +1,12 @@
 """From covariances as people write them to the square roots that the samplers use."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
@@ -31,6 +32,27 @@ class RootPrior:
         return _on_rows(self.root.rmatvec, gradients, self.dimension)
 
 
+class SolvedRoot(LinearOperator):
+    """S = A⁻¹ B."""
+
+    def __init__(self, operator: sparse.csr_matrix, noise: sparse.csr_matrix) -> None:
+        super().__init__(float, noise.shape)
+        self.operator, self.noise = operator, noise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.operator, self.noise)  # a factorisation does not pickle
+
+    @cached_property
+    def factor(self) -> Any:
+        return splu(self.operator.tocsc())
+
+    def _matvec(self, whitened: Array) -> Array:
+        return self.factor.solve(self.noise @ whitened)
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return self.noise.T @ self.factor.solve(vector, "T")
+
+
 def as_prior(mean: Array, covariance: Any, root: Any) -> Prior:
     if (covariance is None) == (root is None):
         raise InputError("give either prior_covariance or prior_root")
@@ -50,6 +72,27 @@ def as_prior(mean: Array, covariance: Any, root: Any) -> Prior:
     prior = RootPrior(mean, aslinearoperator(given))
     _check_transpose(prior)
     return prior
+
+
+def root_of_precision(precision: Any) -> LinearOperator:
+    """S = Q⁻¹ B, where B Bᵀ = Q is a sparse Cholesky factorisation."""
+    matrix = precision if sparse.issparse(precision) else _numbers("prior_precision", precision)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"prior_precision must be a square matrix, but has shape {matrix.shape}")
+    matrix = sparse.csc_matrix(matrix, dtype=float)
+    if not abs(matrix - matrix.T).max() <= 1e-9 * abs(matrix).max():
+        raise InputError("prior_precision must be symmetric and finite")
+    try:
+        factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        pivots = factors.U.diagonal() if (factors.perm_r == factors.perm_c).all() else np.zeros(1)
+    except RuntimeError:
+        pivots = np.zeros(1)
+    if pivots.min() <= 1e-14 * pivots.max():
+        raise InputError(
+            "prior_precision is not positive definite. If it is that of an intrinsic field, such"
+            " as a random walk, add a little to its diagonal"
+        )
+    return SolvedRoot(matrix, (factors.L @ sparse.diags(np.sqrt(pivots))).tocsr()[factors.perm_r])
 
 
 def as_noise(sigma: Any, covariance: Any, size: int) -> Noise:

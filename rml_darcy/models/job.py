@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.sampling.problem.distributions import Distribution, Gaussian, Unknown
+from rml_darcy.sampling.problem.distributions import Distribution, Gaussian, Lognormal, Unknown
 from rml_darcy.sampling.problem.posed import PosedProblem
 from rml_darcy.sampling.settings import Settings
+
+PRIOR_GRID = np.linspace(-3, 3, 61)
+"""The standard normal values at which a prior's own are stored, so that it can be drawn."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,10 @@ def stated_priors(unknowns: Sequence[Unknown]) -> dict[str, Array]:
     priors = [unknown.distribution for unknown in unknowns]
     levels = ndtri([0.05, 0.25, 0.5, 0.75, 0.95])
     means, stds = np.transpose([_moments(prior) for prior in priors])
-    return {
+    curves = {}
+    if not all(isinstance(prior, Gaussian | Lognormal) for prior in priors):
+        curves["unknowns/prior_values"] = np.array([prior.value(PRIOR_GRID) for prior in priors])
+    return curves | {
         "unknowns/names": np.array([unknown.name for unknown in unknowns]),
         "unknowns/prior_quantiles": np.sort([prior.value(levels) for prior in priors], axis=1),
         "unknowns/prior_mean": means,
@@ -74,6 +80,10 @@ def stated_priors(unknowns: Sequence[Unknown]) -> dict[str, Array]:
 def _moments(prior: Distribution) -> tuple[float, float]:
     if isinstance(prior, Gaussian):
         return prior.mean, prior.std
+    if not isinstance(prior, Lognormal):
+        z = np.linspace(-8, 8, 1601)
+        values, weights = prior.value(z), softmax(-(z**2) / 2)
+        return weights @ values, np.sqrt(weights @ (values - weights @ values) ** 2)
     variance = math.log(prior.factor) ** 2
     mean = prior.median * math.exp(variance / 2)
     return mean, abs(mean) * math.sqrt(math.expm1(variance))

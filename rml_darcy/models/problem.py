@@ -4,17 +4,23 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.models.checks import check_functions
-from rml_darcy.models.covariance import as_noise, as_prior, as_vector
+from rml_darcy.models.covariance import as_noise, as_prior, as_vector, root_of_precision
 from rml_darcy.models.differences import DifferencedModel, Runner, in_turn
 from rml_darcy.models.errors import as_errors
 from rml_darcy.models.functions import FunctionModel, typical_size
+from rml_darcy.models.likelihood import stand_in
+from rml_darcy.models.named import InOwnUnits, NamedModel, as_unknowns, check_predictions, values_of
 from rml_darcy.models.steps import plain_steps
 from rml_darcy.sampling.problem.augmented import with_errors
+from rml_darcy.sampling.problem.gaussian import Prior
+from rml_darcy.sampling.problem.labels import Labels
 from rml_darcy.sampling.problem.model import Model
 from rml_darcy.sampling.problem.posed import PosedProblem
 
@@ -35,11 +41,17 @@ class Problem:
             `LinearOperator`, or a function v ↦ C_M v.
         prior_root: instead of `prior_covariance`, a matrix or `LinearOperator` S, (N_m, any),
             with S Sᵀ = C_M. It is never factorised or made dense, so it suits large priors.
+        prior_precision: instead of `prior_covariance`, its inverse as a sparse matrix.
+        prior: instead of all those, an independent SciPy distribution for each parameter, by
+            name. The functions take the parameters in this order, in their own units.
         data: d, (N_d,).
         sigma: the standard deviation of independent errors, (N_d,) or one number for all; or
             `{"median": 0.1, "factor": 2}` for one unknown level with a lognormal prior.
         data_covariance: instead of `sigma`, C_D in any of the forms of `prior_covariance`.
         tails: for errors with outliers, the degrees of freedom of Student's t with scale `sigma`.
+        log_likelihood: instead of `data` and their errors, any smooth function from g(m) to
+            log p(d | m). Making the problem then runs the model, to find the posterior's mode.
+        predictions: functions from m to one number, by name. The verdict covers them.
 
     Raises:
         InputError: for shapes that do not fit, or a covariance that is not positive definite.
@@ -51,27 +63,57 @@ class Problem:
         jacobian: Callable[[Array], Any] | None = None,
         gradient: Callable[[Array, Array], ArrayLike] | None = None,
         *,
-        prior_mean: ArrayLike,
+        prior_mean: ArrayLike | None = None,
         prior_covariance: Any = None,
         prior_root: Any = None,
-        data: ArrayLike,
+        prior_precision: Any = None,
+        prior: Mapping[str, Any] | None = None,
+        data: ArrayLike | None = None,
         sigma: ArrayLike | Mapping[str, float] | None = None,
         data_covariance: Any = None,
         tails: float | None = None,
+        log_likelihood: Callable[[Array], float] | None = None,
+        predictions: Mapping[str, Callable[[Array], float]] | None = None,
     ) -> None:
-        functions = {"forward": forward, "jacobian": jacobian, "gradient": gradient}
+        functions: dict[str, Any] = {"forward": forward, "jacobian": jacobian, "gradient": gradient}
         for name, function in functions.items():
             if not callable(function) and (function is not None or name == "forward"):
                 raise InputError(f"{name} must be a function, not {type(function).__name__}")
 
-        self._data = as_vector("data", data)
-        self._errors = as_errors(sigma, tails, len(self._data))
-        typical = sigma["median"] if isinstance(sigma, Mapping) else sigma
-        self._noise = as_noise(typical, data_covariance, len(self._data))
-        self._prior = as_prior(as_vector("prior_mean", prior_mean), prior_covariance, prior_root)
+        gaussian = {"prior_covariance": prior_covariance, "prior_root": prior_root}
+        gaussian |= {"prior_precision": prior_precision, "prior_mean": prior_mean}
+        self._unknowns = () if prior is None else as_unknowns(prior)
+        if prior is None:
+            self._prior = _gaussian(**gaussian)
+        else:
+            _refuse_beside("prior", gaussian)
+            self._prior = as_prior(np.zeros(len(prior)), 1.0, None)
+            own = InOwnUnits(self._unknowns, functions)
+            functions = {name: x and getattr(own, name) for name, x in functions.items()}
+        forward, jacobian, gradient = functions.values()
+
+        if log_likelihood is None:
+            if data is None:
+                raise InputError("give either data or log_likelihood")
+            self._data = as_vector("data", data)
+            self._errors = as_errors(sigma, tails, len(self._data))
+            typical = sigma["median"] if isinstance(sigma, Mapping) else sigma
+            self._noise = as_noise(typical, data_covariance, len(self._data))
+        else:
+            stated = {"data": data, "sigma": sigma, "data_covariance": data_covariance}
+            _refuse_beside("log_likelihood", stated | {"tails": tails})
+            pulled = gradient or (jacobian and partial(_pulled, jacobian))
+            self._errors = errors = stand_in(log_likelihood, forward, pulled, self._prior)
+            self._data, self._noise = (
+                errors.centre,
+                as_noise(errors.stated, None, len(errors.centre)),
+            )
         self._model = FunctionModel(
             forward, jacobian, gradient, len(self._data), typical_size(self._prior)
         )
+        self._predictions = {} if predictions is None else predictions
+        median = self._prior.mean
+        check_predictions(self._predictions, values_of(self._unknowns, median) if prior else median)
 
     def __repr__(self) -> str:
         return f"<Problem with {len(self._prior.mean)} parameters and {len(self._data)} data>"
@@ -91,5 +133,32 @@ class Problem:
             runner = runner or partial(in_turn, self._model)
             steps = steps or partial(plain_steps, self._prior)
             model = DifferencedModel(runner, len(self._data), steps)
-        posed = PosedProblem(model, self._prior, self._data, self._noise)
+        if self._unknowns or self._predictions:
+            model = NamedModel(model, self._unknowns, list(self._predictions.values()))
+        labels = Labels(predictions=tuple(self._predictions), failure="its function fails")
+        posed = PosedProblem(model, self._prior, self._data, self._noise, labels=labels)
         return posed if self._errors is None else with_errors(posed, self._errors)
+
+
+def _gaussian(
+    prior_mean: Any, prior_covariance: Any, prior_root: Any, prior_precision: Any
+) -> Prior:
+    if prior_mean is None:
+        raise InputError("give either prior_mean or prior")
+    if prior_precision is not None:
+        others = {"prior_covariance": prior_covariance, "prior_root": prior_root}
+        _refuse_beside("prior_precision", others)
+        prior_root = root_of_precision(prior_precision)
+    return as_prior(as_vector("prior_mean", prior_mean), prior_covariance, prior_root)
+
+
+def _refuse_beside(name: str, others: dict[str, Any]) -> None:
+    for other in (key for key, value in others.items() if value is not None):
+        raise InputError(f"{name} takes the place of {other}. Give one of them")
+
+
+def _pulled(jacobian: Callable[[Array], Any], m: Array, residual: Array) -> Array:
+    matrix = jacobian(m)
+    return np.asarray(
+        (matrix if sparse.issparse(matrix) else np.reshape(matrix, (-1, len(m)))).T @ residual
+    )

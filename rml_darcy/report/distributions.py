@@ -7,10 +7,11 @@ import h5py
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.numbers import plainly
+from rml_darcy.models.job import PRIOR_GRID
 from rml_darcy.report.forecasts import Forecast
 from rml_darcy.report.plots import MOST_PANELS, legend_above, log_axis
 from rml_darcy.report.series import draw_band, time_axis
@@ -72,6 +73,11 @@ def unknown_figure(file: h5py.File, answer: Ensemble) -> Figure:
         z = np.linspace(-3, 3, 61)
         x = ends.mean() + z * np.ptp(ends) / (2 * ndtri(0.95))
         prior = np.exp(x) if log else x, np.exp(-(z**2) / 2)
+        if "unknowns/prior_values" in file:
+            own = sign * file["unknowns/prior_values"][number]
+            x = np.log(own) if (log := log and own.min() > 0) else own
+            density = np.abs(np.diff(ndtr(PRIOR_GRID)) / np.diff(x))
+            prior = (own[1:] + own[:-1]) / 2, density / density.max()
         panel.fill_between(*prior, fc="0.88", label="prior")
         panel.plot(*prior, color="0.45", lw=0.7, zorder=3)
         _draw_posterior(panel, sign * values[:, number], answer.weights, log)

@@ -43,8 +43,10 @@ def figures(run: Contents) -> Iterator[Named]:
     else:
         yield "profile", plots.profile_figure(methods)
 
-    yield "fit", plots.fit_figure(run.residuals, run.summary["posterior"]["method"])
-    if shows_methods:
+    has_data = "observations/stand_in" not in file
+    if has_data:
+        yield "fit", plots.fit_figure(run.residuals, run.summary["posterior"]["method"])
+    if shows_methods and has_data:
         yield "misfits", plots.misfit_figure(file, methods)
     if shows_methods and WERML.name in methods:
         yield "weights", plots.weight_figure(file, methods[WERML.name])

@@ -18,6 +18,8 @@ def error_arrays(noise: Noise, errors: Errors | None) -> dict[str, Any]:
     """What `stored_likelihood` needs beside /observations/sigma, by its path."""
     if errors is None:
         return {"observations/noise_root": noise.root} if noise.root.ndim == 2 else {}
+    if not errors.is_generative:
+        return {"observations/stand_in": np.array(True)}
     arrays = {
         "stated": errors.stated,
         "modelled": errors.modelled,

@@ -1,5 +1,6 @@
-"""The public functions `run`, `predict`, `sample` and `load`."""
+"""The public functions `run`, `predict`, `pose`, `sample` and `load`."""
 
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -19,6 +20,7 @@ from rml_darcy.running import posing, runner
 from rml_darcy.running.console import Console, shown
 from rml_darcy.running.driver import Options, execute
 from rml_darcy.running.executors import environment
+from rml_darcy.running.posed_config import PosedConfig
 from rml_darcy.running.runner import Source
 from rml_darcy.sampling.methods.names import RML
 from rml_darcy.sampling.settings import Settings
@@ -101,8 +103,25 @@ def predict(
     return Result(answers)
 
 
+def pose(config: Source, overrides: Mapping[str, Any] | Sequence[str] = ()) -> PosedConfig:
+    """A config's problem, with `forward`, `jacobian`, `gradient`, `heads` and `draw_prior`.
+
+    It also has `data`, `sigma`, `prior_mean`, `points` and `cells`, and `sample` accepts it.
+
+    Args:
+        config: A TOML file, or a bundled name such as "case1".
+        overrides: As for `run`.
+
+    Raises:
+        InputError: The config cannot be used.
+    """
+    path = os.path.expanduser(config)
+    source = os.path.abspath(path) if os.path.isfile(path) else path
+    return PosedConfig(source, runner.as_overrides(overrides))
+
+
 def sample(
-    problem: Problem,
+    problem: Problem | PosedConfig,
     *,
     out: Source | None = None,
     workers: int | None = None,
@@ -118,7 +137,7 @@ def sample(
     Under mpirun, the ranks share the runs of a model without derivatives: each must make this call.
 
     Args:
-        problem: The model, prior and data.
+        problem: The model, prior and data; or a config from `pose`, which brings its settings.
         out: A results folder, which makes the call resumable. By default nothing is kept on disk.
         **settings: The keys of a config's `[sampling]` table, such as `samples`, `seed`,
             `weights` and `refine`. Here `methods` is ["rml"] unless given. `budget` is the most
@@ -130,6 +149,9 @@ def sample(
         InputError: The problem, a setting or the folder cannot be used.
         RunError: Every draw failed, or the workers were lost.
     """
+    if isinstance(problem, PosedConfig):
+        options = Options(workers, scheduler, overwrite, verbose)
+        return _sample_config(problem, settings, options, out)
     if not isinstance(problem, Problem):
         kind = type(problem).__name__
         raise InputError(f"sample takes an rml_darcy.Problem, not {kind}. For a config, use run.")
@@ -143,13 +165,27 @@ def sample(
     return mpi.share(call, (problem._data.tobytes(), problem._prior.mean.tobytes(), chosen, out))
 
 
+def _sample_config(
+    posed: PosedConfig, settings: dict[str, Any], options: Options, out: Source | None
+) -> Result:
+    changes = runner.as_overrides({f"sampling.{key}": x for key, x in settings.items()})
+    with ExitStack() as stack:
+        folder = _folder(out, stack)
+        summary = runner.run_config(posed._source, posed._overrides + changes, folder, options)
+        Console(options.verbose).say(terminal.describe(summary))
+        return Result(folder, kept=out is not None)
+
+
+def _folder(out: Source | None, stack: ExitStack) -> Path:
+    if out is None:
+        return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rml-darcy-")))
+    return Path(out).expanduser()
+
+
 def _sample(problem: Problem, chosen: Settings, options: Options, out: Source | None) -> Result:
     with ExitStack() as stack:
         stack.enter_context(shown("Running the model", options.verbose))
-        if out is None:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rml-darcy-")))
-        else:
-            folder = Path(out).expanduser()
+        folder = _folder(out, stack)
         if problem._has_derivatives:
             job, slow = posing.with_derivatives(problem, chosen, options, out is not None), None
         else:

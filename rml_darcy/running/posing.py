@@ -11,7 +11,7 @@ import numpy as np
 import tomli_w
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.models.job import Job, stated_priors
+from rml_darcy.models.job import Job, Prediction, stated_priors
 from rml_darcy.models.problem import Problem
 from rml_darcy.results.folder import Folder
 from rml_darcy.running.console import Console
@@ -65,10 +65,14 @@ def _job(problem: PosedProblem, settings: Settings, probe: dict[str, Array], res
     if problem.model.differenced:
         config["model"] = {"derivatives": False}
     if (errors := problem.errors) is not None:
-        config["observations"] = {x.name: asdict(x.distribution) for x in errors.unknowns}
+        config["observations"] = {x.name: vars(x.distribution) for x in errors.unknowns}
         config["observations"] |= {"tails": errors.tails} if errors.tails else {}
     arrays = probe | stated_priors(problem.model.unknowns)
-    return Job(problem, settings, "python", tomli_w.dumps(config), arrays=arrays, reserved=reserved)
+    names = tuple(map(Prediction, problem.labels.predictions))
+    text = tomli_w.dumps(config)
+    return Job(
+        problem, settings, "python", text, arrays=arrays, predictions=names, reserved=reserved
+    )
 
 
 def _probe(problem: PosedProblem) -> dict[str, Array]:
@@ -76,4 +80,7 @@ def _probe(problem: PosedProblem) -> dict[str, Array]:
     random = np.random.default_rng(0)
     m = problem.coordinates(random.standard_normal((1, problem.prior.dimension)))
     noise = problem.noise.colour(random.standard_normal(len(problem.data)))
-    return {"probe/m": m[0], "probe/noise": noise}
+    probe = {"probe/m": m[0], "probe/noise": noise}
+    if problem.errors and not problem.errors.is_generative:
+        probe["probe/misfit"] = problem.misfit(m, (problem.data + noise)[None])
+    return probe

@@ -6,6 +6,7 @@ import numpy as np
 
 from rml_darcy.cli.check.words import counted, level, point, quantity, span
 from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.darcy.formula import Formula
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.layers import FAR
 from rml_darcy.darcy.observables import KINDS
@@ -79,6 +80,8 @@ def _mesh(found: Survey) -> Iterator[str]:
 def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
     mesh, flow, inputs = found.site.mesh, found.site.flow, found.inputs
     kappa = "log κ = m" if flow.transform == Identity() else repr(flow.transform)
+    if isinstance(flow.transform, Formula):
+        kappa = f"log κ = {flow.transform.text}"
     if isinstance(flow.transform, Facies):
         kappa = f"log κ in facies {point(flow.transform.levels)}"
     yield f"Flow: {kappa}, P{flow.degree} heads, recharge {quantity(flow.recharge, mesh.points)}"

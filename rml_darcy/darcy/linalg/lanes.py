@@ -284,3 +284,8 @@ def zeros(size: int, like: Array) -> Array:
 
 def _kind(like: Array) -> type:
     return np.float32 if like.dtype.char == "f" else np.float64
+
+
+def columns(rows: Array) -> list[tuple[slice, Array]]:
+    """Like `bundles`, but one row at a time, for systems too large to be held eight at once."""
+    return [(slice(k, k + 1), np.array(row[:, None], float)) for k, row in enumerate(rows)]

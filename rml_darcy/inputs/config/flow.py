@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BeforeValidator, Field, create_model
 
+from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
+from rml_darcy.darcy.formula import Formula
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs.config.boundaries import TABLES, BoundarySection, TermSection
 from rml_darcy.inputs.config.layers import DepthSection, LayerSection
@@ -34,6 +36,16 @@ class FaciesSection(Section):
             yield ("thresholds",), f"must rise, unlike {self.thresholds}"
 
 
+class FormulaSection(Section):
+    formula: str
+
+    def faults(self) -> Iterator[Fault]:
+        try:
+            Formula(self.formula).check()
+        except InputError as error:
+            yield ("formula",), str(error)
+
+
 class RepeatSection(Section):
     repeat: Positive
 
@@ -54,11 +66,11 @@ class WellSection(DepthSection):
 
 
 if TYPE_CHECKING:
-    TransformChoice = str | FaciesSection
+    TransformChoice = str | FaciesSection | FormulaSection
     Wells = list[WellSection] | WellsTable
     SpinUpChoice = Literal["mean"] | RepeatSection
 else:
-    TransformChoice = either(Literal[tuple(TRANSFORMS)], FaciesSection)
+    TransformChoice = either(Literal[tuple(TRANSFORMS)], FaciesSection, FormulaSection)
     Wells = Annotated[either(list[WellSection], WellsTable), BeforeValidator(named_file)]
     SpinUpChoice = either(Literal["mean"], RepeatSection)
 
@@ -66,6 +78,8 @@ else:
 def transform_of(choice: TransformChoice) -> Transform:
     if isinstance(choice, str):
         return TRANSFORMS[choice]
+    if isinstance(choice, FormulaSection):
+        return Formula(choice.formula)
     return Facies(tuple(choice.levels), tuple(choice.thresholds), choice.sharpness)
 
 

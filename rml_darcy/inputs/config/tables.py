@@ -113,7 +113,8 @@ class FieldTable(TableFormat):
     def spelt_out(cls, keys: dict[str, Any]) -> dict[str, Any]:
         if keys.keys() & {"std", "factor", "min", "max", "low", "high"}:
             text = (
-                "is neither a file nor a distribution. Write { mean = …, std = … } or"
+                "is neither a file nor a distribution. Write { mean = …, std = … },"
+                " { low = …, high = … } or"
                 " { median = …, factor = … }, where the mean or the median may be { file = … }"
             )
             refuse([((), text)])

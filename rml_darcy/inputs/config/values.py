@@ -58,21 +58,25 @@ else:
 
 
 class Distribution(Section):
-    """Gaussian, or lognormal. About a table or steps, it is one shift or multiplier of them all."""
+    """Gaussian, lognormal or uniform. About a table or steps, it shifts or multiplies them."""
 
-    forms = ("mean std", "median factor")
+    forms = ("mean std", "median factor", "low high")
     needs_form = True
 
     mean: Centre | None = None
     std: Positive | None = None
     median: Centre | None = None
     factor: Number | None = None
+    low: Number | None = None
+    high: Number | None = None
     range: Positive | None = None
     """Makes it a Matérn field of its own."""
 
     @property
     def centre(self) -> tuple[str, Centre]:
         """The key that gives the centre, and its value."""
+        if self.low is not None and self.high is not None:
+            return "mean", (self.low + self.high) / 2
         if self.median is not None:
             return "median", self.median
         assert self.mean is not None
@@ -86,6 +90,8 @@ class Distribution(Section):
                 " median × 1.5. For a value that is known, write the number alone"
             )
             yield ("factor",), text
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            yield ("high",), f"must be above low, which is {self.low:g}, not {self.high:g}"
         if self.median == 0:
             yield ("median",), "cannot be 0, which no factor changes. Give mean and std instead"
 

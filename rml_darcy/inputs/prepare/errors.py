@@ -38,6 +38,8 @@ def errors_of(section: DataSection, observations: Observations, reader: Reader) 
 def _level(given: Spread | None, key: str, reader: Reader) -> Level:
     if given is None:
         return 0.0
+    if isinstance(given, Distribution) and given.low is not None:
+        raise InputError(f"observations.{key} cannot be uniform. Give its median and a factor")
     earlier = len(reader.inputs.faults)
     level = reader.positive(given, f"observations.{key}")
     assert not callable(level)

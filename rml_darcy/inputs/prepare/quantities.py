@@ -28,7 +28,7 @@ from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.config.values import Centre, Distribution, Moment, Property, Stress
 from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.inputs.tables.units import parse_unit
-from rml_darcy.sampling.problem.distributions import Gaussian, Lognormal, Unknown
+from rml_darcy.sampling.problem.distributions import Gaussian, Lognormal, Uniform, Unknown
 
 Given = TypeVar("Given")
 Read = TypeVar("Read")
@@ -169,8 +169,10 @@ def _uncertain(given: Distribution, key: str, base: Field) -> Uncertain:
     """About a number, the unknown is the value itself. Otherwise it shifts or multiplies `base`."""
     centre = given.centre[1]
     number = centre if isinstance(centre, float) else None
-    distribution: Gaussian | Lognormal
-    if given.factor is not None:
+    distribution: Gaussian | Lognormal | Uniform
+    if given.low is not None and given.high is not None:
+        distribution = Uniform(given.low, given.high)
+    elif given.factor is not None:
         distribution = Lognormal(number or 1.0, given.factor)
     else:
         assert given.std is not None
@@ -179,6 +181,8 @@ def _uncertain(given: Distribution, key: str, base: Field) -> Uncertain:
 
 
 def _sign_faults(given: Distribution, key: str, least: float) -> list[str]:
+    if given.low is not None:
+        return [f"{key}.low cannot be negative, as {given.low:g} is"] * (given.low < 0)
     if given.std is None:
         return [f"{key}.median must be above 0, not {least:g}"] if least < 0 else []
     if least >= _SAFE_DEVIATIONS * given.std * (1 - 1e-12):

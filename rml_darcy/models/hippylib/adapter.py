@@ -1,15 +1,14 @@
 """A user's own `hippylib.Model` as a `Problem`."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, splu
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.models.covariance import SolvedRoot
 from rml_darcy.models.hippylib.solver import Solver, filled
 from rml_darcy.models.problem import Problem
 
@@ -34,7 +33,6 @@ def from_hippylib(model: Any | Callable[[], Any], *, initial_state: Any = None) 
     solver = Solver(model)
     if initial_state is not None:
         solver.initial_state = solver.as_state(initial_state)
-    parts = [misfit for misfit, _ in solver.observations]
     if unseen := solver.blind_data():
         raise InputError(f"observations {unseen} always read zero: are they outside the mesh?")
 
@@ -44,8 +42,8 @@ def from_hippylib(model: Any | Callable[[], Any], *, initial_state: Any = None) 
         solver.forward,
         gradient=solver.gradient,
         prior_mean=mean,
-        data=np.concatenate([part.d.get_local() for part in parts]),
-        sigma=np.concatenate([np.full(p.d.size(), np.sqrt(p.noise_variance)) for p in parts]),
+        data=solver.data,
+        sigma=solver.sigma,
         **_covariance(prior),
     )
     if solver.knows_curvature:
@@ -65,6 +63,16 @@ def _check_repeatable(one: Solver, other: Solver, problem: Problem) -> None:
             "the model has no solution near its prior mean. If it is nonlinear, it may need"
             f" another initial_state. {error}"
         ) from error
+    stated = np.concatenate([one.data, one.sigma]), np.concatenate([other.data, other.sigma])
+    if (
+        stated[0].shape != stated[1].shape
+        or np.abs(np.subtract(*stated)).max() > 1e-4 * one.sigma.min()
+    ):
+        raise InputError(
+            "the function builds other data or another noise_variance each time, so no two calls"
+            " would sample the same posterior. Draw the noise outside it, or from a seeded NumPy"
+            " generator"
+        )
     if (
         np.abs(other.forward(m) - first) > 1e-8 * np.abs(first) + 1e-4 * problem._noise.sigma
     ).any():
@@ -80,7 +88,7 @@ def _covariance(prior: Any) -> dict[str, Any]:
         for operator, noise in (("A", "sqrtM"), ("R", "sqrtR")):  # bi-Laplacian; Laplacian
             if hasattr(prior, operator) and hasattr(prior, noise):
                 matrices = (_scipy(getattr(prior, name)) for name in (operator, noise))
-                return {"prior_root": _SolvedRoot(*matrices)}
+                return {"prior_root": SolvedRoot(*matrices)}
 
     def multiply(vector: Array) -> Array:
         product = prior.mean.copy()
@@ -96,24 +104,3 @@ def _scipy(matrix: Any) -> sparse.csr_matrix:
 
     petsc = dolfin.as_backend_type(matrix).mat()
     return sparse.csr_matrix(petsc.getValuesCSR()[::-1], shape=petsc.size)
-
-
-class _SolvedRoot(LinearOperator):
-    """S = A⁻¹ B."""
-
-    def __init__(self, operator: sparse.csr_matrix, noise: sparse.csr_matrix) -> None:
-        super().__init__(float, noise.shape)
-        self.operator, self.noise = operator, noise
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.operator, self.noise)  # a factorisation does not pickle
-
-    @cached_property
-    def factor(self) -> Any:
-        return splu(self.operator.tocsc())
-
-    def _matvec(self, whitened: Array) -> Array:
-        return self.factor.solve(self.noise @ whitened)
-
-    def _rmatvec(self, vector: Array) -> Array:
-        return self.noise.T @ self.factor.solve(vector, "T")

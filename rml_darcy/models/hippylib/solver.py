@@ -63,6 +63,15 @@ class Solver:
         return parts
 
     @property
+    def data(self) -> Array:
+        return np.concatenate([part.d.get_local() for part, _ in self.observations])
+
+    @property
+    def sigma(self) -> Array:
+        parts = (part for part, _ in self.observations)
+        return np.concatenate([np.full(x.d.size(), np.sqrt(x.noise_variance)) for x in parts])
+
+    @property
     def knows_curvature(self) -> bool:
         import hippylib
 

@@ -48,6 +48,9 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
         "posterior_predictive/data": (likelihood.table, observation, replicates),
         "log_likelihood/data": (likelihood.table, observation, likelihood.log_densities),
     }
+    has_data = "observations/stand_in" not in file
+    if not has_data:
+        del variables["posterior_predictive/data"], variables["log_likelihood/data"]
     if "mesh" in file:
         variables["posterior/log_kappa"] = (stored["m"], parameter, log_conductivity(file))
     for table, dimension in (("predictions", "prediction"), ("unknowns", "unknown")):
@@ -70,9 +73,10 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     original = {"row": np.arange(len(answer.weights))}
     _variable(weights, "weight", original, answer.weights)
     _variable(weights, "log_weight", original, stored["log_weight"][:])
-    _variable(out.create_group("observed_data"), "data", observation, likelihood.data)
-    constants = out.create_group("constant_data")
-    _variable(constants, "sigma", observation, file["observations/sigma"][:])
+    if has_data:
+        _variable(out.create_group("observed_data"), "data", observation, likelihood.data)
+        constants = out.create_group("constant_data")
+        _variable(constants, "sigma", observation, file["observations/sigma"][:])
     if "mesh" in file:
         for axis, values in zip("xyz", file["mesh/points"][:].T, strict=False):
             _variable(constants, axis, parameter, np.resize(values, len(parameter[place])))

@@ -28,6 +28,8 @@ _JACOBIAN_VALUES = 100_000_000
 
 def appraise(run: Run, file: h5py.File) -> None:
     """Call it once /posterior is linked. A failure here costs no sample, and is stored in words."""
+    if (errors := run.job.problem.errors) and not errors.is_generative:
+        return
     answer, fit, run_tasks = best_answer(file), file.create_group("fit"), run.map("appraisal")
     assert answer is not None
     run.console.say("Checking the fit.")

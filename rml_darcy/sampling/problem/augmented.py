@@ -19,7 +19,7 @@ def with_errors(problem: PosedProblem, errors: Errors) -> PosedProblem:
     noise = errors.gaussian(np.zeros(count))
     levels = [replace(a, problem=with_errors(a.problem, errors)) for a in problem.approximations]
     if not count:
-        kept = errors if errors.tails or errors.persistence else None
+        kept = errors if errors.tails or errors.persistence or not errors.is_generative else None
         return replace(problem, noise=noise, errors=kept, approximations=tuple(levels))
 
     def widened(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

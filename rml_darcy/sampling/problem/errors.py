@@ -6,6 +6,7 @@ g − d (k, N_d), with one z (k, K) for each.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -63,6 +64,9 @@ class Errors:
     """A Gaussian near the posterior of z, as its mean and a root of its covariance."""
     inflation: Array | float = field(default=1.0, repr=False)
     """The factors on each sigma that make a Gaussian act like Student's t, near the posterior."""
+
+    is_generative: ClassVar[bool] = True
+    """Whether data can be drawn with these errors, as the checks of the fit need."""
 
     def __post_init__(self) -> None:
         if self.tails and self.persistence:

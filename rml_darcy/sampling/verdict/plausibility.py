@@ -24,6 +24,8 @@ def prior_warnings(problem: PosedProblem, settings: Settings, run_tasks: Map) ->
 
     These come while the first draws are made. The verdict on the fit must wait for the posterior.
     """
+    if problem.errors and not problem.errors.is_generative:
+        return []
     return far_from_prior(problem, settings, run_tasks) or _jointly_far(
         problem, settings, run_tasks
     )

@@ -78,6 +78,17 @@ def test_both_engines_pose_the_same_layers(posed, at_median):
     np.testing.assert_allclose(*map(at_median, jobs), rtol=1e-9)
 
 
+def test_a_large_site_is_solved_one_sample_at_a_time(posed, monkeypatch):
+    bundled = posed(STEADY, UNTIMED, CLAY).problem
+    monkeypatch.setattr("rml_darcy.darcy.general_model._MOST_BUNDLED", 0)
+    single = posed(STEADY, UNTIMED, CLAY).problem
+    x = np.random.default_rng(0).standard_normal((2, single.prior.dimension))
+    for found in zip(
+        *([*p.misfit_and_gradient(x), p.model.forecast(x)] for p in (bundled, single)), strict=True
+    ):
+        np.testing.assert_allclose(*found, rtol=1e-5, atol=1e-5)
+
+
 def test_a_proposed_well_joins_no_layers_until_it_is_drilled(posed, at_median):
     without = "\n".join(line for line in STEADY.splitlines() if "scenarios" not in line)
     found = (at_median(posed(config, UNTIMED, CLAY)) for config in (STEADY, without))
