@@ -81,7 +81,8 @@ def in_wells_without_radius(site: Site) -> list[bool]:
         ):
             weight, scenario, time = (np.ravel(x)[0] for x in summand)
             for well in scenarios[scenario]:
-                if not well.radius and math.dist(well.at, wanted.at or ()) <= near:
+                is_apart = len({well.depth.layer, wanted.depth.layer} - {-1}) > 1
+                if not (well.radius or is_apart) and math.dist(well.at, wanted.at or ()) <= near:
                     rates.append(weight * well.typical_rate(time))
         found.append(abs(sum(rates)) > 1e-9 * max(map(abs, rates)))
     return found

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.layers import Layer
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import StressPeriods, typical
@@ -33,6 +34,11 @@ def divided(site: Site, counts: Mapping[str, int]) -> Site:
     level = level_at_rest(flow) if flow.boundaries else layers.top
     can_hold = layers.has_water_table and flow.is_transient and flow.recharge == 0
     held = replace(layers, held_table=level if can_hold else None)
+    if not (np.diff(held.typical_surfaces(site.mesh.points)[:2], axis=0) < 0).any():
+        raise InputError(
+            f"flow.layers.{layers.names[0]} holds the water table, but the boundaries' level is below"
+            " its bottom. Both are elevations above one datum"
+        )
     at_rest = replace(site, flow=replace(flow, layers=held))
     priors = [*site.layer_priors, *(zone.prior for zone in site.zones.values())]
     most = np.inf if has_uniform_layers(at_rest.flow, site.mesh, priors) else _MOST_ON_A_MESH

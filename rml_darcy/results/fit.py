@@ -242,7 +242,8 @@ def _best_places(file: h5py.File) -> dict[str, list[dict[str, Any]]]:
         return {"at": points[node].tolist()} | ({"layer": layers[layer]} if layers else {})
 
     return {}
-    points, names = mesh_of_maps(file).points, texts(file, "predictions/names")
+    points: Array = mesh_of_maps(file).points
+    names = texts(file, "predictions/names")
     return {
         name: [place(n) | {"reduction": float(row[n])} for n in best if row[n] > 0]
         for name, row, best in zip(names, worth["reduction"][:], worth["best"][:], strict=True)

@@ -55,8 +55,10 @@ class Fluxes:
             taken = (-sign * each.inflow[:, lane]).clip(min=0)
             parts = np.column_stack([taken, taken * _is_target(each, target)])
             np.add.at(sinks[each.where], each.index, parts)
-        moving = (sign * x[..., lane] for x in (self.outflow, self.downward, self.surface))
-        return Flows(*moving, self.volume[..., lane].copy(), **sinks)  # type: ignore[misc]
+        outflow, downward, surface = (
+            sign * x[..., lane] for x in (self.outflow, self.downward, self.surface)
+        )
+        return Flows(outflow, downward, surface, self.volume[..., lane].copy(), **sinks)
 
 
 class MixedFlow:

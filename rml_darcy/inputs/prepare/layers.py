@@ -51,12 +51,21 @@ def depth_of(given: DepthSection, flow: FlowSection) -> Depth:
 
 
 def misplaced(site: Site, names: Sequence[str], is_synthetic: bool) -> Iterator[str]:
-    """The wells, readings and predictions that have no depth, or one outside the layers.
+    """Whatever has no depth, or one outside the layers.
 
     Synthetic readings are made in every layer, even where it is absent.
     """
     flow, layers = site.flow, site.flow.layers
     assert layers is not None
+    for name, named in layers.of_boundaries.items():
+        boundary = flow.boundaries[name]
+        middles = site.mesh.points[boundary.simplices].mean(axis=1)
+        is_present = (np.diff(layers.typical_surfaces(middles), axis=0)[list(named)] < 0).any(
+            axis=0
+        )
+        if not is_present.all():
+            at = _point(middles[is_present.argmin()])
+            yield f"{boundary.key(name)}.layers: none of them is present at {at}. Name one more"
     wanted = Readings.of(site.predictions.values(), 2)
     wells = np.reshape([(*well.at, *well.depth) for well in flow.wells], (-1, 5))
     groups = [

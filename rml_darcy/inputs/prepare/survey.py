@@ -117,14 +117,13 @@ def survey(
 
     forecasts = {name: x.observable for name, x in questions.items() if not x.is_map}
     site = Site(mesh, flow, prior, observations.readings, forecasts, zones, layer_priors=of_layers)
-    inputs.faults += dict.fromkeys(path_faults(site))
-    if section.layers:
-        inputs.faults += misplaced(site, observations.names, truth is not None)
-    inputs.faults.raise_any()
     if section.layers:
         site = divided(
             site, {name: x.sublayers for name, x in section.layers.items() if x.sublayers}
         )
+        inputs.faults += misplaced(site, observations.names, truth is not None)
+    inputs.faults += dict.fromkeys(path_faults(site))
+    inputs.faults.raise_any()
     if section.spin_up is not None:
         if record_of(site) is None:
             raise InputError("flow.spin_up needs a record, and no usual stress changes in time")

@@ -163,6 +163,12 @@ def test_faults_say_where(posed, override, readings, message):
         posed(STEADY, readings, override)
 
 
+def test_a_boundary_needs_one_of_its_layers_all_along(posed, tmp_path):
+    (tmp_path / "wedge.csv").write_text("x,y,value\n0,0,9\n600,0,0\n1000,0,0")
+    with pytest.raises(InputError, match=r"top.layers: none of them is present at \(700, 800\)"):
+        posed(STEADY.replace("bottom = -25", 'thickness.file = "wedge.csv"'), UNTIMED)
+
+
 def test_depths_of_screens_count_from_the_ground(posed):
     readings = "x,y,ground,screen top depth,screen bottom depth,head\n600,200,22,30,35,19"
     depths = posed(STEADY, readings).survey.site.observations.depths
