@@ -79,35 +79,30 @@ def ione():
 
 
 def schroth():
+    """No reading is in the upper aquifer. As in TTim's fit, it is fixed at the values from MLU."""
     places = {"schroth_obs1": 0, "schroth_obs2": 46}
     readings = [series("schroth", name, x, [-6, -9], length=-1) for name, x in places.items()]
-    aquifer = {"thickness": 3, "specific_storage": about(2e-5), "anisotropy": 1e3, "sublayers": 1}
-    clay = {"thickness": 3, "specific_storage": about(1e-4)}
+    aquifer = {"thickness": 3, "anisotropy": 1e3, "sublayers": 1}
+    layers = {
+        "upper": aquifer | {"specific_storage": 6e-5},
+        "clay": {"thickness": 3, "specific_storage": about(1e-4)},
+        "lower": aquifer | {"specific_storage": about(2e-5)},
+    }
     well = {"at": [0, 0], "rate": [[0, -82.08]], "layer": "lower", "radius": 0.05}
-    well |= {"casing_radius": about(0.05, 1.3), "skin": about(1, 4)}
-    means = {"upper": 2, "clay": -4, "lower": 1}
-    prior = {"std": 0, "layers": {k: {"mean": {"mean": x, "std": 1.5}} for k, x in means.items()}}
-    flow = {"layers": {"upper": aquifer, "clay": clay, "lower": aquifer}, "wells": [well]}
+    flow = {"layers": layers, "wells": [well | {"casing_radius": about(0.05, 1.3)}]}
+    means = {name: {"mean": {"mean": x, "std": 1.5}} for name, x in (("clay", -4), ("lower", 1))}
     keys = [f"prior.layers.{name}.mean" for name in means]
     keys += [f"flow.layers.{name}.specific_storage" for name in means]
-    keys += ["flow.wells[1].casing_radius", "flow.wells[1].skin"]
 
-    def peer(upper, vertical, lower, in_upper, in_clay, in_lower, casing, skin):
+    def peer(vertical, lower, in_clay, in_lower, casing):
+        z, storage = [0, -3, -6, -9], [6e-5, in_lower]
         model = ttim.ModelMaq(
-            [upper, lower],
-            [0, -3, -6, -9],
-            [3 / vertical],
-            [in_upper, in_lower],
-            [in_clay],
-            tmin=1e-4,
-            tmax=1,
+            [17.4, lower], z, [3 / vertical], storage, [in_clay], tmin=1e-4, tmax=1
         )
-        resistance = skin * 0.05 / lower
-        return model, ttim.Well(
-            model, rw=0.05, rc=casing, res=resistance, tsandQ=[(0, 82.08)], layers=1
-        )
+        return model, ttim.Well(model, rw=0.05, rc=casing, tsandQ=[(0, 82.08)], layers=1)
 
-    return {"flow": flow, "prior": prior}, readings, keys, peer
+    prior = {"std": 0, "mean": float(np.log(17.4)), "layers": means}
+    return {"flow": flow, "prior": prior}, readings, [*keys, "flow.wells[1].casing_radius"], peer
 
 
 def ours(config, readings, folder):

@@ -62,7 +62,7 @@ def test_the_lauswiesen_tutorial(follow, shared_data, capsys):
 def test_the_wood_river_tutorial(follow, shared_data):
     shutil.copytree(shared_data / "wood_river", "wood", copy_function=shutil.copyfile)
     Path("wood").chmod(0o755)
-    follow("docs/tutorials/wood-river.md", "--samples=12")
+    follow("docs/tutorials/wood-river.md", "--samples=12", "--set=flow.degree=1")
     before, moved = (rml_darcy.load(f"wood/{x}").summary["predictions"] for x in ("run", "moved"))
     assert 1.5 < moved["silver_loss"]["mean"] / before["silver_loss"]["mean"] < 3
     assert rml_darcy.load("wood/field").summary["optimum"]["total"] > 0
