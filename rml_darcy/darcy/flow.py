@@ -10,7 +10,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.names import distinct
 from rml_darcy.darcy.grids import quadrature
 from rml_darcy.darcy.grids.mesh import Mesh
-from rml_darcy.darcy.layers import Contact, Layers
+from rml_darcy.darcy.layers import Contact, Layering
 from rml_darcy.darcy.quantities import START, History, Quantity, typical
 from rml_darcy.darcy.terms import BOUNDARIES
 from rml_darcy.darcy.terms.inflows import Nonlinear
@@ -65,7 +65,7 @@ class Flow:
     porosity: Quantity | None = None
     thickness: Quantity | None = None
     """Of a single confined layer. Like the porosity, it matters only to paths."""
-    layers: Layers | None = None
+    layers: Layering | None = None
     """With these, κ is the horizontal conductivity, and storage and bottom are each layer's."""
 
     @property

@@ -28,7 +28,7 @@ UNSTATED = Depth()
 
 
 @dataclass(frozen=True)
-class Layer:
+class GroundLayer:
     name: str
     extent: Quantity
     """The elevation of its bottom, or else its thickness."""
@@ -45,8 +45,8 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Layers:
-    members: tuple[Layer, ...]
+class Layering:
+    members: tuple[GroundLayer, ...]
     """From the top down."""
     top: Quantity
     has_water_table: bool = False

@@ -11,7 +11,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
-from rml_darcy.darcy.layers import Layer
+from rml_darcy.darcy.layers import GroundLayer
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import StressPeriods, typical
 from rml_darcy.darcy.site import Site
@@ -36,8 +36,8 @@ def divided(site: Site, counts: Mapping[str, int]) -> Site:
     held = replace(layers, held_table=level if can_hold else None)
     if not (np.diff(held.typical_surfaces(site.mesh.points)[:2], axis=0) < 0).any():
         raise InputError(
-            f"flow.layers.{layers.names[0]} holds the water table, but the boundaries' level is below"
-            " its bottom. Both are elevations above one datum"
+            f"flow.layers.{layers.names[0]} holds the water table, but the boundaries' level is"
+            " below its bottom. Both are elevations above one datum"
         )
     at_rest = replace(site, flow=replace(flow, layers=held))
     priors = [*site.layer_priors, *(zone.prior for zone in site.zones.values())]
@@ -53,7 +53,7 @@ def divided(site: Site, counts: Mapping[str, int]) -> Site:
     return replace(site, flow=replace(flow, layers=layers))
 
 
-def halved(layer: Layer) -> Layer:
+def halved(layer: GroundLayer) -> GroundLayer:
     """A layer that is whole stays so."""
     if len(faces := np.array(layer.faces)) == 2:
         return layer

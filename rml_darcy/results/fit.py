@@ -235,15 +235,14 @@ def _shares(file: h5py.File) -> dict[str, dict[str, float]]:
 
 def _best_places(file: h5py.File) -> dict[str, list[dict[str, Any]]]:
     if (worth := file.get("maps/worth")) is None:
-        layers = texts(file, "layers/names")
+        return {}
+    points, names = mesh_of_maps(file).points, texts(file, "predictions/names")
+    layers = texts(file, "layers/names")
 
     def place(entry: int) -> dict[str, Any]:
         layer, node = divmod(entry, len(points))
         return {"at": points[node].tolist()} | ({"layer": layers[layer]} if layers else {})
 
-    return {}
-    points: Array = mesh_of_maps(file).points
-    names = texts(file, "predictions/names")
     return {
         name: [place(n) | {"reduction": float(row[n])} for n in best if row[n] > 0]
         for name, row, best in zip(names, worth["reduction"][:], worth["best"][:], strict=True)

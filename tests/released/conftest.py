@@ -14,7 +14,8 @@ def assert_call_fits():
         assert name in rml_darcy.__all__
         then, now = (inspect.signature(x).parameters for x in (released, getattr(rml_darcy, name)))
         for place, (key, old) in enumerate(then.items()):
-            assert (now[key].kind, now[key].default) == (old.kind, old.default)
+            assert now[key].kind == old.kind
+            assert old.default is old.empty or now[key].default == old.default
             assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == key
         assert all(now[key].default is not now[key].empty for key in now.keys() - then.keys())
 

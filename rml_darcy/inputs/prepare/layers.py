@@ -6,7 +6,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.numbers import plainly
-from rml_darcy.darcy.layers import UNSTATED, Depth, InCells, Layer, Layers
+from rml_darcy.darcy.layers import UNSTATED, Depth, GroundLayer, InCells, Layering
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import Field
 from rml_darcy.darcy.site import Site
@@ -21,7 +21,7 @@ _CROSSING = 1e-3
 _MOST_TOLD = 5
 
 
-def layers_of(source: MeshFile, reader: Reader) -> Layers | None:
+def layers_of(source: MeshFile, reader: Reader) -> Layering | None:
     section, faults = reader.flow, reader.inputs.faults
     if not section.layers:
         return None
@@ -30,7 +30,7 @@ def layers_of(source: MeshFile, reader: Reader) -> Layers | None:
         return None
     earlier, names = len(faults), list(section.layers)
     top = 0.0 if section.top is None else reader.quantity(section.top, "flow.top")
-    layers = Layers(
+    layers = Layering(
         tuple(_layer(name, given, source, reader) for name, given in section.layers.items()),
         top,
         bool(section.layers[names[0]].water_table),
@@ -98,7 +98,7 @@ def misplaced(site: Site, names: Sequence[str], is_synthetic: bool) -> Iterator[
             yield f"{len(faults) - _MOST_TOLD:,} more of {noun}s have such a fault"
 
 
-def _layer(name: str, given: LayerSection, source: MeshFile, reader: Reader) -> Layer:
+def _layer(name: str, given: LayerSection, source: MeshFile, reader: Reader) -> GroundLayer:
     key, faults = f"flow.layers.{name}", reader.inputs.faults
     present: Field = 1.0
     with faults.gathering(f"{key}.group "):
@@ -112,11 +112,13 @@ def _layer(name: str, given: LayerSection, source: MeshFile, reader: Reader) -> 
         if (value := getattr(given, part)) is not None
     }
     if given.bottom is None:
-        return Layer(name, stated.pop("thickness"), True, present, **stated)  # type: ignore[arg-type]
-    return Layer(name, reader.quantity(given.bottom, f"{key}.bottom"), False, present, **stated)  # type: ignore[arg-type]
+        return GroundLayer(name, stated.pop("thickness"), True, present, **stated)  # type: ignore[arg-type]
+    return GroundLayer(
+        name, reader.quantity(given.bottom, f"{key}.bottom"), False, present, **stated
+    )  # type: ignore[arg-type]
 
 
-def _crossings(layers: Layers, source: MeshFile) -> Iterator[str]:
+def _crossings(layers: Layering, source: MeshFile) -> Iterator[str]:
     """Looked for just inside each corner of each cell, where a layer's presence is plain."""
     corners = source.mesh.points[source.mesh.cells]
     points = (corners + 1e-3 * (corners.mean(axis=1, keepdims=True) - corners)).reshape(-1, 2)
@@ -138,7 +140,7 @@ def _crossings(layers: Layers, source: MeshFile) -> Iterator[str]:
         yield f"flow.layers: no layer is present at {_point(middle)}. Leave that out of the mesh"
 
 
-def _outside(layers: Layers, at: Array, depth: Depth) -> str:
+def _outside(layers: Layering, at: Array, depth: Depth) -> str:
     levels, number = layers.typical_surfaces(at[None])[:, 0], int(depth.layer)
     if number >= 0 and levels[number] <= levels[number + 1]:
         return f"is in the layer {layers.names[number]}, which is absent there"

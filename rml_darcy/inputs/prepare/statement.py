@@ -7,7 +7,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.names import distinct
-from rml_darcy.darcy.layers import Layers
+from rml_darcy.darcy.layers import Layering
 from rml_darcy.darcy.maps import curves_of
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import (
@@ -114,7 +114,7 @@ def stated_layers(site: Site) -> dict[str, Any]:
     }
 
 
-def _screens(layers: Layers, places: Array) -> Array:
+def _screens(layers: Layering, places: Array) -> Array:
     """The x, y, top and bottom of each place. They are NaN for a flow."""
     found, known = np.full((len(places), 4), np.nan), np.isfinite(places[:, 0])
     levels, (layer, top, bottom) = layers.typical_surfaces(places[known, :2]), places[known, 2:].T

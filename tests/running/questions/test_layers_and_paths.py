@@ -77,6 +77,7 @@ def test_the_summary_has_arrivals_areas_and_budgets(answers):
         mapped = np.nansum(stored["probability"]) * stored.attrs["step"] ** 2
     assert mapped == pytest.approx(zone["mean"], rel=0.03)
     assert zone["mean"] == pytest.approx(100 * 365 / (0.2 * 15), rel=0.1)
+    assert answers.fit["best_places"]["zone@365"][0]["layer"] in ("gravel", "clay", "sand")
     for layer in answers.summary["layers"].values():
         assert sum(row["mean"] for row in layer["budget"]) == pytest.approx(0, abs=1e-2)
 
