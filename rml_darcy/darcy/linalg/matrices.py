@@ -76,11 +76,16 @@ class Matrices(Entries):
     """The pattern that they share. Entries and vectors are (n, 1) or (n, WIDTH)."""
 
     def __init__(
-        self, cell_dofs: Indices, corners: Array, free: Mask, blocks: Sequence[Indices] = ()
+        self,
+        cell_dofs: Indices,
+        corners: Array,
+        free: Mask,
+        blocks: Sequence[Indices] = (),
+        search: bool = False,
     ) -> None:
         """If only some of a cell's dofs are coupled, the `blocks` say which.
 
-        Such cells are wide, which makes the search for a better order of elimination pay.
+        The `search` for a better order of elimination pays for layers and for a graded mesh.
         """
         size = len(free)
         super().__init__(size, *(blocks or [cell_dofs]))
@@ -88,7 +93,7 @@ class Matrices(Entries):
         self._starts = np.searchsorted(rows, np.arange(size + 1))
         self._columns = columns.astype(np.int32)
 
-        self.pattern = dissect(cell_dofs.astype(np.int64), corners, free, search=bool(blocks))
+        self.pattern = dissect(cell_dofs.astype(np.int64), corners, free, search)
         step = np.full(size, -1)
         step[self.pattern.order] = np.arange(len(self.pattern.order))
         self._lower = np.flatnonzero((step[rows] >= step[columns]) & free[columns])

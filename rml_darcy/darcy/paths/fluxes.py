@@ -32,6 +32,11 @@ class Exchange:
     """The sheet, and the cell or the edge."""
     inflow: Array
 
+    def add(self, totals: Array, values: Array) -> None:
+        """Adds a value at each point to the totals, (sheets, cells or edges)."""
+        places = np.ravel_multi_index(self.index, totals.shape)
+        totals += np.bincount(places, values, totals.size).reshape(totals.shape)
+
 
 @dataclass(frozen=True)
 class Fluxes:
@@ -53,8 +58,9 @@ class Fluxes:
         sinks, sign = {k: np.zeros((sheets, n, 2)) for k, n in sizes.items()}, 1 - 2 * backwards
         for each in self.exchanges:
             taken = (-sign * each.inflow[:, lane]).clip(min=0)
-            parts = np.column_stack([taken, taken * _is_target(each, target)])
-            np.add.at(sinks[each.where], each.index, parts)
+            if taken.any():
+                each.add(sinks[each.where][..., 0], taken)
+                each.add(sinks[each.where][..., 1], taken * _is_target(each, target))
         outflow, downward, surface = (
             sign * x[..., lane] for x in (self.outflow, self.downward, self.surface)
         )
@@ -92,7 +98,8 @@ class MixedFlow:
         is_open = np.zeros((sheets, grid.size), bool)
         for each in exchanges:
             if each.where in inflows:
-                np.add.at(inflows[each.where], each.index, each.inflow)
+                for lane, inflow in enumerate(each.inflow.T):
+                    each.add(inflows[each.where][..., lane], inflow)
             else:
                 is_open[each.index] = True
         gain = sum(inflows.values()) - np.diff(downward, axis=0)

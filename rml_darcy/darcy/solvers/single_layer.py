@@ -21,7 +21,9 @@ class SingleLayer(Aquifer):
     def __init__(self, flow: Flow, grid: Grid, layout: Layout) -> None:
         mesh = grid.mesh
         super().__init__(flow, grid, layout, *discretise(flow, Placement(flow, grid, layout)))
-        self.matrices = matrices = Matrices(grid.cell_dofs, grid.corners, self.free)
+        is_graded = mesh.parents is not None
+        matrices = Matrices(grid.cell_dofs, grid.corners, self.free, search=is_graded)
+        self.matrices = matrices
         self.cells = cells = grid.volume()
         self._storage, self._specific_yield, self._bottom = (
             None if quantity is None else layout.affine(quantity, cells.points)

@@ -74,7 +74,7 @@ class Stack(Placement):
         firsts = [ring.indices[0] for ring in self.screens.rings]
         near = [np.flatnonzero((cells == dof).any(axis=1))[0] for dof in firsts]
         corners = self.grid.corners[[*range(len(cells)), *near]]
-        return Matrices(np.vstack(padded), corners, free, blocks)
+        return Matrices(np.vstack(padded), corners, free, blocks, search=True)
 
     def probe(self, places: Array) -> sparse.csr_matrix:
         """The head at points with their depths, (n, 5). In a bore it is the level there."""
