@@ -64,8 +64,8 @@ def misplaced(site: Site, names: Sequence[str], is_synthetic: bool) -> Iterator[
             axis=0
         )
         if not is_present.all():
-            at = _point(middles[is_present.argmin()])
-            yield f"{boundary.key(name)}.layers: none of them is present at {at}. Name one more"
+            gap = _point(middles[is_present.argmin()])
+            yield f"{boundary.key(name)}.layers: none of them is present at {gap}. Name one more"
     wanted = Readings.of(site.predictions.values(), 2)
     wells = np.reshape([(*well.at, *well.depth) for well in flow.wells], (-1, 5))
     groups = [
@@ -113,9 +113,8 @@ def _layer(name: str, given: LayerSection, source: MeshFile, reader: Reader) -> 
     }
     if given.bottom is None:
         return GroundLayer(name, stated.pop("thickness"), True, present, **stated)  # type: ignore[arg-type]
-    return GroundLayer(
-        name, reader.quantity(given.bottom, f"{key}.bottom"), False, present, **stated
-    )  # type: ignore[arg-type]
+    bottom = reader.quantity(given.bottom, f"{key}.bottom")
+    return GroundLayer(name, bottom, False, present, **stated)  # type: ignore[arg-type]
 
 
 def _crossings(layers: Layering, source: MeshFile) -> Iterator[str]:
