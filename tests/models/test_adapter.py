@@ -127,6 +127,18 @@ def test_a_builder_that_does_not_repeat_itself_is_refused(hp, build):
         from_hippylib(wandering)
 
 
+def test_a_builder_that_draws_new_noise_each_time_is_refused(build):
+    offsets = itertools.count(0.0, 0.01)
+
+    def noisy():
+        model = build()
+        model.misfit.d[:] = model.misfit.d.get_local() + next(offsets)
+        return model
+
+    with pytest.raises(InputError, match="other data or another noise_variance"):
+        from_hippylib(noisy)
+
+
 def test_misfits_without_gaussian_noise_are_refused(hp, build):
     model = build()
     model.misfit.noise_variance = None
