@@ -32,12 +32,12 @@ def _figure(paths: StoredPaths, plan: Chart) -> Figure:
     figure, (axes,) = sheet(where)
     if paths.is_zone:
         x, y, chance = (paths.group[key][:] for key in ("x", "y", "probability"))
-        axes.contourf(x, y, chance, [*CHANCES, 1.01], colors=_SHADES)
+        axes.contourf(x, y, chance, [*CHANCES, 1.01], colors=_SHADES, alpha=0.85)
         keys = [Patch(fc=c, label=f"{p:.0%}") for c, p in zip(_SHADES, CHANCES, strict=True)]
         axes.legend(handles=keys, title="chance", loc="upper left", bbox_to_anchor=(1, 1))
     else:
         axes.plot(*points[0], "*", ms=10, mfc="white", mec="black", zorder=4)
-    axes.add_collection(LineCollection(paths.lines, colors="0.15", lw=0.4, alpha=0.5))
+    axes.add_collection(LineCollection(paths.lines, colors="0.15", lw=0.4, alpha=0.5, zorder=0.9))
     draw_features(axes, where, where.views[0])
     draw_wells(axes, where, where.views[0])
     for marks in axes.collections:

@@ -66,3 +66,5 @@ def test_the_wood_river_tutorial(follow, shared_data):
     before, moved = (rml_darcy.load(f"wood/{x}").summary["predictions"] for x in ("run", "moved"))
     assert 1.5 < moved["silver_loss"]["mean"] / before["silver_loss"]["mean"] < 3
     assert rml_darcy.load("wood/field").summary["optimum"]["total"] > 0
+    area = rml_darcy.load("wood/capture").summary["predictions"]["zone"]["mean"]
+    assert 0 < area < 10_000 * 3650 / (0.2 * 60)  # recharge and the site's edge cut Q t / (n b)
