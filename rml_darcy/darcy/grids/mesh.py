@@ -65,6 +65,11 @@ class Mesh:
         graph = sparse.coo_matrix((np.ones(len(links[0])), links), shape=(len(self.points),) * 2)
         return connected_components(graph, directed=False)[1]
 
+    def inside_corners(self) -> Array:
+        """Points just inside each corner of each cell, for what jumps from cell to cell."""
+        corners = self.points[self.cells]
+        return np.asarray(corners + 1e-3 * (corners.mean(axis=1, keepdims=True) - corners))
+
     def numbers(self, cells: Indices) -> Indices:
         """The numbers of cells that are given by their nodes, in any order."""
         both = np.sort(np.vstack([self.cells, cells]), axis=1)

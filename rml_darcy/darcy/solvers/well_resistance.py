@@ -19,6 +19,7 @@ def resistances(
 
     The discrete solution takes the exact one's values on the outline.
     """
+    refuse_on_outline(grid, wells, probe)
     dofs, outline = grid.outline()
     matrices = Matrices(grid.cell_dofs, grid.corners, ~np.isin(np.arange(grid.size), dofs))
     weights, slopes = grid.conduction(*rule)
@@ -30,16 +31,20 @@ def resistances(
         return np.asarray(radial)
 
     for well, row in zip(wells, probe, strict=True):
-        distances = np.linalg.norm(outline - well.at, axis=1)
         load, held = row.T.toarray(), np.zeros((grid.size, 1))
-        share_on_outline = np.abs(load[dofs]).sum() / np.abs(load).sum()
-        if distances.min() <= well.radius or share_on_outline > 0.99:
+        held[dofs, 0] = exact(np.linalg.norm(outline - well.at, axis=1))
+        u = held + factors.solve(load - matrices.times(stiffness, held))
+        found.append(exact(well.radius) - np.sum(load * u))
+    return np.array(found)
+
+
+def refuse_on_outline(grid: Grid, wells: Sequence[Well], probe: sparse.csr_matrix) -> None:
+    dofs, outline = grid.outline()
+    for well, row in zip(wells, abs(probe), strict=True):
+        distance = np.linalg.norm(outline - well.at, axis=1).min()
+        if distance <= well.radius or row[:, dofs].sum() / row.sum() > 0.99:
             raise InputError(
                 f"flow.wells: the well {well.name or well.at} has a radius but lies on the "
                 "outline of the mesh, where flow to it is not radial. Move it in, or drop "
                 "the radius"
             )
-        held[dofs, 0] = exact(distances)
-        u = held + factors.solve(load - matrices.times(stiffness, held))
-        found.append(exact(well.radius) - np.sum(load * u))
-    return np.array(found)

@@ -120,8 +120,7 @@ def _layer(name: str, given: LayerSection, source: MeshFile, reader: Reader) -> 
 def _crossings(layers: Layering, source: MeshFile) -> Iterator[str]:
     """Looked for just inside each corner of each cell, where a layer's presence is plain."""
     corners = source.mesh.points[source.mesh.cells]
-    points = (corners + 1e-3 * (corners.mean(axis=1, keepdims=True) - corners)).reshape(-1, 2)
-    levels = layers.typical_surfaces(points)
+    levels = layers.typical_surfaces(source.mesh.inside_corners().reshape(-1, 2))
     thicknesses, places = -np.diff(levels, axis=0), corners.reshape(-1, 2)
     allowed = _CROSSING * np.abs(thicknesses).sum(axis=0).mean()
     for number, (name, thickness) in enumerate(zip(layers.names, thicknesses, strict=True)):

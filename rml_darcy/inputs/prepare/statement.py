@@ -96,15 +96,12 @@ def stated_layers(site: Site) -> dict[str, Any]:
     """The surfaces stand at each corner of each cell, since they jump where a layer ends."""
     if not (layers := site.flow.layers):
         return {}
-    corners = site.mesh.points[site.mesh.cells]
-    inside = corners + 1e-3 * (corners.mean(axis=1, keepdims=True) - corners)
+    surfaces = layers.typical_surfaces(site.mesh.inside_corners().reshape(-1, 2))
     wells = [well for wells in site.flow.scenarios for well in wells]
     wanted = Readings.of(site.predictions.values(), 2)
     return {
         "layers/names": layers.names,
-        "layers/surfaces": layers.typical_surfaces(inside.reshape(-1, 2)).reshape(
-            -1, *corners.shape[:2]
-        ),
+        "layers/surfaces": surfaces.reshape(-1, *site.mesh.cells.shape),
         "layers/sublayers": [len(set(layer.faces)) - 1 for layer in layers.members],
         "layers/table_is_held": layers.held_table is not None,
         "layers/budget_lines": list(site.flow.stored_names().values()),

@@ -31,8 +31,7 @@ def _prisms(
     file: h5py.File, mesh: Mesh, fields: dict[str, Array]
 ) -> tuple[Array, Indices, dict[str, Array]]:
     """One for each cell of each layer that is present, with six corners of its own."""
-    corners = mesh.points[mesh.cells]
-    inside = corners + 1e-3 * (corners.mean(axis=1, keepdims=True) - corners)
+    inside = mesh.inside_corners()
     surfaces = layers.surfaces_at(file, inside.reshape(-1, 2)).reshape(-1, *mesh.cells.shape)
     layer, cell = np.nonzero(layers.present_cells(file, mesh))
     nodes, of_corners = np.tile(mesh.cells[cell], 2).ravel(), np.repeat(layer, 6)

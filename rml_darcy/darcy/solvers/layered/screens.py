@@ -9,7 +9,7 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.flow import Flow
 from rml_darcy.darcy.grids.grid import Grid
 from rml_darcy.darcy.layers import UNSTATED
-from rml_darcy.darcy.solvers.well_resistance import resistances
+from rml_darcy.darcy.solvers.well_resistance import refuse_on_outline, resistances
 from rml_darcy.darcy.terms.well import Well
 
 _RING = np.exp(2j * np.pi * np.arange(12) / 12).view(float).reshape(-1, 2)
@@ -38,7 +38,7 @@ class Screens:
         radii, found = np.array([bore.radius for bore in bores]), np.zeros(len(bores))
         if wide := np.flatnonzero(radii).tolist():
             # A bore on the outline is refused before its ring is looked for.
-            resistances(grid, grid.rule, [bores[k] for k in wide], grid.probe(centres[wide]))
+            refuse_on_outline(grid, [bores[k] for k in wide], grid.probe(centres[wide]))
         around = (centres[:, None] + radii[:, None, None] * _RING).reshape(-1, 2)
         mean = sparse.kron(sparse.identity(len(bores)), np.full((1, len(_RING)), 1 / len(_RING)))
         rings = grid.probe(centres) if in_cells else sparse.csr_matrix(mean @ grid.probe(around))
