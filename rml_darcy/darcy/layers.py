@@ -123,13 +123,13 @@ class Contact:
 
 @dataclass(frozen=True, eq=False)
 class InCells:
-    """A field that is 1 in some cells of a mesh, and 0 in the others."""
+    """A field with one value in each cell of a mesh, such as 1 in some and 0 in the others."""
 
     mesh: Mesh
-    chosen: Mask
+    values: Mask | Array
 
     def __call__(self, points: Array) -> Array:
-        return 1.0 * self.chosen[self.mesh.locate(points)[0]]
+        return 1.0 * self.values[self.mesh.locate(points)[0]]
 
 
 def _at_median(quantity: Quantity, points: Array) -> Affine:
