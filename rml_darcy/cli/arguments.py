@@ -43,7 +43,7 @@ def parser() -> ArgumentParser:
 
     export = add(commands.export, "write stored results in another tool's format")
     _folder(export)
-    formats = "such as arviz, vtu, xdmf, csv, geotiff or geopackage"
+    formats = "such as arviz, vtu, xdmf, csv, geotiff, geopackage or modflow"
     export.add_argument("--to", required=True, metavar="FORMAT", help=formats)
     rows = "the samples to export beside the statistics"
     export.add_argument("--rows", type=int, nargs="+", metavar="ROW", help=rows)
@@ -64,7 +64,10 @@ def parser() -> ArgumentParser:
     _workers(reproduce)
 
     init = add(commands.init, "write a commented starter project that runs as it is")
-    _folder(init)
+    text = "the project's folder (with --modflow, by default the current one)"
+    init.add_argument("folder", type=Path, nargs="?", metavar="DIR", help=text)
+    text = "start from the MODFLOW 6 model in this folder"
+    init.add_argument("--modflow", type=Path, metavar="FOLDER", help=text)
     text = "start from a pumping test, which needs only the rate and the readings"
     init.add_argument("--pumping-test", action="store_true", help=text)
     text = "with --pumping-test: two aquifers and an aquitard, with screens"

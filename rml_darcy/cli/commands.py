@@ -3,6 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
+from rml_darcy.core.errors import InputError
+
 
 def run(arguments: Namespace) -> None:
     from rml_darcy.report import terminal
@@ -89,4 +91,7 @@ def reproduce(arguments: Namespace) -> None:
 def init(arguments: Namespace) -> None:
     from rml_darcy.cli import init
 
-    init.init(arguments.folder, arguments.pumping_test, arguments.layered)
+    if arguments.folder is None and arguments.modflow is None:
+        raise InputError("init needs DIR, the folder to write the project into")
+    folder = arguments.folder or Path()
+    init.init(folder, arguments.pumping_test, arguments.layered, arguments.modflow)

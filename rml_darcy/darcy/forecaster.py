@@ -8,6 +8,8 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.engines.portable import discretise
 from rml_darcy.darcy.equation import state_equation
+from rml_darcy.darcy.modflow.flow import ModflowFlow
+from rml_darcy.darcy.modflow.pose import ModflowForecaster
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.parameters.mapped_model import MappedModel
 from rml_darcy.darcy.parameters.mapping import Parameters
@@ -15,6 +17,11 @@ from rml_darcy.darcy.parameters.matern import matern
 from rml_darcy.darcy.quantities import uncertain_in
 from rml_darcy.darcy.site import Site
 from rml_darcy.sampling.problem.model import Model
+
+
+def forecaster_of(calibrated: Site) -> "Forecaster | ModflowForecaster":
+    is_modflow = isinstance(calibrated.flow, ModflowFlow)
+    return ModflowForecaster(calibrated) if is_modflow else Forecaster(calibrated)
 
 
 class Forecaster:

@@ -9,8 +9,10 @@ from rml_darcy.core.faults import Faults, alternatives
 from rml_darcy.inputs.config import Config, read_toml
 from rml_darcy.inputs.config.flow import FlowSection
 from rml_darcy.inputs.config.load import validated
+from rml_darcy.inputs.config.modflow import ModflowConfig
 from rml_darcy.inputs.config.overrides import tomllib
-from rml_darcy.inputs.prepare.survey import Survey, survey
+from rml_darcy.inputs.prepare.survey import survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 
 _TABLES = ("flow", "predictions", "optimise", "report")
 _PORES = {"porosity", "thickness"}
@@ -102,7 +104,7 @@ def _doubts(config: Config, new_scenarios: list[str]) -> Iterator[str]:
 
 def _faults(questions: dict[str, Any], observed: Sequence[str]) -> Iterator[str]:
     for name, table in questions.items():
-        if name in Config.model_fields and name not in _TABLES:
+        if name in ModflowConfig.model_fields and name not in _TABLES:
             yield f"[{name}] would change the calibrated model. {_ALLOWED}. {_RUN_AGAIN}"
         elif name not in _TABLES:
             yield f"{name} is not a known table. {alternatives(name, _TABLES)}"

@@ -18,6 +18,8 @@ _REAL_SHARE = 0.05
 def assumptions(file: h5py.File, terms: Terms) -> list[str]:
     config = stored_config(file)
     flow = config.get("flow", {})
+    if "modflow" in file:
+        return [*_modflow(file, config, terms), _errors(config["observations"])]
     return [
         *(_layers(file, terms) if terms.layers else [_aquifer(terms)]),
         _time(flow, terms),
@@ -66,6 +68,18 @@ def remarks(file: h5py.File, terms: Terms) -> Iterator[str]:
                 " no limit in the model. That is wrong for a drain, a spring, or a stream that can"
                 " run dry or lose contact with the water table."
             )
+
+
+def _modflow(file: h5py.File, config: dict[str, Any], terms: Terms) -> Iterator[str]:
+    shape = " × ".join(map(str, file["modflow/shape"]))
+    yield f"The grid of {shape} cells, its boundaries and its stresses are a MODFLOW 6 model's."
+    varied = [terms.meaning(f"modflow.unknowns.{name}") for name in config["modflow"]["unknowns"]]
+    yield f"The {listed(varied, 20)} may differ from that model's. All else is taken as exact."
+    if held := texts(file, "modflow/approximated"):
+        yield (
+            f"Some of the model is held at what one run of MODFLOW gave: {listed(held, 20)}. Such"
+            " a lake or stream keeps its level, and anything else its flow, whatever is pumped."
+        )
 
 
 def _with(boundaries: dict[str, Any], key: str) -> list[str]:

@@ -20,7 +20,7 @@ def describe(summary: Summary) -> str:
     parts = [
         f"{headline(summary)}.",
         _fit(fit),
-        "\n".join(filter(None, [_sampling(summary["posterior"]), _mesh(summary.get("mesh"))])),
+        "\n".join(filter(None, [_sampling(summary["posterior"]), _mesh(summary)])),
         _predictions(summary["predictions"]),
         _optimum(summary.get("optimum")),
         _unknowns(summary.get("unknowns", {})),
@@ -35,7 +35,7 @@ def describe(summary: Summary) -> str:
 def describe_answers(summary: Summary) -> str:
     """What `predict` prints: the verdicts and the answers, without the calibration's figures."""
     fit = summary.get("fit") or {}
-    checks = [_fit(fit | {"left_out": None}) if fit else "", _mesh(summary.get("mesh"))]
+    checks = [_fit(fit | {"left_out": None}) if fit else "", _mesh(summary)]
     checks.insert(1, _sampling(summary["posterior"] | {"log_evidence": None}))
     parts = [
         f"{headline(summary)}.",
@@ -128,8 +128,12 @@ def _optimum(best: dict[str, Any] | None) -> str:
     )
 
 
-def _mesh(mesh: dict[str, Any] | None) -> str:
-    if not mesh:
+def _mesh(summary: Summary) -> str:
+    """The third verdict, which for a MODFLOW model is that of MODFLOW itself."""
+    if modflow := summary.get("modflow"):
+        word = {True: "agrees", False: "DISAGREES", None: "not asked"}[modflow["agrees"]]
+        return _wrapped(f"MODFLOW: {word}. {modflow['reason']}")
+    if not (mesh := summary.get("mesh")):
         return ""
     word = {True: "fine enough", False: "TOO COARSE", None: "not judged"}[mesh["adequate"]]
     return _wrapped(f"Mesh: {word}. {mesh['reason']}")

@@ -20,6 +20,15 @@ _MEANINGS = {
     "model_error": "error of the model",
     "correlation_time": "time for which an error persists",
 }
+_MULTIPLIERS = "modflow.unknowns."
+_OF_MODFLOW = {
+    "k": "hydraulic conductivity",
+    "k33": "vertical conductivity",
+    "ss": "specific storage",
+    "sy": "specific yield",
+    "recharge": "recharge",
+    "rch": "recharge",
+}
 
 
 @dataclass(frozen=True)
@@ -99,6 +108,11 @@ class Terms:
 
     def meaning(self, key: str) -> str:
         """What an unknown's dotted key stands for; empty if it is not one of a site's."""
+        if key.startswith(_MULTIPLIERS):
+            name, _, layer = key.removeprefix(_MULTIPLIERS).partition(" in layer ")
+            name = name.partition("[")[0]
+            meaning = _OF_MODFLOW.get(name.lower(), f"package {name}")
+            return meaning + f" in layer {layer}" * bool(layer)
         storage = "storativity" if self.dimension == 2 else "specific storage"
         return _MEANINGS.get(_last_word(key), "").format(kappa=self.kappa, storage=storage)
 
@@ -112,6 +126,8 @@ def _last_word(key: str) -> str:
 def terms_of(file: h5py.File) -> Terms:
     if "mesh" not in file:
         return Terms()
+    if "modflow" in file:
+        return _terms_of_modflow(file)
     config = stored_config(file)
     flow = config.get("flow", {})
     layers = flow.get("layers", {})
@@ -123,5 +139,20 @@ def terms_of(file: h5py.File) -> Terms:
         unconfined="bottom" in flow or any(layer.get("water_table") for layer in layers.values()),
         layers=tuple(layers),
         is_transient=any(table.keys() & _STORAGES for table in (flow, *layers.values())),
+        scenarios=tuple(scenario_names(file)),
+    )
+
+
+def _terms_of_modflow(file: h5py.File) -> Terms:
+    """Its units and its clock are the model's own, so the config may not have them."""
+    units = ("".join(texts(file, path)) for path in ("mesh/unit", "mesh/time_unit", "flow/start"))
+    length, time, start = units
+    return Terms(
+        length,
+        time,
+        start,
+        unconfined=bool(file["modflow/is_unconfined"][()]),
+        layers=tuple(texts(file, "layers/names")),
+        is_transient=bool(file["modflow/is_transient"][()]),
         scenarios=tuple(scenario_names(file)),
     )

@@ -11,7 +11,7 @@ FAINT = 0.05
 """A source with a smaller share of a prediction's variance goes unmentioned in a sentence."""
 _GOOD = "The model fits the data, and this result is reliable"
 _KEY = re.compile(
-    r"\b(flow|prior|mesh|observations|sampling|predictions|optimise|truth|run)\.[a-z]"
+    r"\b(flow|modflow|prior|mesh|observations|sampling|predictions|optimise|truth|run)\.[a-z]"
     r"|\b(model_error|correlation_time)\b| = [\[{\"]"
 )
 
@@ -41,6 +41,8 @@ def headline(summary: Summary) -> str:
         return "The sampling is reliable, but the fit to the data was not judged"
     if mesh is None:
         return "The sampling is reliable, but the mesh could not be checked"
+    if (summary.get("modflow") or {"agrees": True})["agrees"] is None:
+        return "The sampling is reliable, but MODFLOW itself has not checked it"
     if not (summary.get("optimum") or {"reliable": True})["reliable"]:
         return "The sampling is reliable, but the greatest extraction is in doubt"
     return _GOOD

@@ -99,7 +99,7 @@ def config_differences(old: str, new: str) -> dict[str, str]:
         key: f"was {_show(before.get(key))}, is now {_show(after.get(key))}"
         for key in before | after
         if before.get(key) != after.get(key)
-        and not key.startswith("run.")
+        and not key.startswith(("run.", "modflow.executable"))
         and (key in before or not key.startswith("sampling."))
     }
 

@@ -12,7 +12,7 @@ from rml_darcy.sampling.methods.names import DRAWN
 
 _BLOCK_VALUES = 250_000
 _NOT_COLUMNS = ("seconds", "map")
-_DERIVED = ("posterior", "fit", "maps", "mesh_check", "optimum", "prior")
+_DERIVED = ("posterior", "fit", "maps", "mesh_check", "modflow_check", "optimum", "prior")
 """Worked out anew whenever the file is sealed."""
 _ASKED = ("predictions", "scenarios", "known", "flow")
 """These say what is asked of the samples."""

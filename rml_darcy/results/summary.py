@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.results import layers, mesh_check, optimum, quantities
+from rml_darcy.results import layers, mesh_check, modflow_check, optimum, quantities
 from rml_darcy.results.ensembles import best_answer, best_method
 from rml_darcy.results.estimates import moments
 from rml_darcy.results.fit import summarise
@@ -75,6 +75,9 @@ def seal(
     }
     if "layers" in file:
         summary["layers"] = layers.summarise(file, answer)
+    if "modflow" in file:
+        summary["modflow"] = judged = modflow_check.summarise(file, predictions)
+        summary["posterior"] = modflow_check.with_its_verdict(summary["posterior"], judged)
     file.attrs["summary"] = as_json(_plain(summary))
 
 

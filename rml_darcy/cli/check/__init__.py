@@ -14,7 +14,8 @@ from rml_darcy.core.atomic import WriteError
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
 from rml_darcy.inputs.prepare.darcy import darcy_job
-from rml_darcy.inputs.prepare.survey import Survey, survey
+from rml_darcy.inputs.prepare.survey import survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.models.job import Job
 from rml_darcy.running.console import Console, shown
 from rml_darcy.sampling.methods import rml

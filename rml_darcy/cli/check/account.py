@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rml_darcy.cli.check.modflow import describe_model
 from rml_darcy.cli.check.words import counted, level, point, quantity, span
 from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.formula import Formula
@@ -18,7 +19,7 @@ from rml_darcy.darcy.transforms import Facies, Identity
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import among, group_labels
 from rml_darcy.inputs.prepare.predictions import Question, in_words
-from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.inputs.tables.table import Table
 from rml_darcy.models.job import Job
 
@@ -27,6 +28,12 @@ _MOST_WELLS = 12
 
 def describe_site(config: Config, found: Survey) -> Iterator[str]:
     site, scenarios = found.site, ["usual pumping", *config.flow.scenarios]
+    if found.modflow:
+        yield from describe_model(found.modflow, found)
+        yield from _observations(config, found, scenarios)
+        yield from _files(found)
+        yield from _predictions(config, found)
+        return
     yield from _mesh(found)
     yield from _flow(found, scenarios)
     yield from (
@@ -41,12 +48,16 @@ def describe_site(config: Config, found: Survey) -> Iterator[str]:
     yield from _observations(config, found, scenarios)
     unknowns = [*(part.unknown for part in uncertain_in(site)), *found.errors.unknowns]
     yield f"Unknown beside m: {', '.join(dict.fromkeys(u.name for u in unknowns)) or 'nothing'}"
+    yield from _files(found)
+    yield from _predictions(config, found)
+
+
+def _files(found: Survey) -> Iterator[str]:
     for key, table in found.inputs.tables.items():
         yield from _table(key, table)
     for key, (path, raster) in found.inputs.rasters.items():
         yield f"Raster for {key}: {path}"
         yield from (f"  {note}" for note in raster.notes)
-    yield from _predictions(config, found)
 
 
 def describe_sampling(job: Job) -> str:
@@ -196,7 +207,7 @@ def _predictions(config: Config, found: Survey) -> Iterator[str]:
         series.setdefault(name, []).append(wish)
     yield from ["Predictions:"] * bool(series)
     for name, (first, *later) in series.items():
-        text = "a map of " * first.is_map + in_words(first, config.flow)
+        text = "a map of " * first.is_map + in_words(first, found.section)
         if later:
             text += (
                 f", and at {counted(len(later), 'later time')} up to {later[-1].observable.time:g}"

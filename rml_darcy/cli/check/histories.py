@@ -15,7 +15,7 @@ from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.quantities import History, StressPeriods, typical
 from rml_darcy.darcy.terms.flux import Flux
 from rml_darcy.darcy.terms.total_flux import TotalFlux
-from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.inputs.tables.rows import rows_of, series_of
 from rml_darcy.report.style import plain
 

@@ -17,7 +17,7 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.observations import Observations
-from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.report.style import plain, styled
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442")

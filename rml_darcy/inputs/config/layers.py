@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from rml_darcy.inputs.config.mesh import LayerChoice
-from rml_darcy.inputs.config.section import Fault, Screen, Section
+from rml_darcy.inputs.config.section import Fault, LayerName, Screen, Section
 from rml_darcy.inputs.config.values import Conductance, PositiveProperty, Property
 
 
@@ -15,7 +15,7 @@ class DepthSection(Section):
 
     exclusive = ("layer", "screen")
 
-    layer: str | None = None
+    layer: LayerName | None = None
     screen: Screen | None = None
 
 

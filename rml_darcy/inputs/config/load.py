@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from rml_darcy.core.faults import Faults, alternatives
 from rml_darcy.darcy.transforms import Transform
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config.flow import TransformChoice, transform_of
+from rml_darcy.inputs.config.modflow import ModflowConfig
 from rml_darcy.inputs.config.overrides import apply_overrides, tomllib
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS
 from rml_darcy.inputs.config.schema import Config
-from rml_darcy.inputs.config.section import UNKNOWN_KEY, Key, faults_of
+from rml_darcy.inputs.config.section import UNKNOWN_KEY, Fault, Key, faults_of
 from rml_darcy.inputs.text import decode, read_bytes
 
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -37,10 +38,11 @@ def load_config(source: str | Path, overrides: Sequence[str] = ()) -> Config:
 
 def validated(tables: dict[str, Any], folder: Path, stored: Collection[str] = ()) -> Config:
     """Files are named relative to `folder`. Those among `stored` need not exist."""
+    schema = ModflowConfig if "modflow" in tables else Config
     try:
-        return Config.model_validate(tables, context={"folder": folder, "stored": stored})
+        return schema.model_validate(tables, context={"folder": folder, "stored": stored})
     except ValidationError as error:
-        raise InputError("\n".join(_describe(*fault) for fault in faults_of(error))) from None
+        raise InputError("\n".join(described(faults_of(error)))) from None
 
 
 def stored_transform(config_toml: str) -> Transform | None:
@@ -87,6 +89,10 @@ def _find(source: str | Path) -> Path:
         raise InputError(f"{source} is a folder. Name a config file" + (inside and f": {inside}"))
     known = alternatives(str(source), bundled)
     raise InputError(f"{source} is neither a file nor a bundled config. {known}")
+
+
+def described(faults: Iterable[Fault]) -> list[str]:
+    return [_describe(*fault) for fault in faults]
 
 
 def _describe(key: Key, text: str) -> str:

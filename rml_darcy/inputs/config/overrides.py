@@ -17,7 +17,10 @@ else:
     import tomli as tomllib
 
 
-PATH_KEYS = ("file", "outline", "along", "within", "places", "wells", "extra_wells", "path_from")
+PATH_KEYS = (
+    *("file", "outline", "along", "within", "places"),
+    *("wells", "extra_wells", "path_from", "folder"),
+)
 """Under these keys, a text is a path."""
 
 

@@ -12,6 +12,7 @@ from rml_darcy.inputs.config.section import (
     Fault,
     File,
     Interval,
+    LayerName,
     Number,
     Point,
     Positive,
@@ -63,7 +64,7 @@ class PredictionSection(DepthSection):
     head_at: Point | None = None
     drawdown_at: Point | None = None
     flow_through: str | None = None
-    flow_between: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    flow_between: Annotated[list[LayerName], Field(min_length=2, max_length=2)] | None = None
     drawdown_map: Literal[True] | None = None
     path_from: Starts | None = None
     to: str | None = None

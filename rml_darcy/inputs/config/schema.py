@@ -98,17 +98,18 @@ class Config(Section):
     run: RunSection = Field(default_factory=RunSection)
 
     def faults(self) -> Iterator[Fault]:
-        yield from self._layer_faults()
-        sources = {
-            "flow_through": ("boundary", list(self.flow.terms)),
-            "scenario": ("scenarios", list(self.flow.scenarios)),
-        }
+        yield from self.layer_faults()
+        yield from self._name_faults("flow_through", "boundary", list(self.flow.terms))
+        yield from self.scenario_faults()
+
+    def _name_faults(self, key: str, source: str, known: list[str]) -> Iterator[Fault]:
         for name, prediction in self.predictions.items():
-            for key, (source, known) in sources.items():
-                value = getattr(prediction, key)
-                if value is not None and value not in known:
-                    text = f"must name one of flow.{source}, not {value!r}"
-                    yield ("predictions", name, key), f"{text}. {alternatives(value, known)}"
+            if (value := getattr(prediction, key)) is not None and value not in known:
+                text = f"must name one of flow.{source}, not {value!r}"
+                yield ("predictions", name, key), f"{text}. {alternatives(value, known)}"
+
+    def scenario_faults(self) -> Iterator[Fault]:
+        yield from self._name_faults("scenario", "scenarios", list(self.flow.scenarios))
         if self.optimise and self.optimise.scenario not in self.flow.scenarios:
             name = self.optimise.scenario
             text = f"must name one of flow.scenarios, not {name!r}"
@@ -117,7 +118,7 @@ class Config(Section):
             for place, text in self.optimise.limit_faults(self.predictions):
                 yield ("optimise", *place), text
 
-    def _layer_faults(self) -> Iterator[Fault]:
+    def layer_faults(self) -> Iterator[Fault]:
         """Whatever speaks of layers needs them, and must name those that there are."""
         layers = list(self.flow.layers or ())
         for key, value in self._keys_of_layers():

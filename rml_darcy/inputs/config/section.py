@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, NoReturn, Union, get_args, get_orig
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -204,4 +205,6 @@ Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_rising)]
 Screen = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_falling)]
 Box = Annotated[list[Interval], Field(min_length=2, max_length=3)]
+LayerName = Annotated[str, BeforeValidator(lambda x: f"layer {x}" if type(x) is int else x)]
+"""The layers of a MODFLOW model go by their numbers."""
 File = Annotated[str, AfterValidator(_find)]

@@ -13,6 +13,7 @@ from rml_darcy.inputs.config.section import (
     Fault,
     File,
     Interval,
+    LayerName,
     Number,
     Point,
     Positive,
@@ -128,7 +129,7 @@ class PlacesTable(TableFormat):
 class WellsTable(TableFormat):
     file: File
     outside: Literal["skip", "refuse"] | None = None
-    in_layer: str | None = None
+    in_layer: LayerName | None = None
     gaps: Literal["idle", "hold"] | None = None
 
 
@@ -152,7 +153,7 @@ class ObservationsSection(ReadingsTable):
     places: Annotated[PlacesTable, BeforeValidator(named_file)] | None = None
     at: Point | None = None
     ground: Number | None = None
-    in_layer: str | None = None
+    in_layer: LayerName | None = None
     screen: Screen | None = None
 
     def faults(self) -> Iterator[Fault]:

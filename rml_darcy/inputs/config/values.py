@@ -57,6 +57,16 @@ else:
     Centre = either(Number, FieldTable, _steps(either(Number, FieldTable)))
 
 
+def factor_faults(factor: float) -> Iterator[Fault]:
+    if not 1 < factor <= _LARGEST_FACTOR:
+        text = (
+            f"must be above 1 and at most {_LARGEST_FACTOR}, not {factor:g}. It"
+            " multiplies: with 1.5, two values in three lie between median / 1.5 and"
+            " median × 1.5. For a value that is known, write the number alone"
+        )
+        yield ("factor",), text
+
+
 class Distribution(Section):
     """Gaussian, lognormal or uniform. About a table or steps, it shifts or multiplies them."""
 
@@ -83,13 +93,8 @@ class Distribution(Section):
         return "mean", self.mean
 
     def faults(self) -> Iterator[Fault]:
-        if self.factor is not None and not 1 < self.factor <= _LARGEST_FACTOR:
-            text = (
-                f"must be above 1 and at most {_LARGEST_FACTOR}, not {self.factor:g}. It"
-                " multiplies: with 1.5, two values in three lie between median / 1.5 and"
-                " median × 1.5. For a value that is known, write the number alone"
-            )
-            yield ("factor",), text
+        if self.factor is not None:
+            yield from factor_faults(self.factor)
         if self.low is not None and self.high is not None and self.low >= self.high:
             yield ("high",), f"must be above low, which is {self.low:g}, not {self.high:g}"
         if self.median == 0:

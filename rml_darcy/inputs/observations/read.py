@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ from rml_darcy.inputs.tables.places import PLAN, has_plan, read_points
 from rml_darcy.inputs.tables.read import read_table
 from rml_darcy.inputs.tables.rows import TableRows, first_of, read_numbers, series_of
 from rml_darcy.inputs.tables.table import Table
-from rml_darcy.inputs.tables.times import TIME_ROLES
+from rml_darcy.inputs.tables.times import TIME_ROLES, has_times
 from rml_darcy.inputs.tables.units import Conventions, letters
 
 _OPTIONAL = (
@@ -151,6 +151,14 @@ def observed_points(section: ObservationsSection, conventions: Conventions) -> A
     return np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
 
 
+def states_times(section: ObservationsSection, conventions: Conventions) -> bool:
+    """Whether the table has times, for a model that takes it either with them or without."""
+    try:
+        return has_times(_open(section, 2, replace(conventions, transient=False), ())[0])
+    except InputError:  # it may be a table with a column for each well
+        return True
+
+
 def _open(
     section: ObservationsSection, axes: int, conventions: Conventions, pumping: Sequence[Pumping]
 ) -> tuple[Table, Table | None]:
@@ -227,6 +235,11 @@ def _boundaries(rows: Classified, boundaries: Sequence[str]) -> Array:
     if "boundary" not in table:
         table.refuse(flows, "the kind is 'flow', which needs a column that names the boundary")
         return np.full(len(table), "", dtype=object)
+    folded = {name.casefold(): name for name in boundaries} | {name: name for name in boundaries}
+    spelt = [
+        folded.get(text, folded.get(text.casefold(), text)) for text in table.cells["boundary"]
+    ]
+    table.cells["boundary"] = np.array(spelt, object)
     _refuse_unknown(table, "boundary", flows, boundaries, "flow.boundary")
     return np.where(flows, table.cells["boundary"], "")
 

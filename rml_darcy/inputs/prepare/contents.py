@@ -17,6 +17,8 @@ from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.inputs.gis.cells import CellsOnDemand, KeptCells
 from rml_darcy.inputs.gis.rasters import Raster
 from rml_darcy.inputs.meshes import MeshFile
+from rml_darcy.inputs.modflow.files import ModelFiles
+from rml_darcy.inputs.modflow.read import OpenModel
 from rml_darcy.inputs.observations import Observations
 from rml_darcy.inputs.tables.wells import WellRow
 
@@ -37,6 +39,9 @@ class FileContents:
     fields: dict[str, Raster | FieldRows] = field(default_factory=dict)
     wells: dict[str, list[WellRow]] = field(default_factory=dict)
     """Like the fields, these go by the dotted key that names the file."""
+    model_files: ModelFiles | None = None
+    open_model: OpenModel | None = None
+    """What those files of a MODFLOW model say. It is not stored, but read from them again."""
 
     def without(self, *prefixes: str) -> "FileContents":
         """A copy that lacks the fields and wells whose keys begin so."""
@@ -63,6 +68,8 @@ class FileContents:
             "fields": [[key, _field_as_tree(x)] for key, x in self.fields.items()],
             "wells": [[key, [*map(vars, rows)]] for key, rows in self.wells.items()],
         }
+        if self.model_files:
+            tree["modflow"] = numbered(self.model_files.packed())
         index = json.dumps(tree, default=numbered)
         return stored | {"inputs/index": np.array(index)}
 
@@ -79,6 +86,7 @@ class FileContents:
             tree["observations"] and _observations_of(tree["observations"]),
             {key: _field_of(entry) for key, entry in tree["fields"]},
             {key: [*map(_well_of, rows)] for key, rows in tree["wells"]},
+            ModelFiles.unpacked(tree["modflow"]) if "modflow" in tree else None,
         )
 
 

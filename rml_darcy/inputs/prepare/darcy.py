@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rml_darcy.darcy import engines
+from rml_darcy.darcy.modflow.pose import pose_modflow
 from rml_darcy.darcy.pose import pose, with_data
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare import synthetic
 from rml_darcy.inputs.prepare.statement import stated_unknowns, statement
-from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.models.job import Job
 from rml_darcy.sampling.problem.augmented import with_errors
 
@@ -23,9 +24,14 @@ class SiteJob(Job):
 
 
 def darcy_job(config: Config, found: Survey) -> SiteJob:
-    engine, errors = engines.select(config.run.engine), found.errors
+    # MODFLOW's equations need no finite elements.
+    engine = engines.select("portable" if found.modflow else config.run.engine)
+    errors = found.errors
     (typical_errors,) = errors.scales(np.zeros((1, len(errors.unknowns))))
-    problem = pose(found.site, engine, found.observations.values, typical_errors)
+    if found.modflow:
+        problem = pose_modflow(found.site, found.observations.values, typical_errors)
+    else:
+        problem = pose(found.site, engine, found.observations.values, typical_errors)
     arrays = statement(config, found) | stated_unknowns(found, problem.model)
     if found.truth is not None:
         mesh, seed = found.site.mesh, config.truth.seed
@@ -36,7 +42,7 @@ def darcy_job(config: Config, found: Survey) -> SiteJob:
         reason = f", because {engine.obstacle}"
         if engines.has_fenics():  # its owner expects it to be used
             warnings.append(f"The portable engine takes the place of hippylib{reason}.")
-    elif config.run.engine == "auto":
+    elif config.run.engine == "auto" and not found.modflow:
         reason = " (chosen automatically)"
     return SiteJob(
         with_errors(problem, errors),

@@ -9,6 +9,7 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.names import distinct
 from rml_darcy.darcy.layers import Layering
 from rml_darcy.darcy.maps import curves_of
+from rml_darcy.darcy.modflow.simulation import Simulation, cells_with
 from rml_darcy.darcy.observables.observable import Readings
 from rml_darcy.darcy.quantities import (
     History,
@@ -23,14 +24,16 @@ from rml_darcy.darcy.terms.well import Well
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.boundaries import cells_of
 from rml_darcy.inputs.prepare.predictions import in_words
-from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.models.job import stated_priors
 from rml_darcy.sampling.problem.distributions import Distribution
 from rml_darcy.sampling.problem.model import Model
 
+_MOST_COVERED = 0.3
+
 
 def statement(config: Config, found: Survey) -> dict[str, Array]:
-    site, flow = found.site, config.flow
+    site, flow = found.site, found.section
     arrays = {
         "mesh/points": site.mesh.points,
         "mesh/cells": site.mesh.cells,
@@ -47,7 +50,8 @@ def statement(config: Config, found: Survey) -> dict[str, Array]:
         "scenarios/names": list(flow.scenarios),
         **_wells(site.flow.scenarios),
         **_observations(found),
-        **_predictions(config, found),
+        **_predictions(found),
+        **(_of_modflow(found.modflow.simulation) if found.modflow else {}),
         "known/names": list(found.known),
         "known/values": list(found.known.values()),
     }
@@ -59,6 +63,8 @@ def stated_unknowns(found: Survey, model: Model) -> dict[str, Array]:
     unknowns = [*model.unknowns, *found.errors.unknowns]
     roles = {part.unknown.name: _role(part) for part in uncertain_in(found.site)}
     fields = list(getattr(model, "field_names", ()))
+    if found.modflow:
+        roles = dict.fromkeys([*fields, *(x.name for x in model.unknowns)], "multiplier")
     arrays = {
         "unknowns/roles": [roles.get(unknown.name, "value") for unknown in unknowns],
         "unknowns/fields": fields,
@@ -90,6 +96,24 @@ def _places(config: Config, found: Survey) -> Iterator[tuple[str, Any]]:
             yield f"mesh/areas/{label}", cells_of(given, key, found.source)
     for name, label in _labels(site.zones).items():
         yield f"mesh/zones/{label}", site.zones[name].cells
+
+
+def _of_modflow(simulation: Simulation) -> dict[str, Any]:
+    """Its boundaries are drawn as areas, except wells and whatever covers much of the model."""
+    cells, packages = simulation.cells, simulation.packages
+    arrays: dict[str, Any] = {
+        "modflow/shape": cells.shape,
+        "modflow/approximated": simulation.approximated,
+        "modflow/packages": [package.name for package in packages],
+        "modflow/kinds": [package.kind for package in packages],
+        "modflow/is_transient": simulation.is_transient,
+        "modflow/is_unconfined": simulation.steps[0].connections.is_convertible.any(),
+    }
+    for package, label in zip(packages, _labels([x.name for x in packages]).values(), strict=True):
+        covered = np.isin(cells.owners, cells.place[cells_with((package.block,), simulation)])
+        if package.kind not in ("wel", "rch", "evt", "uzf") and covered.mean() < _MOST_COVERED:
+            arrays[f"mesh/areas/{label}"] = np.flatnonzero(covered)
+    return arrays
 
 
 def stated_layers(site: Site) -> dict[str, Any]:
@@ -180,11 +204,11 @@ def _observations(found: Survey) -> dict[str, Any]:
     return {f"observations/{name}": array for name, array in arrays.items()}
 
 
-def _predictions(config: Config, found: Survey) -> dict[str, Any]:
+def _predictions(found: Survey) -> dict[str, Any]:
     forecasts, nowhere = found.site.predictions.values(), (np.nan,) * found.site.mesh.dimension
     questions = [found.questions[name] for name in found.site.predictions]
     arrays = {
-        "descriptions": [in_words(question, config.flow) for question in questions],
+        "descriptions": [in_words(question, found.section) for question in questions],
         "kinds": [f.kind for f in forecasts],
         "points": [f.at or nowhere for f in forecasts],
         "times": [np.nan if f.time is None else f.time for f in forecasts],

@@ -1,26 +1,24 @@
 """From a config and its files to a `Site`, with nothing solved yet."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy import checks
-from rml_darcy.darcy.allocation import Allocation
 from rml_darcy.darcy.paths.questions import PathQuestion
-from rml_darcy.darcy.quantities import Field
 from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.spin_up import record_of, spun_up
 from rml_darcy.darcy.sublayers import divided
 from rml_darcy.inputs import limits
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.config.mesh import Layer
+from rml_darcy.inputs.config.modflow import ModflowConfig
 from rml_darcy.inputs.config.tables import FieldTable
 from rml_darcy.inputs.earlier import NO_RUN, EarlierRun
 from rml_darcy.inputs.meshes import MeshFile
-from rml_darcy.inputs.observations import Observations
 from rml_darcy.inputs.prepare import synthetic
 from rml_darcy.inputs.prepare.allocation import allocation_of
 from rml_darcy.inputs.prepare.contents import FileContents
@@ -30,45 +28,24 @@ from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.inputs.prepare.flow import flow_of
 from rml_darcy.inputs.prepare.layers import misplaced
 from rml_darcy.inputs.prepare.mesh import Frame, build_mesh, frame_of
+from rml_darcy.inputs.prepare.modflow import survey_modflow
 from rml_darcy.inputs.prepare.notes import read_notes
 from rml_darcy.inputs.prepare.paths import path_faults
-from rml_darcy.inputs.prepare.predictions import Question, places_of, questions_of
+from rml_darcy.inputs.prepare.predictions import places_of, questions_of
 from rml_darcy.inputs.prepare.prior import layer_priors, prior_of, zones_of
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.inputs.prepare.wells import Listing, listings, pumping, scenarios_of
-from rml_darcy.models.job import Prediction
-from rml_darcy.sampling.problem.errors import Errors
-
-
-@dataclass(frozen=True)
-class Survey:
-    site: Site
-    observations: Observations
-    errors: Errors
-    truth: Field | str | None
-    """The true m or the name of a way to make it. None if the data are measured."""
-    questions: dict[str, Question]
-    """The site's predictions, and the maps of the drawdown."""
-    allocation: Allocation | None
-    known: dict[str, str]
-    """What is taken as exact, in words, by dotted key."""
-    source: MeshFile
-    inputs: InputFiles
-    notes: str | None
-    """The text of `report.notes`, if that was read."""
-
-    @property
-    def predictions(self) -> tuple[Prediction, ...]:
-        scalars = {name: self.questions[name] for name in self.site.predictions}
-        return tuple(Prediction(name, x.threshold, x.levels) for name, x in scalars.items())
 
 
 def survey(
     config: Config, earlier: EarlierRun = NO_RUN, contents: FileContents | None = None
 ) -> Survey:
     """Raises one `InputError` with the faults of all the files. None in `contents` is opened."""
-    assert config.mesh is not None
     contents = contents or FileContents()
+    if isinstance(config, ModflowConfig):
+        return survey_modflow(config, contents)
+    assert config.mesh is not None
     frame, section = frame_of(config.mesh, contents.mesh), config.flow
     start = as_datetime(section.start) if section.start else None
     inputs = InputFiles(
@@ -146,6 +123,7 @@ def survey(
         source,
         inputs,
         notes,
+        section,
     )
 
 

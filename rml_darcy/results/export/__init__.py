@@ -8,6 +8,7 @@ from rml_darcy.core.links import refuse_links
 from rml_darcy.results.ensembles import best_answer
 from rml_darcy.results.export.fields import along_section
 from rml_darcy.results.export.gis import write_geopackage, write_geotiffs
+from rml_darcy.results.export.modflow import write_models
 from rml_darcy.results.export.netcdf import write_arviz
 from rml_darcy.results.export.paraview import write_fields
 from rml_darcy.results.export.source import Source
@@ -26,6 +27,7 @@ FORMATS: dict[str, Callable[[Source], list[Path]]] = {
     "csv": lambda s: write_tables(s.file, s.answer, s.summary, s.fields(), s.out),
     "geotiff": lambda s: write_geotiffs(s.file, s.fields(), s.out),
     "geopackage": lambda s: write_geopackage(s.file, s.answer, s.fields(), s.out / "maps.gpkg"),
+    "modflow": write_models,
 }
 
 
@@ -45,8 +47,9 @@ def export(folder: Path | str, to: str, rows: Sequence[int] | None = None) -> li
         out.mkdir(exist_ok=True)
         source = Source(file, answer, summary, rows, out)
         written = FORMATS[to](source)
-        if to != "arviz":
-            written += write_unknowns(summary, out) + write_names(file, out)
-        if to != "arviz" and "layers" in file:
+        if to in ("arviz", "modflow"):
+            return written
+        written += write_unknowns(summary, out) + write_names(file, out)
+        if "layers" in file:
             written += write_layers(summary, along_section(file, source.in_all_layers), out)
         return written

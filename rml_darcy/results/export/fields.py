@@ -35,20 +35,24 @@ _MOST_BYTES = 200
 """Of a user's name within a field's, which must fit in the name of a file."""
 
 
-def field_statistics(
-    file: h5py.File, answer: Ensemble, rows: Sequence[int] | None
-) -> dict[str, Array]:
-    """Named arrays (N_m,): of log κ on a mesh, and of m elsewhere."""
+def chosen_rows(answer: Ensemble, rows: Sequence[int] | None) -> Sequence[int]:
+    """The samples that were asked for, or else a few that stand for the posterior."""
     if rows is None:
-        rows = np.unique(answer.resample(SAMPLES)).tolist()
+        return list(np.unique(answer.resample(SAMPLES)).tolist())
     count = len(answer.weights)
     for row in rows:
         if not 0 <= row < count:
             raise InputError(f"there is no row {row}: the rows run from 0 to {count - 1}")
         if not np.isfinite(answer.stored["log_weight"][row]):
             raise InputError(f"row {row} is a failed draw, not a sample")
+    return rows
 
-    transform = log_conductivity(file)
+
+def field_statistics(
+    file: h5py.File, answer: Ensemble, rows: Sequence[int] | None
+) -> dict[str, Array]:
+    """Named arrays (N_m,): of log κ on a mesh, and of m elsewhere."""
+    rows, transform = chosen_rows(answer, rows), log_conductivity(file)
     named = _statistics(answer, answer.stored["m"], rows, transform)
     if "truth/m" in file:
         named["truth"] = transform(file["truth/m"][:])

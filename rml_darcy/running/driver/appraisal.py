@@ -45,17 +45,20 @@ def appraise(run: Run, file: h5py.File) -> None:
 
 def _ask_site(run: Run, file: h5py.File, answer: Ensemble) -> None:
     # Imported here, so that a model without a site never waits for the flow solver.
-    from rml_darcy.darcy.forecaster import Forecaster
+    from rml_darcy.darcy.forecaster import forecaster_of
     from rml_darcy.inputs.prepare.darcy import SiteJob
     from rml_darcy.running.questions.answers import store_answers
+    from rml_darcy.running.questions.modflow_check import weigh_by_modflow
     from rml_darcy.running.questions.posterior import SitePosterior
 
     if isinstance(job := run.job, SiteJob):
-        forecaster, x = Forecaster(job.survey.site), coordinates(answer.stored)
+        forecaster, x = forecaster_of(job.survey.site), coordinates(answer.stored)
         posterior = SitePosterior(
             forecaster, x, answer.weights, answer.groups, run.map("questions")
         )
         store_answers(file, posterior, job.stated, job.survey)
+        if job.survey.modflow:
+            weigh_by_modflow(file["modflow_check"], posterior, job.problem)
 
 
 def _store_fit(run: Run, answer: Ensemble, fit: h5py.Group, run_tasks: Map) -> None:

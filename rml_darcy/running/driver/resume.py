@@ -53,7 +53,7 @@ def check_config(folder: Folder, config: str) -> None:
     if folder.ensemble.exists():
         with folder.read() as file:
             differences = config_differences(file.attrs["config"], config)
-        paths = {key for key in differences if key.endswith(".file")}
+        paths = {key for key in differences if key.endswith((".file", "modflow.folder"))}
         if not paths:  # otherwise the digests decide, and all differences are named together
             _refuse(folder, differences)
 

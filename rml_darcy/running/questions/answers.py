@@ -13,8 +13,9 @@ from rml_darcy.darcy.layers import Depth
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.predictions import Question, in_words
-from rml_darcy.inputs.prepare.survey import Survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.running.questions.mesh_check import check_mesh
+from rml_darcy.running.questions.modflow_check import check_with_modflow
 from rml_darcy.running.questions.optimum import optimum
 from rml_darcy.running.questions.paths import store_paths
 from rml_darcy.running.questions.posterior import SitePosterior, forecast
@@ -29,7 +30,8 @@ _MAPPED, _MAPPED_VALUES = 2_000, 20_000_000
 
 def store_answers(file: h5py.File, posterior: SitePosterior, config: Config, found: Survey) -> None:
     """If the flow cannot be solved for one of them, no sample is lost, and the file says why."""
-    site, checked = found.site, file.require_group("mesh_check")
+    site = found.site
+    checked = file.require_group("modflow_check" if found.modflow else "mesh_check")
     try:
         if site.predictions:
             with progress.phase("Predicting from the prior"):
@@ -40,7 +42,7 @@ def store_answers(file: h5py.File, posterior: SitePosterior, config: Config, fou
         for number, (name, question) in enumerate(maps.items()):
             with progress.phase("Mapping the drawdown"):
                 group = file.create_group(f"maps/drawdowns/{number}")
-                group.attrs.update(name=name, description=in_words(question, config.flow))
+                group.attrs.update(name=name, description=in_words(question, found.section))
                 _store_map(group, posterior, site, question)
         store_paths(file, posterior, site)
         at_optimum = None
@@ -48,8 +50,11 @@ def store_answers(file: h5py.File, posterior: SitePosterior, config: Config, fou
             with progress.phase("Finding the greatest extraction"):
                 table, at_optimum = optimum(posterior, site, found.allocation)
                 file["optimum"] = json.dumps(table)
-        with progress.phase("Checking the mesh"):
-            check_mesh(checked, posterior, site, at_optimum)
+        if found.modflow:
+            check_with_modflow(checked, posterior, site, found.modflow)
+        else:
+            with progress.phase("Checking the mesh"):
+                check_mesh(checked, posterior, site, at_optimum)
     except (SolveError, WorkerDied) as error:
         checked.attrs["failure"] = str(error)
         for path in ("maps/drawdowns", "maps/paths"):

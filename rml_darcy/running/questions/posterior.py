@@ -14,6 +14,7 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.forecaster import Forecaster
 from rml_darcy.darcy.linalg.lanes import WIDTH
 from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.modflow.pose import ModflowForecaster
 from rml_darcy.darcy.site import Site
 from rml_darcy.sampling.diagnostics.weighted import RowSource
 from rml_darcy.sampling.problem.model import Model
@@ -26,7 +27,7 @@ _MOST_ROWS, _MOST_VALUES = 512, 2_000_000
 
 @dataclass(frozen=True)
 class SitePosterior:
-    forecaster: Forecaster
+    forecaster: Forecaster | ModflowForecaster
     x: RowSource
     """The samples' coordinates."""
     weights: Array

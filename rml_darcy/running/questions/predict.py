@@ -14,12 +14,14 @@ from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.lock import locked
 from rml_darcy.darcy import checks, finer
-from rml_darcy.darcy.forecaster import Forecaster
+from rml_darcy.darcy.forecaster import Forecaster, forecaster_of
+from rml_darcy.darcy.modflow.pose import ModflowForecaster
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.config import Config
 from rml_darcy.inputs.prepare.contents import FileContents
 from rml_darcy.inputs.prepare.statement import statement
-from rml_darcy.inputs.prepare.survey import Survey, survey
+from rml_darcy.inputs.prepare.survey import survey
+from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.inputs.questions import ask, stored_config
 from rml_darcy.models.job import stated_predictions
 from rml_darcy.results import hdf5
@@ -70,7 +72,7 @@ class _Asked:
     config: Config
     found: Survey
     """With the questions' scenarios and predictions, on a mesh that is graded to the new wells."""
-    forecaster: Forecaster
+    forecaster: Forecaster | ModflowForecaster
 
     @property
     def method(self) -> Method:
@@ -111,10 +113,11 @@ def answer(folder: Path, questions: Path, out: Path, options: Options) -> Summar
 def _read(folder: Path, source: h5py.File, questions: Path) -> _Asked:
     calibrated_config, calibrated = _calibrated(folder, source)
     config, found = ask(questions, calibrated_config, calibrated)
-    forecaster = Forecaster(calibrated.site)
-    forecaster.check(found.site)
-    checks.check(found.site)
-    found = replace(found, site=finer.with_new_wells(found.site, calibrated.site.flow.wells))
+    forecaster = forecaster_of(calibrated.site)
+    if isinstance(forecaster, Forecaster):
+        forecaster.check(found.site)
+        checks.check(found.site)
+        found = replace(found, site=finer.with_new_wells(found.site, calibrated.site.flow.wells))
     return _Asked(folder, source, calibrated_config, calibrated, config, found, forecaster)
 
 
@@ -129,7 +132,10 @@ def _write(target: Folder, asked: _Asked, header: Header, run_tasks: Map) -> Non
         header.write(file)
         file.attrs["questions"] = _identity(source, header)
         file.attrs["calibrated"] = asked.calibrated_config.to_toml()
-        file["mesh_check/data"] = _data_errors(source, posterior, calibrated)
+        if not asked.found.modflow:
+            file["mesh_check/data"] = _data_errors(source, posterior, calibrated)
+        elif "modflow_check/likelihood" in source:
+            source.copy("modflow_check/likelihood", file.create_group("modflow_check"))
         _write_answers(file, asked, posterior, values)
 
 
