@@ -32,6 +32,5 @@ def pose_modflow(site: Site, data: Array, sigma: Array) -> PosedProblem:
     model = ModflowForecaster(site).model(site)
     names, layers = tuple(site.predictions), tuple(model.flow.simulation.cells.layer_names)
     labels = Labels("log K", "log K", site.mesh.points, names, site.flow.failure, layers)
-    return PosedProblem(
-        model, model.multipliers, np.array(data, float), Noise(sigma), labels=labels
-    )
+    data, noise = np.array(data, float), Noise(sigma)
+    return PosedProblem(model, model.multipliers, data, noise, has_kinks=True, labels=labels)

@@ -17,6 +17,8 @@ SOLVER_FAILURES = (ArithmeticError, ValueError, RuntimeError)
 
 _COLD = Effort(tolerance=1.0, max_iterations=100, gauss_newton_iterations=5)
 _WARM = replace(_COLD, gauss_newton_iterations=0)
+_AT_A_KINK = 0.05**2 / 2
+"""The fall in the cost that is left 0.05 posterior standard deviations from the minimiser."""
 _NOT_WORTH_IT = 0.003
 """A fall in the cost of a cheap level, whose own error is larger."""
 _ROUNDING = 1e-11
@@ -69,6 +71,12 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
     effort = Effort(floor, settings.max_iterations, 0 if stages else _COLD.gauss_newton_iterations)
     minimise = problem.minimiser or newton_cg
+    if problem.has_kinks:
+        effort = replace(effort, gain=_AT_A_KINK, least_fall=_AT_A_KINK / 10)
+        last, used = run(first, effort, minimise)
+        arrived = gauss_newton(last, 0)[2]
+        reason = "" if arrived else unconverged(used >= settings.max_iterations)
+        return Descent(last, iterations + used, reason)
     last, used = run(first, effort, minimise)
     while last.gradient_norm <= floor:
         if _arrived(last, settings.tolerance):

@@ -1,7 +1,7 @@
 """Inexact Newton-CG with a line search."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Effort:
     """The largest share of its residual that a run of conjugate gradients may leave."""
     preconditioner: Preconditioner | None = None
     """One that is still good, from the steps before."""
+    least_fall: float = -np.inf
+    """It also stops after a step that has lowered the cost by less than this."""
 
 
 Minimiser = Callable[[Iterate, Effort], tuple[Iterate, int]]
@@ -63,6 +65,8 @@ def newton_cg(here: Iterate, effort: Effort) -> tuple[Iterate, int]:
         there = _line_search(here, step)
         if there is None:
             return here, iteration + 1
+        if here.value - there.value < effort.least_fall:
+            return there, iteration + 1
         here = there
     return here, effort.max_iterations
 
@@ -89,7 +93,8 @@ def approach(here: Iterate, effort: Effort, minimise: Minimiser) -> tuple[Iterat
         here, used = there, used + 1
     forcing = min(effort.forcing, np.sqrt(here.gradient_norm / first_norm))
     left, plain = effort.max_iterations - used, max(effort.gauss_newton_iterations - used, 0)
-    rest = Effort(effort.tolerance, left, plain, effort.gain, forcing, precondition)
+    rest = replace(effort, max_iterations=left, gauss_newton_iterations=plain)
+    rest = replace(rest, forcing=forcing, preconditioner=precondition)
     here, more = minimise(here, rest)
     return here, used + more
 

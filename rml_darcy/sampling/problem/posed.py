@@ -57,6 +57,8 @@ class PosedProblem:
     closed_form: ClosedForm | None = None
     quantity: Callable[[Array], Array] = identity
     """The function of m, entry by entry, on which accuracy is judged."""
+    has_kinks: bool = False
+    """Whether the slopes of g jump in places, so that a gradient need not vanish at a minimiser."""
     errors: Errors | None = None
     """Set by `with_errors`. The last coordinates of ξ and of x are then their z."""
     labels: Labels = Labels()  # noqa: RUF009
