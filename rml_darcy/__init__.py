@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from rml_darcy.models.hippylib.adapter import from_hippylib
     from rml_darcy.models.problem import Problem
     from rml_darcy.models.program.command import Program
-    from rml_darcy.results.result import Result
     from rml_darcy.running.api import load, pose, predict, run, sample
+    from rml_darcy.running.result import Result
 
 __version__ = "0.2.0"
 __all__ = [
@@ -34,7 +34,7 @@ _HOMES = {
     "InputError": "core.errors",
     "Problem": "models.problem",
     "Program": "models.program.command",
-    "Result": "results.result",
+    "Result": "running.result",
     "RunError": "core.errors",
     "from_hippylib": "models.hippylib.adapter",
     "load": "running.api",
@@ -44,8 +44,9 @@ _HOMES = {
     "sample": "running.api",
 }
 
-# A `Result` that was pickled with release 0.1.0 looks for its class under this name.
+# A `Result` that was pickled with an earlier release looks for its class under these names.
 sys.modules[f"{__name__}._result"] = sys.modules[__name__]
+sys.modules[f"{__name__}.results.result"] = sys.modules[__name__]
 
 redirect_caches()
 

@@ -6,7 +6,7 @@ from importlib import import_module, metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-SHARED_WITH_FENICS = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py")
+SHARED_WITH_FENICS = ("numpy", "scipy", "matplotlib", "h5py", "mpi4py", "sympy")
 
 
 def pinned(name: str) -> str:

@@ -18,8 +18,10 @@ NEARLY_LINEAR = 0.3
 """A tangent that misses g by less than this share of its change is a good preconditioner."""
 
 
-def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
+def check_functions(model: FunctionModel, prior: Prior, noise: Noise, hint: str = "") -> None:
     """Raises `InputError` if the functions work nowhere, or disagree where they work.
+
+    The `hint` follows the complaint about a wrong slope.
 
     A model that turns out to be nearly linear keeps a costly Jacobian as its `tangent`.
     """
@@ -31,7 +33,9 @@ def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
         offset, direction = prior.colour(random.standard_normal((2, prior.dimension)))
         try:
             here = model.linearise(prior.mean + spread * offset)
-            _check_slopes(here, direction, prior, noise)
+            if not here.is_linear:  # else it has the Jacobian that was measured already
+                typical = np.linalg.norm(prior.colour_transposed(here.jacobian()), axis=1)
+            _check_slopes(here, direction, TOLERANCE * typical + NEGLIGIBLE * noise.sigma, hint)
             if model.jacobian is not None and model.gradient is not None:
                 residual = noise.whiten_transposed(random.standard_normal(model.size))
                 _check_gradient(here, residual, prior)
@@ -50,13 +54,8 @@ def check_functions(model: FunctionModel, prior: Prior, noise: Noise) -> None:
         ) from (failures[-1].__cause__ or failures[-1])
 
 
-def _check_slopes(
-    here: FunctionLinearisation, direction: Array, prior: Prior, noise: Noise
-) -> None:
+def _check_slopes(here: FunctionLinearisation, direction: Array, allowed: Array, hint: str) -> None:
     claimed = here.jacobian() @ direction
-    typical = np.linalg.norm(prior.colour_transposed(here.jacobian()), axis=1)
-    allowed = TOLERANCE * typical + NEGLIGIBLE * noise.sigma
-
     slopes = np.empty((0, len(claimed)))
     for step in STEPS:
         try:
@@ -85,6 +84,7 @@ def _check_slopes(
             f"{name} disagrees with finite differences of forward for {(excess > 1).sum()} of "
             f"{len(claimed)} data. Along a random direction, the Jacobian gives datum {worst} the "
             f"slope {claimed[worst]:.6g}, and differences {slopes[steadiest[worst], worst]:.6g}"
+            + hint
         )
 
 

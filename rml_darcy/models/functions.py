@@ -17,7 +17,10 @@ from rml_darcy.sampling.problem.model import Model, Score
 
 STEP = 1e-5
 """Of the central differences for second derivatives, in prior standard deviations."""
+ROUGH_STEP = 3e-3
+"""The same for a model with few good digits."""
 _MANY_DATA = 100
+_SMALLEST_STACK = 8
 _LINEAR = 1e-8
 """Where a tangent misses g by less than this share, which is rounding, it gives the derivatives."""
 
@@ -26,6 +29,17 @@ def typical_size(prior: Prior) -> Array:
     """Roughly each parameter's prior standard deviation, (N_m,), and 1 where that is 0."""
     draws = prior.colour(np.random.default_rng(0).standard_normal((16, prior.dimension)))
     return np.where(draws.any(axis=0), np.linalg.norm(draws, axis=0) / 4, 1.0)
+
+
+@dataclass(frozen=True)
+class Functions:
+    """A forward model and its derivatives, as `Problem` takes them."""
+
+    forward: Callable[[Array], Any]
+    jacobian: Callable[[Array], Any] | None = None
+    gradient: Callable[[Array, Array], Any] | None = None
+    takes_stacks: bool = False
+    """Whether `forward` and `gradient` also take many rows at once."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,8 @@ class FunctionModel(Model):
     """The very array that `forward` last saw a copy of."""
     tangent: Tangent | None = None
     """Of a nearly linear model whose Jacobian takes many adjoint solves. All draws share it."""
+    takes_stacks: bool = False
+    step: float = STEP
 
     @property
     def has_costly_jacobian(self) -> bool:
@@ -89,21 +105,9 @@ class FunctionModel(Model):
 
     def evaluate(self, m: Array, score: Score | None = None) -> tuple[Array, Array]:
         # Refinement comes here millions of times, so whatever can is done once for the stack.
-        predicted, gradients = np.full((len(m), self.size), np.nan), np.full(m.shape, np.nan)
         self.latest = None
         with np.errstate(all="ignore"):
-            for row, point in enumerate(m):
-                try:
-                    count(forward=1)
-                    predicted[row] = np.asarray(self.forward(point.copy())).reshape(self.size)
-                    if score is None:
-                        continue
-                    r = score(predicted[row : row + 1], slice(row, row + 1))[0]
-                    if math.isfinite(r.dot(r)):
-                        count(derivatives=1)
-                        gradients[row] = self._vjp(point.copy(), r)
-                except Exception:  # the row stays NaN, which is how a stack reports failure
-                    continue
+            predicted, gradients = self._at_once(m, score) or self._row_by_row(m, score)
         failed = ~np.isfinite(predicted).all(axis=1)
         if score is not None:
             failed |= ~np.isfinite(gradients).all(axis=1)
@@ -112,6 +116,37 @@ class FunctionModel(Model):
 
     def tally(self, forward: int = 0, derivatives: int = 0) -> None:
         """The calls themselves are counted, since second derivatives need more of them."""
+
+    def _at_once(self, m: Array, score: Score | None) -> tuple[Array, Array] | None:
+        """None if the rows must go one by one, as they must to tell which of them raises."""
+        if not self.takes_stacks or len(m) < _SMALLEST_STACK:
+            return None
+        assert self.gradient is not None
+        try:
+            predicted = np.reshape(self.forward(m), (len(m), self.size))
+            gradients = np.full(m.shape, np.nan)
+            if score is not None:
+                gradients = self.gradient(m, score(predicted, slice(0, len(m))))
+        except Exception:
+            return None
+        count(forward=len(m), derivatives=0 if score is None else len(m))
+        return predicted, gradients
+
+    def _row_by_row(self, m: Array, score: Score | None) -> tuple[Array, Array]:
+        predicted, gradients = np.full((len(m), self.size), np.nan), np.full(m.shape, np.nan)
+        for row, point in enumerate(m):
+            try:
+                count(forward=1)
+                predicted[row] = np.asarray(self.forward(point.copy())).reshape(self.size)
+                if score is None:
+                    continue
+                r = score(predicted[row : row + 1], slice(row, row + 1))[0]
+                if math.isfinite(r.dot(r)):
+                    count(derivatives=1)
+                    gradients[row] = self._vjp(point.copy(), r)
+            except Exception:  # the row stays NaN, which is how a stack reports failure
+                continue
+        return predicted, gradients
 
     def _vjp(self, m: Array, r: Array) -> Array:
         if self.gradient is not None:
@@ -193,7 +228,7 @@ class FunctionLinearisation:
         """The central difference of a function of m, which gives `size` values."""
         if not direction.any():
             return np.zeros(size)
-        step = STEP / np.abs(direction / self.model.scale).max()
+        step = self.model.step / np.abs(direction / self.model.scale).max()
         ahead, behind = (function(self.m + h * direction) for h in (step, -step))
         return np.asarray((ahead - behind) / (2 * step))
 

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.sampling.problem.counting import count_failure
 from rml_darcy.sampling.problem.errors import Errors
 from rml_darcy.sampling.problem.gaussian import Prior
 
@@ -61,8 +62,11 @@ def stand_in(
 
     def slope(x: Array) -> Array:
         score = _slopes(function, predicted(x), spread)[0]
-        pulled = np.reshape(gradient(prior.mean + prior.colour(x), np.nan_to_num(score)), -1)
-        return np.asarray(x + prior.colour_transposed(pulled))
+        try:
+            pulled = gradient(prior.mean + prior.colour(x), np.nan_to_num(score))
+            return np.asarray(x + prior.colour_transposed(np.reshape(pulled, prior.mean.shape)))
+        except Exception:  # the checks of the derivatives report it, or else the draws
+            return x
 
     with np.errstate(all="ignore"):
         best = min((starts[row] for row in tried), key=cost)
@@ -100,13 +104,22 @@ def _tried(function: Any, forward: Callable[[Array], Any], points: Array) -> dic
 
 
 def _misfit(function: Callable[[Array], Any], predicted: Array) -> float:
-    """Where the function fails, the data are taken to be impossible."""
+    """Infinite where the data are impossible, and where the model or the function fails.
+
+    The samplers take that for a failure of the model, which the verdict weighs.
+    """
+    if not np.isfinite(predicted).all():
+        return np.inf
     try:
         with np.errstate(all="ignore"):
             value = float(np.asarray(function(predicted.copy())).item())
-    except Exception:
+    except Exception as error:
+        count_failure(f"log_likelihood raised {type(error).__name__}: {error}")
         return np.inf
-    return -value if np.isfinite(value) and np.isfinite(predicted).all() else np.inf
+    if value < np.inf:
+        return -value
+    count_failure(f"log_likelihood returned {value}")
+    return np.inf
 
 
 def _slopes(function: Callable[[Array], Any], g: Array, sigma: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.models.functions import Functions
 from rml_darcy.sampling.problem.distributions import Tabulated, Unknown
 from rml_darcy.sampling.problem.model import Linearisation, Model, Score
 
@@ -37,29 +38,37 @@ def values_of(unknowns: tuple[Unknown, ...], z: Array) -> Array:
     return np.stack([x.distribution.value(z[..., k]) for k, x in enumerate(unknowns)], axis=-1)
 
 
+def in_coordinates(functions: Functions, unknowns: tuple[Unknown, ...]) -> Functions:
+    own = InOwnUnits(unknowns, functions)
+    jacobian = None if functions.jacobian is None else own.jacobian
+    gradient = None if functions.gradient is None else own.gradient
+    return Functions(own.forward, jacobian, gradient, functions.takes_stacks)
+
+
 @dataclass(frozen=True)
 class InOwnUnits:
     """A user's functions of the parameters, as functions of their standard normal coordinates."""
 
     unknowns: tuple[Unknown, ...]
-    functions: Mapping[str, Any]
+    functions: Functions
 
     def forward(self, z: Array) -> Any:
-        return self.functions["forward"](values_of(self.unknowns, z))
+        return self.functions.forward(values_of(self.unknowns, z))
 
     def jacobian(self, z: Array) -> Array:
-        given = self.functions["jacobian"](values_of(self.unknowns, z))
+        assert self.functions.jacobian is not None
+        given = self.functions.jacobian(values_of(self.unknowns, z))
         given = given.toarray() if sparse.issparse(given) else np.asarray(given)
         return np.asarray(given.reshape(-1, len(z)) * self._slopes(z))
 
     def gradient(self, z: Array, residual: Array) -> Array:
-        given = self.functions["gradient"](values_of(self.unknowns, z), residual)
-        return np.asarray(np.reshape(given, len(z)) * self._slopes(z))
+        assert self.functions.gradient is not None
+        given = self.functions.gradient(values_of(self.unknowns, z), residual)
+        return np.asarray(np.reshape(given, z.shape) * self._slopes(z))
 
     def _slopes(self, z: Array) -> Array:
-        return np.array(
-            [x.distribution.slope(own) for x, own in zip(self.unknowns, z, strict=True)]
-        )
+        pairs = zip(self.unknowns, z.T, strict=True)
+        return np.transpose([unknown.distribution.slope(own) for unknown, own in pairs])
 
 
 def check_predictions(predictions: Any, m: Array) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,19 +10,29 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.models import autodiff, rounding
 from rml_darcy.models.checks import check_functions
 from rml_darcy.models.covariance import as_noise, as_prior, as_vector, root_of_precision
 from rml_darcy.models.differences import DifferencedModel, Runner, in_turn
 from rml_darcy.models.errors import as_errors
-from rml_darcy.models.functions import FunctionModel, typical_size
+from rml_darcy.models.functions import ROUGH_STEP, STEP, FunctionModel, Functions, typical_size
 from rml_darcy.models.likelihood import stand_in
-from rml_darcy.models.named import InOwnUnits, NamedModel, as_unknowns, check_predictions, values_of
+from rml_darcy.models.named import (
+    NamedModel,
+    as_unknowns,
+    check_predictions,
+    in_coordinates,
+    values_of,
+)
 from rml_darcy.models.steps import plain_steps
 from rml_darcy.sampling.problem.augmented import with_errors
 from rml_darcy.sampling.problem.gaussian import Prior
 from rml_darcy.sampling.problem.labels import Labels
 from rml_darcy.sampling.problem.model import Model
 from rml_darcy.sampling.problem.posed import PosedProblem
+
+_TRIALS = 4
+"""The prior draws at which a library may try to differentiate the model."""
 
 
 class Problem:
@@ -52,6 +62,8 @@ class Problem:
         log_likelihood: instead of `data` and their errors, any smooth function from g(m) to
             log p(d | m). Making the problem then runs the model, to find the posterior's mode.
         predictions: functions from m to one number, by name. The verdict covers them.
+        derivatives: instead of `jacobian` and `gradient`, "jax" or "torch". `forward` then takes
+            and returns that library's arrays, and making the problem tries it at a prior draw.
 
     Raises:
         InputError: for shapes that do not fit, or a covariance that is not positive definite.
@@ -74,9 +86,10 @@ class Problem:
         tails: float | None = None,
         log_likelihood: Callable[[Array], float] | None = None,
         predictions: Mapping[str, Callable[[Array], float]] | None = None,
+        derivatives: Literal["jax", "torch"] | None = None,
     ) -> None:
-        functions: dict[str, Any] = {"forward": forward, "jacobian": jacobian, "gradient": gradient}
-        for name, function in functions.items():
+        given = {"forward": forward, "jacobian": jacobian, "gradient": gradient}
+        for name, function in given.items():
             if not callable(function) and (function is not None or name == "forward"):
                 raise InputError(f"{name} must be a function, not {type(function).__name__}")
 
@@ -88,9 +101,15 @@ class Problem:
         else:
             _refuse_beside("prior", gaussian)
             self._prior = as_prior(np.zeros(len(prior)), 1.0, None)
-            own = InOwnUnits(self._unknowns, functions)
-            functions = {name: x and getattr(own, name) for name, x in functions.items()}
-        forward, jacobian, gradient = functions.values()
+
+        functions, self._library = Functions(forward, jacobian, gradient), derivatives
+        if derivatives is not None:
+            draws = np.random.default_rng(0).standard_normal((_TRIALS, self._prior.dimension))
+            points = self._own_units(self._prior.mean + self._prior.colour(draws) / 2)
+            functions = autodiff.differentiate(functions, derivatives, points)
+        if self._unknowns:
+            functions = in_coordinates(functions, self._unknowns)
+        forward, jacobian, gradient = functions.forward, functions.jacobian, functions.gradient
 
         if log_likelihood is None:
             if data is None:
@@ -108,12 +127,12 @@ class Problem:
                 errors.centre,
                 as_noise(errors.stated, None, len(errors.centre)),
             )
+        sizes = len(self._data), typical_size(self._prior)
         self._model = FunctionModel(
-            forward, jacobian, gradient, len(self._data), typical_size(self._prior)
+            forward, jacobian, gradient, *sizes, takes_stacks=functions.takes_stacks
         )
         self._predictions = {} if predictions is None else predictions
-        median = self._prior.mean
-        check_predictions(self._predictions, values_of(self._unknowns, median) if prior else median)
+        check_predictions(self._predictions, self._own_units(self._prior.mean))
 
     def __repr__(self) -> str:
         return f"<Problem with {len(self._prior.mean)} parameters and {len(self._data)} data>"
@@ -122,13 +141,25 @@ class Problem:
     def _has_derivatives(self) -> bool:
         return self._model.jacobian is not None or self._model.gradient is not None
 
+    def _own_units(self, x: Array) -> Array:
+        return values_of(self._unknowns, x) if self._unknowns else x
+
+    def _measure_rounding(self) -> float:
+        """In σ. The model's own differences then allow for it."""
+        size = rounding.measured_rounding(self._model, self._prior, self._noise, self._data)
+        if self._library and size > rounding.TOO_COARSE:
+            raise InputError(rounding.complaint(size))
+        self._model.step = ROUGH_STEP if size else STEP
+        return size
+
     def _pose(
         self, runner: Runner | None = None, steps: Callable[[], Array] | None = None
     ) -> PosedProblem:
         """What the samplers take, once any derivatives have passed their checks."""
         model: Model = self._model
         if self._has_derivatives:
-            check_functions(self._model, self._prior, self._noise)
+            hint = f". {autodiff.advice(self._library)}" if self._library else ""
+            check_functions(self._model, self._prior, self._noise, hint)
         else:
             runner = runner or partial(in_turn, self._model)
             steps = steps or partial(plain_steps, self._prior)

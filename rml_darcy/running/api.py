@@ -15,12 +15,12 @@ from rml_darcy.core.faults import alternatives
 from rml_darcy.inputs.config.sampling import SAMPLING_KEYS, settings_faults
 from rml_darcy.models.problem import Problem
 from rml_darcy.report import terminal
-from rml_darcy.results.result import Result
 from rml_darcy.running import posing, runner
 from rml_darcy.running.console import Console, shown
 from rml_darcy.running.driver import Options, execute
 from rml_darcy.running.executors import environment
 from rml_darcy.running.posed_config import PosedConfig
+from rml_darcy.running.result import Result
 from rml_darcy.running.runner import Source
 from rml_darcy.sampling.methods.names import RML
 from rml_darcy.sampling.settings import Settings
@@ -106,7 +106,8 @@ def predict(
 def pose(config: Source, overrides: Mapping[str, Any] | Sequence[str] = ()) -> PosedConfig:
     """A config's problem, with `forward`, `jacobian`, `gradient`, `heads` and `draw_prior`.
 
-    It also has `data`, `sigma`, `prior_mean`, `points` and `cells`, and `sample` accepts it.
+    It also has `data`, `sigma`, `prior_mean`, `prior_root`, `points` and `cells`. `sample`
+    accepts it.
 
     Args:
         config: A TOML file, or a bundled name such as "case1".

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError, RunError, SolveError
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
+from rml_darcy.sampling.problem.gaussian import Prior
 from rml_darcy.sampling.problem.model import Linearisation
 
 
@@ -24,6 +26,7 @@ class PosedConfig:
         points: The nodes of the mesh, or None for a toy problem.
         cells: Each cell's nodes, likewise.
         prior_mean: That of m.
+        prior_root: A `LinearOperator` S, whose S Sᵀ is the prior covariance of m.
     """
 
     def __init__(self, source: str, overrides: Sequence[str]) -> None:
@@ -33,6 +36,7 @@ class PosedConfig:
         self.data, self.sigma = problem.data.copy(), problem.noise.sigma.copy()
         self.points, self.cells = (job.arrays.get(f"mesh/{x}") for x in ("points", "cells"))
         self.prior_mean = problem.prior.mean.copy()
+        self.prior_root = _as_operator(problem.prior)
 
     def forward(self, m: ArrayLike) -> Array:
         """g(m), (N_d,). It raises `RunError` where the flow has no solution, as do G and Gᵀr."""
@@ -65,6 +69,21 @@ class PosedConfig:
             return self._problem.model.linearise(_vector("m", m, len(self.prior_mean)))
         except SolveError as error:
             raise RunError(str(error)) from None
+
+
+def _as_operator(prior: Prior) -> LinearOperator:
+    def times(columns: Array) -> Array:
+        return prior.colour(_as_rows(columns)).T
+
+    def transposed_times(columns: Array) -> Array:
+        return prior.colour_transposed(_as_rows(columns)).T
+
+    shape = len(prior.mean), prior.dimension
+    return LinearOperator(shape, times, transposed_times, times, float, transposed_times)
+
+
+def _as_rows(columns: Array) -> Array:
+    return np.array(np.reshape(columns, (len(columns), -1)).T, float, order="C")
 
 
 def _vector(name: str, given: ArrayLike, size: int) -> Array:

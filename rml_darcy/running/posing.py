@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.models import rounding
 from rml_darcy.models.job import Job, Prediction, stated_priors
 from rml_darcy.models.problem import Problem
 from rml_darcy.results.folder import Folder
@@ -35,6 +36,8 @@ def with_derivatives(problem: Problem, settings: Settings, options: Options, kep
             posed = problem._pose()
         finally:  # the checks take a spent budget for a failure of the model
             check_enough(settings.budget, checks.forward)
+        if not settings.budget:  # under a budget, the minimiser stops well short of any rounding
+            posed = replace(posed, rounding=problem._measure_rounding())
         probe = _probe(posed) if kept else {}
         if kept:
             probe["probe/predicted"] = posed.predict(probe["probe/m"][None])[0]
@@ -42,7 +45,10 @@ def with_derivatives(problem: Problem, settings: Settings, options: Options, kep
         seconds = (time.perf_counter() - start) / checks.forward
         workers = 1 if options.scheduler else options.workers or cores()
         announce(Console(options.verbose), seconds, settings.budget - checks.forward, workers, kept)
-    return _job(posed, settings, probe, checks.forward)
+    job = _job(posed, settings, probe, checks.forward)
+    if posed.rounding > rounding.TOO_COARSE:
+        return replace(job, warnings=(rounding.complaint(posed.rounding),))
+    return job
 
 
 @contextmanager

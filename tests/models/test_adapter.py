@@ -88,6 +88,19 @@ def test_a_time_dependent_model_passes_the_derivative_checks(hp, build):
     early, late = problem.predict(np.zeros((1, 16))).reshape(2, 9)
     assert (early > 0).all() and (late > early).all()
 
+    class InSpaceAndTime(hp.MisfitTD):
+        """It has one B and a d with times, like that of hIPPYlib's advection-diffusion problem."""
+
+        def __init__(self):
+            self.B, self.noise_variance = steady.misfit.B, steady.misfit.noise_variance
+            self.d = hp.TimeDependentVector(pde.times[1:])
+            self.d.data = [steady.misfit.d] * 2
+            self.cost = misfit.cost
+
+    timed = from_hippylib(hp.Model(pde, steady.prior, InSpaceAndTime()))._pose()
+    np.testing.assert_array_equal(timed.predict(np.zeros((1, 16)))[0], [*early, *late])
+    np.testing.assert_array_equal(timed.data, problem.data)
+
 
 def test_a_failed_solve_does_not_spoil_the_next(build):
     model = from_hippylib(build())._pose().model
@@ -175,3 +188,72 @@ def test_boussinesq_flow_needs_an_initial_state_and_takes_one(hp, build):
         sent = pickle.loads(cloudpickle.dumps(from_hippylib(unconfined, initial_state=start)))
         heads = sent._model.predict(m)
         np.testing.assert_allclose(heads, (model.misfit.B * x[hp.STATE]).get_local(), rtol=1e-10)
+
+
+def assert_same_posterior(hp, model):
+    """hIPPYlib's own cost must change as ours does, and its slope must be ours."""
+    problem = from_hippylib(model)._pose()
+    m = np.random.default_rng(0).normal(size=(2, 16)) / 2
+    step = 1e-5 * m[1]
+
+    def cost(values):
+        x = model.generate_vector()
+        x[hp.PARAMETER][:] = values
+        model.solveFwd(x[hp.STATE], x)
+        return model.cost(x)[2]
+
+    ours, gradients = problem.misfit_and_gradient(m)
+    assert ours[1] - ours[0] == pytest.approx(cost(m[1]) - cost(m[0]), rel=1e-8)
+    assert 2 * gradients[0] @ step == pytest.approx(cost(m[0] + step) - cost(m[0] - step), rel=1e-5)
+
+
+def test_a_misfit_over_the_whole_domain_is_taken_apart_into_data(hp, build):
+    import dolfin as dl
+
+    model = build()
+    space, rim = model.problem.Vh[hp.STATE], model.problem.bc0
+    model.misfit = hp.ContinuousStateObservation(space, dl.dx, rim, noise_variance=1e-4)
+    model.misfit.d[:] = np.linspace(0.5, 1, 16)
+    assert_same_posterior(hp, model)
+
+
+def test_a_misfit_of_ones_own_with_correlated_errors_is_taken(hp, build):
+    model = build()
+    stated, precision = model.misfit, 1e4 * (np.eye(9) + 0.5)
+
+    class Correlated(hp.Misfit):
+        def cost(self, x):
+            residual = (stated.B * x[hp.STATE] - stated.d).get_local()
+            return residual @ precision @ residual / 2
+
+        def grad(self, i, x, out):
+            self.pull(stated.B * x[hp.STATE] - stated.d, out)
+
+        def apply_ij(self, i, j, direction, out):
+            self.pull(stated.B * direction, out)
+
+        def pull(self, residual, out):
+            residual[:] = precision @ residual.get_local()
+            stated.B.transpmult(residual, out)
+
+        def setLinearizationPoint(self, x, gauss_newton_approx):
+            pass
+
+    model.misfit = Correlated()
+    assert_same_posterior(hp, model)
+
+
+@pytest.mark.parametrize("case", [1, 3])
+def test_the_darcy_example_is_the_built_in_problem(hp, case):
+    import hippylib_darcy as example
+
+    built_in = rml_darcy.pose(f"case{case}", {"mesh.cells": [3, 3]})
+    model = example.build(case, 3, built_in.data)
+    own, nodes = from_hippylib(model)._pose(), example.by_node(model)
+    m = built_in.draw_prior(1, seed=0)[0]
+    here = own.model.linearise(m[np.argsort(nodes)])
+    np.testing.assert_allclose(here.predicted, built_in.forward(m), rtol=1e-9)
+    np.testing.assert_allclose(here.jacobian()[:, nodes], built_in.jacobian(m), atol=1e-9)
+    ours, theirs = own.prior.colour(np.eye(16))[:, nodes], built_in.prior_root @ np.eye(16)
+    np.testing.assert_allclose(ours.T @ ours, theirs @ theirs.T, rtol=1e-7)
+    np.testing.assert_array_equal([own.data, own.noise.sigma], [built_in.data, built_in.sigma])

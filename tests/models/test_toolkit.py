@@ -3,6 +3,7 @@
 import likelihoods
 import numpy as np
 import pytest
+from formula import paired
 from scipy import sparse, stats
 
 import rml_darcy
@@ -116,3 +117,29 @@ def test_a_uniform_unknown_stays_within_its_bounds_and_fills_them_evenly():
     posed = rml_darcy.pose("case1", SMALL | {"flow.recharge": {"low": 0.1, "high": 0.3}})
     values = posed._problem.model.describe(posed.draw_prior(400, seed=0))["unknowns"][:, 0]
     assert stats.kstest(values, stats.uniform(0.1, 0.2).cdf).pvalue > 0.001
+
+
+def test_every_failure_of_a_likelihood_is_counted(tmp_path):
+    log = tmp_path / "failures"
+
+    def fragile(predicted):
+        if predicted[0] > 11:
+            with log.open("a") as file:
+                file.write("x")
+            raise ValueError("too large")
+        return likelihoods.poisson(predicted)
+
+    prior = {"rate": stats.uniform(0, 2), "size": likelihoods.SIZE}
+    problem = Problem(likelihoods.decay, likelihoods.jacobian, prior=prior, log_likelihood=fragile)
+    log.write_text("")
+    result = rml_darcy.sample(problem, samples=20, workers=1)
+    (warning,) = result.summary["warnings"]
+    assert warning.startswith(f"{len(log.read_text()):,} of the calls") and "too large" in warning
+    assert "raised ValueError: too large" in str(result.summary["methods"]["rml"]["failures"])
+    assert not result.reliable
+
+
+def test_a_formula_gives_the_draws_of_the_built_in_transform():
+    _, m, log_weights = paired(draws=3, cells=4)
+    np.testing.assert_allclose(*m, atol=1e-4)
+    np.testing.assert_allclose(*log_weights, atol=1e-3)

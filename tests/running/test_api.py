@@ -130,7 +130,7 @@ def test_a_problem_that_cannot_be_pickled_runs_here_and_sn_alone_is_unchecked():
 
 
 def test_a_stored_result_outlives_its_extension_and_knows_its_model(tmp_path, monkeypatch):
-    monkeypatch.setattr("rml_darcy.results.result._SMALL_BYTES", 0)
+    monkeypatch.setattr("rml_darcy.results.snapshot._SMALL_BYTES", 0)
     first = sample(linear(), samples=5, out=tmp_path, **PLAIN)
     if os.name != "nt":
         second = sample(linear(), samples=8, out=tmp_path, **PLAIN)

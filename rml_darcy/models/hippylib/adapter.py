@@ -9,7 +9,8 @@ from scipy import sparse
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
 from rml_darcy.models.covariance import SolvedRoot
-from rml_darcy.models.hippylib.solver import Solver, filled
+from rml_darcy.models.hippylib.solver import Solver
+from rml_darcy.models.hippylib.vectors import filled
 from rml_darcy.models.problem import Problem
 
 SMALL_PRIOR = 1000
@@ -27,13 +28,14 @@ def from_hippylib(model: Any | Callable[[], Any], *, initial_state: Any = None) 
             array of the state's degrees of freedom, or a DOLFIN vector, function or expression.
 
     Raises:
-        InputError: for a misfit other than Gaussian errors on discrete observations, an
-            observation outside the mesh, or a function that builds a different model each time.
+        InputError: for a misfit that is not Gaussian, an observation outside the mesh, or a
+            function that builds a different model each time.
     """
     solver = Solver(model)
     if initial_state is not None:
         solver.initial_state = solver.as_state(initial_state)
-    if unseen := solver.blind_data():
+    readings = solver.readings
+    if unseen := np.flatnonzero(readings.operator.getnnz(axis=1) == 0).tolist():
         raise InputError(f"observations {unseen} always read zero: are they outside the mesh?")
 
     prior = solver.model.prior
@@ -42,8 +44,8 @@ def from_hippylib(model: Any | Callable[[], Any], *, initial_state: Any = None) 
         solver.forward,
         gradient=solver.gradient,
         prior_mean=mean,
-        data=solver.data,
-        sigma=solver.sigma,
+        data=readings.data,
+        sigma=readings.sigma,
         **_covariance(prior),
     )
     if solver.knows_curvature:
@@ -63,11 +65,8 @@ def _check_repeatable(one: Solver, other: Solver, problem: Problem) -> None:
             "the model has no solution near its prior mean. If it is nonlinear, it may need"
             f" another initial_state. {error}"
         ) from error
-    stated = np.concatenate([one.data, one.sigma]), np.concatenate([other.data, other.sigma])
-    if (
-        stated[0].shape != stated[1].shape
-        or np.abs(np.subtract(*stated)).max() > 1e-4 * one.sigma.min()
-    ):
+    ours, theirs = (np.concatenate([x.readings.data, x.readings.sigma]) for x in (one, other))
+    if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 1e-4 * one.readings.sigma.min():
         raise InputError(
             "the function builds other data or another noise_variance each time, so no two calls"
             " would sample the same posterior. Draw the noise outside it, or from a seeded NumPy"

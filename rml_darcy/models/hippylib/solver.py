@@ -1,6 +1,6 @@
 """The forward, adjoint and incremental solves of a `hippylib.Model`, on NumPy arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,15 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
-
-STATE, PARAMETER, ADJOINT = range(3)  # as in hIPPYlib, which is slow to import
-
-Observation = tuple[Any, Callable[[Any], Any]]
-"""A `DiscreteStateObservation`, and how to pick out of a state the part that it sees."""
+from rml_darcy.models.hippylib.misfit import StateReadings, read_misfit
+from rml_darcy.models.hippylib.vectors import (
+    ADJOINT,
+    PARAMETER,
+    STATE,
+    filled,
+    snapshots,
+    values_in,
+)
 
 
 class Solver:
@@ -31,7 +35,7 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         if not callable(self.source):
             raise TypeError("a hippylib.Model cannot be pickled: pass a function that builds it")
-        return type(self), (self.source, self.initial_state)
+        return type(self), (self.source, self.initial_state), {"readings": self.readings}
 
     @cached_property
     def model(self) -> Any:
@@ -44,32 +48,8 @@ class Solver:
         return model
 
     @cached_property
-    def observations(self) -> list[Observation]:
-        import hippylib
-
-        whole = self.model.misfit
-        parts: list[Observation] = [(whole, lambda state: state)]
-        if isinstance(whole, hippylib.MisfitTD):
-            times = zip(whole.misfits, whole.sim_times, strict=False)
-            parts = [(part, _at_time(time)) for part, time in times]
-        for part, _ in parts:
-            if not isinstance(part, hippylib.DiscreteStateObservation):
-                raise InputError(
-                    f"the misfit is a {type(part).__name__}, but sampling needs separate data with "
-                    "Gaussian errors: a DiscreteStateObservation, or a MisfitTD of those"
-                )
-            if part.noise_variance is None or not part.noise_variance > 0:
-                raise InputError("the misfit's noise_variance must be set, and positive")
-        return parts
-
-    @property
-    def data(self) -> Array:
-        return np.concatenate([part.d.get_local() for part, _ in self.observations])
-
-    @property
-    def sigma(self) -> Array:
-        parts = (part for part, _ in self.observations)
-        return np.concatenate([np.full(x.d.size(), np.sqrt(x.noise_variance)) for x in parts])
+    def readings(self) -> StateReadings:
+        return read_misfit(self.model)
 
     @property
     def knows_curvature(self) -> bool:
@@ -97,14 +77,6 @@ class Solver:
             )
         return np.full(state.size(), values)
 
-    def blind_data(self) -> list[int]:
-        """The data that no state affects. hIPPYlib makes these of points outside the mesh."""
-        state = self.model.generate_vector(STATE)
-        random = np.random.default_rng(0)
-        for _, pick in self.observations:
-            filled(pick(state), random.standard_normal(pick(state).size()))
-        return np.flatnonzero(self._observe(state) == 0).tolist()
-
     def forward(self, m: Array) -> Array:
         # Fresh vectors: a nonlinear solve that began from the last state would depend on history.
         self.x = [self.model.generate_vector(part) for part in (STATE, PARAMETER, ADJOINT)]
@@ -114,7 +86,7 @@ class Solver:
             filled(self.x[STATE], self.initial_state)
         with _quiet():
             self.model.solveFwd(self.x[STATE], self.x)
-        return self._observe(self.x[STATE])
+        return np.asarray(self.readings.operator @ values_in(self.x[STATE]))
 
     def gradient(self, m: Array, residual: Array) -> Array:
         """Gᵀr = Cᵀp. Incremental solves share one factorisation among all the rows of G."""
@@ -145,36 +117,20 @@ class Solver:
             steps[unknown] = step
         return block_row(PARAMETER, steps).get_local()
 
-    def _observe(self, state: Any) -> Array:
-        return np.concatenate([(m.B * pick(state)).get_local() for m, pick in self.observations])
-
     def _adjoint(self, residual: Array) -> Any:
         """p = −A⁻ᵀ Bᵀ r."""
         if not self.linearised:
             self.model.setPointForHessianEvaluations(self.x, gauss_newton_approx=True)
             self.linearised = True
         pde = getattr(self.model, "problem", None)
-        load, adjoint = self.model.generate_vector(STATE), self.model.generate_vector(ADJOINT)
-        for misfit, pick in self.observations:
-            share, residual = np.split(residual, [misfit.d.size()])
-            term = pick(load).copy()
-            misfit.B.transpmult(filled(misfit.d.copy(), share), term)
-            # An observation beside a Dirichlet boundary would leave the adjoint nonzero on it.
-            for condition in getattr(pde, "bc0", None) or getattr(pde, "adj_bc", []):
-                condition.apply(term)
-            pick(load).axpy(-1.0, term)
+        load = filled(self.model.generate_vector(STATE), -(residual @ self.readings.operator))
+        # An observation beside a Dirichlet boundary would leave the adjoint nonzero on it.
+        for condition in getattr(pde, "bc0", None) or getattr(pde, "adj_bc", []):
+            for snapshot in snapshots(load):
+                condition.apply(snapshot)
+        adjoint = self.model.generate_vector(ADJOINT)
         self.model.solveAdjIncremental(adjoint, load)
         return adjoint
-
-
-def filled(vector: Any, values: Array) -> Any:
-    vector.set_local(values)
-    vector.apply("insert")
-    return vector
-
-
-def _at_time(time: float) -> Callable[[Any], Any]:
-    return lambda state: state.view(time)
 
 
 @contextmanager

@@ -10,11 +10,10 @@ import h5py
 import numpy as np
 
 from rml_darcy.core.arrays import Indices
-from rml_darcy.results.ensembles import Ensemble, Quantity, blocks, log_conductivity, texts
-from rml_darcy.results.export.fields import stems
+from rml_darcy.results.ensembles import Ensemble, Quantity, blocks
+from rml_darcy.results.export.variables import SampledVariable, node_coordinates, sampled_variables
 from rml_darcy.results.likelihood import stored_likelihood
 from rml_darcy.sampling.diagnostics.weighted import RowSource
-from rml_darcy.sampling.problem.posed import identity
 from rml_darcy.sampling.streams import Stream, generator
 
 CHAINS = 4
@@ -34,33 +33,18 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
     draws = -(-np.count_nonzero(np.isfinite(stored["log_weight"][:])) // CHAINS)
     rows = answer.resample(CHAINS * draws).reshape(CHAINS, draws)
     sample = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
-    observation = {"observation": np.arange(stored["predicted"].shape[1])}
-    place = "node" if "mesh" in file else "parameter"
-    parameter = {place: np.arange(stored["m"].shape[1])}
+    variables = {f"posterior/{name}": x for name, x in sampled_variables(file, answer).items()}
+    parameter, observation = (variables[f"posterior/{x}"].columns for x in ("m", "predicted"))
 
     likelihood = stored_likelihood(file, answer)
-    replicates = partial(likelihood.replicates, rng=generator(0, Stream.REPLICATE))
-
-    # Each variable's path, with its stored table, its last dimension and what is made of the rows.
-    variables: dict[str, tuple[RowSource, dict[str, Any], Quantity]] = {
-        "posterior/m": (stored["m"], parameter, identity),
-        "posterior/predicted": (stored["predicted"], observation, identity),
-        "posterior_predictive/data": (likelihood.table, observation, replicates),
-        "log_likelihood/data": (likelihood.table, observation, likelihood.log_densities),
-    }
-    has_data = "observations/stand_in" not in file
-    if not has_data:
-        del variables["posterior_predictive/data"], variables["log_likelihood/data"]
-    if "mesh" in file:
-        variables["posterior/log_kappa"] = (stored["m"], parameter, log_conductivity(file))
-    for table, dimension in (("predictions", "prediction"), ("unknowns", "unknown")):
-        if table in stored:
-            names = {dimension: texts(file, f"{table}/names")}
-            variables[f"posterior/{table}"] = (stored[table], names, identity)
-    words = stems(file)["unknown fields"]
-    for name, field in answer.fields().items():
-        in_plan = {"node_in_plan": np.arange(field.shape[1])} if "layers" in file else parameter
-        variables[f"posterior/{words[name]}"] = (field, in_plan, identity)
+    if has_data := "observations/stand_in" not in file:
+        replicates = partial(likelihood.replicates, rng=generator(0, Stream.REPLICATE))
+        made: dict[str, Quantity] = {
+            "posterior_predictive": replicates,
+            "log_likelihood": likelihood.log_densities,
+        }
+        for group, function in made.items():
+            variables[f"{group}/data"] = SampledVariable(likelihood.table, observation, function)
 
     for path, (source, columns, quantity) in variables.items():
         group, name = path.split("/")
@@ -78,11 +62,8 @@ def _write(out: Any, file: h5py.File, answer: Ensemble, summary: dict[str, Any])
         constants = out.create_group("constant_data")
         _variable(constants, "sigma", observation, file["observations/sigma"][:])
     if "mesh" in file:
-        for axis, values in zip("xyz", file["mesh/points"][:].T, strict=False):
-            _variable(constants, axis, parameter, np.resize(values, len(parameter[place])))
-    if "layers" in file:
-        layers = np.arange(len(file["layers/names"])) + 1
-        _variable(constants, "layer", parameter, np.repeat(layers, len(file["mesh/points"])))
+        for axis, values in node_coordinates(file, file["mesh/points"][:]).items():
+            _variable(constants, axis, parameter, values)
 
     verdict = {key: value for key, value in summary["posterior"].items() if value is not None}
     verdict["reliable"] = int(verdict["reliable"])  # netCDF has no booleans

@@ -78,8 +78,9 @@ def execute(job: Job, path: Path, options: Options, slow: SlowModel | None = Non
             job, opened = _with_guessed_errors(job), False
             try:
                 # The workers come first: a wrong address must not cost what --overwrite discards.
-                with slow.pool(console) if slow else options.open_pool(job.problem) as pool:
-                    run = Run(job, header, folder, pool, console, ledger)
+                workers = slow.pool(console) if slow else options.open_pool(job.problem)
+                with workers as pool, counting() as calls:
+                    run = Run(job, header, folder, pool, console, ledger, calls)
                     _open(run, options.overwrite)
                     opened = True
                     _work(run)

@@ -4,12 +4,13 @@ import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
 
 from rml_darcy.core.errors import RunError
+from rml_darcy.sampling.problem.counting import Count
 
 Answer = bytes | RunError
 Call = Callable[[bytes, bool], Answer]
@@ -27,6 +28,8 @@ class Pool:
     """What the executor runs, to take a pickled task to a worker that holds the problem."""
     size: Callable[[], int]
     """How many tasks can run at once. On a cluster this changes."""
+    calls: Count = field(default_factory=Count)
+    """The failures of a user's likelihood in all tasks so far."""
 
     def submit(
         self, function: Callable[..., Any], *arguments: Any, retry: bool = True
@@ -41,7 +44,8 @@ class Pool:
             raise RunError(f"the workers were lost: {error!r}") from error
         if isinstance(answer, RunError):
             raise answer
-        value, raised, where = pickle.loads(answer)
+        value, raised, where, calls = pickle.loads(answer)
+        self.calls.add_failures(calls.failures, calls.cause)
         if raised is not None:
             raise raised from WorkerTraceback(where)
         return value

@@ -9,12 +9,15 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from typing import IO, Any
 
 import cloudpickle
 
 from rml_darcy import __version__
+from rml_darcy.running.executors import precision
+from rml_darcy.sampling.problem.counting import counting
 
 IDLE_SECONDS = 900
 """A worker on a cluster cannot tell that its driver was killed, so it leaves when left alone."""
@@ -46,16 +49,17 @@ def kill_group(worker: int) -> None:
 
 def pack(problem: object) -> bytes:
     """A problem as `serve` expects it."""
-    return pickle.dumps((__version__, cloudpickle.dumps(problem)))
+    return pickle.dumps((__version__, cloudpickle.dumps(problem), precision.doubled()))
 
 
 def perform(problem: object, task: bytes) -> bytes:
-    """From a pickled (function, arguments) to a pickled (value, error, the error's traceback)."""
-    try:
-        function, arguments = pickle.loads(task)
-        return cloudpickle.dumps((function(problem, *arguments), None, ""))
-    except Exception as error:
-        return cloudpickle.dumps((None, portable(error), traceback.format_exc()))
+    """From a pickled (function, arguments) to a pickled (value, error, its traceback, `Count`)."""
+    with counting() as calls:
+        try:
+            function, arguments = pickle.loads(task)
+            return cloudpickle.dumps((function(problem, *arguments), None, "", calls))
+        except Exception as error:
+            return cloudpickle.dumps((None, portable(error), traceback.format_exc(), calls))
 
 
 def serve() -> None:
@@ -104,11 +108,11 @@ def _leave() -> None:
     os._exit(0)
 
 
-def _unpack(version: str, problem: bytes) -> Any:
+def _unpack(version: str, problem: bytes, doubled: list[str]) -> Any:
     """The message is gone by now, which spares a third copy of a large problem."""
     if version != __version__:
         raise ImportError(f"the worker has rml-darcy {__version__}, and the driver has {version}")
-    loaded = pickle.loads(problem)
+    loaded = precision.load_with(doubled, partial(pickle.loads, problem))
     del problem  # an error caught during an import keeps this frame, and so would keep the bytes
     return loaded
 

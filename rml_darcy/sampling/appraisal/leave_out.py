@@ -128,8 +128,9 @@ def _conditional(
     y = problem.data - predicted
     noise = _gaussian_errors(problem, x, y, generator(key[0], Stream.APPRAISAL, key[1]))
     if jacobian is not None:
-        jacobian = np.array(jacobian)
-        jacobian[:, held(problem)] = 0
+        if columns := held(problem):
+            jacobian = np.array(jacobian)
+            jacobian[:, columns] = 0
         y = y + jacobian @ (x - problem.prior.mean)
     p, sigma = precision(problem, jacobian, noise), noise.sigma
     pulled = noise.whiten_transposed(p.times(noise.whiten(y))) * sigma

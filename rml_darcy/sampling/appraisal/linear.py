@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices
-from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.problem.gaussian import Noise
 from rml_darcy.sampling.problem.posed import PosedProblem
 
@@ -51,12 +50,7 @@ def precision(problem: PosedProblem, jacobian: Array | None, noise: Noise) -> Pr
     """For B = L⁻¹ G S, where a missing G is zero."""
     if jacobian is None:
         return Precision(np.empty((len(problem.data), 0)), np.empty(0))
-    b = noise.whiten(problem.prior.colour_transposed(jacobian).T).T
-    if not np.isfinite(np.sum(b**2)):
-        raise SolveError("the Jacobian is not finite")
-    if b.shape[1] > len(b):
-        b = np.asarray(np.linalg.qr(b.T, mode="r")).T
-    vectors, singular, _ = np.linalg.svd(b, full_matrices=False)
+    vectors, singular = problem.whitened(jacobian, noise).singular
     return Precision(vectors, 1 / (1 + singular**2))
 
 

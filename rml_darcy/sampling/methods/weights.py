@@ -6,10 +6,13 @@ In whitened form, with B = L⁻¹GS and the inflation c: V = cI + BBᵀ and η =
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from rml_darcy.core.arrays import Array
+from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.minimise.cost import Iterate
 from rml_darcy.sampling.minimise.spectrum import leading
+from rml_darcy.sampling.problem.counting import counting
 from rml_darcy.sampling.problem.posed import PosedProblem
 from rml_darcy.sampling.settings import Settings
 from rml_darcy.sampling.streams import Stream, generator
@@ -45,6 +48,8 @@ def log_weight(point: Iterate, settings: Settings, index: int) -> float:
     if settings.weights == "low-rank":
         rng = generator(settings.seed, Stream.SPECTRUM, index)
         return errors + _low_rank(problem, point, settings, rng)
+    if settings.weights == "gauss-newton" and settings.inflation == 1 and _is_shared(point):
+        return errors + _by_shared_factor(problem, point)
     hessians = None
     if settings.weights == "exact":
         unit = np.eye(len(point.whitened))
@@ -58,12 +63,28 @@ def _for_the_errors(problem: PosedProblem, point: Iterate) -> float:
     if problem.errors is None:
         return 0.0
     stacks = point.whitened[None], point.predicted[None]
-    log_ratio = replace(problem, errors=None).misfit(*stacks) - problem.misfit(*stacks)
+    with counting() as calls:
+        log_ratio = replace(problem, errors=None).misfit(*stacks) - problem.misfit(*stacks)
+    if calls.failures:
+        raise SolveError(calls.cause)
     if problem.errors.guess is not None:
         (z,), (mean, root) = problem.error_levels(stacks[0]), problem.errors.guess
         standard = np.linalg.solve(root, z - mean)
         log_ratio += (standard @ standard - z @ z) / 2 + np.linalg.slogdet(root)[1]
     return float(log_ratio[0])
+
+
+def _is_shared(point: Iterate) -> bool:
+    """Whether the model may be linear, so that all draws have the same Jacobian."""
+    return point.cost.problem.model.usual_jacobian is not None
+
+
+def _by_shared_factor(problem: PosedProblem, point: Iterate) -> float:
+    """The Gauss-Newton weight, from a Cholesky factor of V that a linear model makes only once."""
+    factor = point.factorised.data_factor
+    eta = point.jacobian @ point.whitened - problem.noise.whiten(point.predicted - problem.data)
+    distance = np.sum(solve_triangular(factor, eta, lower=True, check_finite=False) ** 2)
+    return problem.noise.log_normaliser - float(np.log(np.diag(factor)).sum() + distance / 2)
 
 
 def _low_rank(

@@ -10,6 +10,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import SolveError
+from rml_darcy.sampling.problem.factorised import Factorised
 from rml_darcy.sampling.problem.gaussian import Noise
 from rml_darcy.sampling.problem.posed import PosedProblem
 
@@ -62,15 +63,15 @@ class Iterate:
         """sqrt(∇Lᵀ C_M ∇L): about the distance to the minimiser, at most, in prior deviations."""
         return float(np.linalg.norm(self.gradient))
 
-    @cached_property
+    @property
     def jacobian(self) -> Array:
         """B, (N_d, N)."""
-        self._tally(derivatives=len(self.predicted))
-        return self.whitened_from(self._model.jacobian())
+        return self.factorised.matrix
 
-    def whitened_from(self, jacobian: Array) -> Array:
-        """B for this G."""
-        return self._noise.whiten(self._prior.colour_transposed(jacobian).T).T
+    @cached_property
+    def factorised(self) -> Factorised:
+        self._tally(derivatives=len(self.predicted))
+        return self.cost.problem.whitened(self._model.jacobian(), self._noise)
 
     def jvp(self, directions: Array) -> Array:
         """B v for each row."""

@@ -1,6 +1,7 @@
 """One minimisation from start to finish: tempering, warm starts, and the test of convergence."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,12 +18,13 @@ SOLVER_FAILURES = (ArithmeticError, ValueError, RuntimeError)
 
 _COLD = Effort(tolerance=1.0, max_iterations=100, gauss_newton_iterations=5)
 _WARM = replace(_COLD, gauss_newton_iterations=0)
-_AT_A_KINK = 0.05**2 / 2
-"""The fall in the cost that is left 0.05 posterior standard deviations from the minimiser."""
 _NOT_WORTH_IT = 0.003
 """A fall in the cost of a cheap level, whose own error is larger."""
 _ROUNDING = 1e-11
 """Rounding keeps a gradient above about this share of its size at the draw."""
+_AT_A_KINK, _ROUGHEST = 0.05, 0.1
+"""In posterior standard deviations: how near to aim despite kinks, and despite any rounding."""
+_NOT_SMOOTH = ", and the model's output is not smooth. If it is in single precision, use double"
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,10 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     floor = max(settings.tolerance, _ROUNDING * max([first.gradient_norm, *norms]))
     effort = Effort(floor, settings.max_iterations, 0 if stages else _COLD.gauss_newton_iterations)
     minimise = problem.minimiser or newton_cg
-    if problem.has_kinks:
-        effort = replace(effort, gain=_AT_A_KINK, least_fall=_AT_A_KINK / 10)
-        last, used = run(first, effort, minimise)
-        arrived = gauss_newton(last, 0)[2]
-        reason = "" if arrived else unconverged(used >= settings.max_iterations)
+    if problem.has_kinks or problem.rounding:
+        last, used, arrived = _without_smoothness(first, effort, partial(run, minimise=minimise))
+        hint = _NOT_SMOOTH if problem.rounding else ""
+        reason = "" if arrived else unconverged(used >= settings.max_iterations) + hint
         return Descent(last, iterations + used, reason)
     last, used = run(first, effort, minimise)
     while last.gradient_norm <= floor:
@@ -88,6 +89,23 @@ def descend(cost: Cost, start: Array, settings: Settings) -> Descent:
     return Descent(last, iterations + used, unconverged(used >= settings.max_iterations))
 
 
+def _without_smoothness(
+    here: Iterate, effort: Effort, minimise: Minimiser
+) -> tuple[Iterate, int, bool]:
+    """Where the gradient need not vanish, the distance to the minimiser decides when to stop.
+
+    At a kink the Gauss-Newton step overstates that distance, since it sees one side only.
+    """
+    if rounding := here.cost.problem.rounding:
+        aim = min(3 * rounding, _ROUGHEST)
+        allowed = 3 * aim
+    else:
+        aim, allowed = _AT_A_KINK, 1.0
+        effort = replace(effort, least_fall=aim**2 / 20)
+    last, used = minimise(here, replace(effort, gain=aim**2 / 2))
+    return last, used, float(last.gradient @ _gauss_newton_step(last)) <= allowed**2
+
+
 def _directly(here: Iterate, effort: Effort, minimise: Minimiser) -> tuple[Iterate, int]:
     return minimise(here, effort)
 
@@ -96,9 +114,14 @@ def _arrived(here: Iterate, tolerance: float) -> bool:
     """Very precise data leave rounding noise in the gradient, but not in the Newton step."""
     if here.gradient_norm <= tolerance:
         return True
+    return bool(np.linalg.norm(_gauss_newton_step(here)) <= tolerance)
+
+
+def _gauss_newton_step(here: Iterate) -> Array:
+    """With its sign reversed."""
     precondition = Preconditioner()
     precondition.update(here)
-    return bool(np.linalg.norm(precondition(here.gradient)) <= tolerance)
+    return precondition(here.gradient)
 
 
 def unconverged(out_of_iterations: bool) -> str:

@@ -166,6 +166,9 @@ def _line_search(here: Iterate, step: Array, trials: int = MOST_HALVINGS) -> Ite
     """The first of step, step/2, … that lowers the cost enough. Raises if none can be solved."""
     slope = here.gradient @ step
     unmeasurable = abs(slope) <= ROUNDING * (1 + here.value)
+    # Rounding in g moves the cost by about its own length times a typical residual.
+    typical_residual = np.sqrt(1 + 2 * here.value / len(here.predicted))
+    highest = here.value + 4 * here.cost.problem.rounding * typical_residual
     failures = []
     lengths = 0.5 ** np.arange(MOST_HALVINGS)
     for length in lengths[lengths * np.linalg.norm(step) <= reach(here)][:trials]:
@@ -176,7 +179,7 @@ def _line_search(here: Iterate, step: Array, trials: int = MOST_HALVINGS) -> Ite
             if len(failures) == _MOST_FAILURES:
                 break
             continue
-        if unmeasurable or there.value < here.value + ARMIJO * length * slope:
+        if unmeasurable or there.value < highest + ARMIJO * length * slope:
             return there
     if failures:
         raise failures[-1]

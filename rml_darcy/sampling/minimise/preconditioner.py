@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.core.errors import SolveError
 from rml_darcy.sampling.minimise.cost import Iterate
 from rml_darcy.sampling.minimise.spectrum import leading
+from rml_darcy.sampling.problem.factorised import Factorised
 from rml_darcy.sampling.streams import Stream, generator
 
 MOST_ROWS = 400
@@ -33,12 +33,12 @@ class Preconditioner:
 
     def renew(self, here: Iterate, jacobian: Array | None = None) -> None:
         """From the Jacobian G that is given, or else from that at this point."""
-        rows = _hessian_root(here) if jacobian is None else _fewest(here.whitened_from(jacobian))
-        factor, failed = lapack.dpotrf(np.eye(len(rows)) + rows @ rows.T, lower=True)
-        if failed or not np.isfinite(factor[-1, -1]):
-            raise SolveError("the Jacobian is not finite, or too large to work with")
-        self._rows, self._factor = rows, factor
-        self._credit = min(len(here.predicted), 4 * len(rows)) / _ROWS_PER_ACTION
+        if jacobian is None:
+            root = _hessian_root(here)
+        else:
+            root = here.cost.problem.whitened(jacobian, here.cost.noise)
+        self._rows, self._factor = root.rows, root.factor
+        self._credit = min(len(here.predicted), 4 * len(root.rows)) / _ROWS_PER_ACTION
 
     def __call__(self, vector: Array) -> Array:
         self._credit -= 1
@@ -50,14 +50,10 @@ class Preconditioner:
         return vector - inner @ self._rows
 
 
-def _hessian_root(here: Iterate) -> Array:
+def _hessian_root(here: Iterate) -> Factorised:
     """Few rows R with RᵀR close to BᵀB."""
     shape = len(here.predicted), len(here.whitened)
     if shape[0] > MOST_ROWS:
         spectrum = leading(here.gauss_newton, shape, generator(0, Stream.SPECTRUM), negligible=1.0)
-        return np.sqrt(spectrum.values)[:, None] * spectrum.vectors
-    return _fewest(here.jacobian)
-
-
-def _fewest(rows: Array) -> Array:
-    return rows if len(rows) <= rows.shape[1] else np.linalg.qr(rows)[1]
+        return Factorised(np.sqrt(spectrum.values)[:, None] * spectrum.vectors)
+    return here.factorised

@@ -18,6 +18,13 @@ class Count:
     """Calls of a user's derivative, or a built-in model's adjoint and tangent solves."""
     allowance: float = math.inf
     """Of forward runs."""
+    failures: int = 0
+    """Calls of a user's likelihood that gave no answer."""
+    cause: str = ""
+    """Of the first of them."""
+
+    def add_failures(self, failures: int, cause: str) -> None:
+        self.failures, self.cause = self.failures + failures, self.cause or cause
 
 
 _OPEN: ContextVar[tuple[Count, ...]] = ContextVar("counts", default=())
@@ -43,6 +50,11 @@ def count(forward: int = 0, derivatives: int = 0) -> None:
     for tally in tallies:
         tally.forward += forward
         tally.derivatives += derivatives
+
+
+def count_failure(cause: str) -> None:
+    for tally in _OPEN.get():
+        tally.add_failures(1, cause)
 
 
 class Meter:

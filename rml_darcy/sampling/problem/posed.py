@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.sampling.minimise.spectrum import Eigensolver, double_pass
 from rml_darcy.sampling.problem.errors import Errors
+from rml_darcy.sampling.problem.factorised import Factorised, whitened_jacobian
 from rml_darcy.sampling.problem.gaussian import Noise, Prior
 from rml_darcy.sampling.problem.labels import Labels
 from rml_darcy.sampling.problem.model import ClosedForm, Model
@@ -62,6 +64,8 @@ class PosedProblem:
     errors: Errors | None = None
     """Set by `with_errors`. The last coordinates of ξ and of x are then their z."""
     labels: Labels = Labels()  # noqa: RUF009
+    rounding: float = 0.0
+    """The length of g's rounding error, in σ, where it is too large for minimisers to ignore."""
 
     def conditional(self) -> PosedProblem:
         """For minimisers: its derivatives take the model's `scales` as known.
@@ -84,6 +88,17 @@ class PosedProblem:
     def noise_at(self, x: Array) -> Noise:
         """The Gaussian noise that belongs to one x or ξ."""
         return self.errors.gaussian(self.error_levels(x[None])[0]) if self.errors else self.noise
+
+    def whitened(self, jacobian: Array, noise: Noise) -> Factorised:
+        """B for this G. It is kept for the model's usual G with the problem's own noise."""
+        if noise is self.noise and jacobian is self.model.usual_jacobian:
+            return self._usual
+        return whitened_jacobian(jacobian, self.prior, noise)
+
+    @cached_property
+    def _usual(self) -> Factorised:
+        assert self.model.usual_jacobian is not None
+        return whitened_jacobian(self.model.usual_jacobian, self.prior, self.noise)
 
     def predict(self, x: Array) -> Array:
         """g for a stack. A failed row is NaN."""

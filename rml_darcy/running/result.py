@@ -1,19 +1,24 @@
 """A run's answer, as Python sees it."""
 
-import weakref
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.core.errors import InputError
+from rml_darcy.results.ensembles import Ensemble, ensembles
+from rml_darcy.results.export.labelled import as_dataset
+from rml_darcy.results.method_samples import MethodSamples
 from rml_darcy.results.reading import open_results
+from rml_darcy.results.snapshot import Snapshot, take_snapshot
 from rml_darcy.sampling.diagnostics.weighted import normalise
+from rml_darcy.sampling.methods.names import METHODS
 
-_SMALL_BYTES = 32_000_000
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -34,8 +39,9 @@ class Result:
         folder: Where the results are stored; None after `sample` without `out`.
     """
 
-    # A result that an earlier version pickled has none of its own.
+    # A result that an earlier version pickled has neither of its own.
     unknowns: Mapping[str, Array] = MappingProxyType({})
+    _snapshot: Snapshot | None = None
 
     def __init__(self, folder: Path, *, kept: bool = True) -> None:
         with ExitStack() as stack:
@@ -56,18 +62,26 @@ class Result:
             columns = posterior["unknowns"][:].T if "unknowns" in posterior else ()
             self.unknowns = dict(zip(summary.get("unknowns", ()), columns, strict=True))
             self._moments = {name: posterior[name][:] for name in ("mean", "std", "standard_error")}
-            self._rows = posterior["m"]
-            if self._rows.nbytes <= _SMALL_BYTES or not kept:
-                self._rows = self._rows[:]
-            else:
-                # The open file stays the same even if a later run replaces it in the folder.
-                weakref.finalize(self, stack.pop_all().close)
+            self._snapshot = take_snapshot(file, stack, stays_on_disk=kept)
 
     @cached_property
     def m(self) -> Array:
         """The samples, (rows, N_m). A large ensemble is read when this is first used."""
-        rows: Array = self._rows[:]
+        with self._stored().open() as file:
+            rows: Array = file["posterior/m"][:]
         return rows
+
+    @cached_property
+    def methods(self) -> dict[str, MethodSamples]:
+        """The samples of each method that has any, under "sn", "rml", "werml" and "refined".
+
+        Each has `m`, `weights`, `predicted`, `mean()`, `std()` and `to_xarray()`.
+        """
+        with self._stored().open() as file:
+            return {
+                name: MethodSamples(self._stored(), METHODS[name], ensemble.weights)
+                for name, ensemble in ensembles(file).items()
+            }
 
     @property
     def fit(self) -> dict[str, Any] | None:
@@ -95,15 +109,43 @@ class Result:
         """The Monte Carlo error of `mean()`, (N_m,). It leaves out any bias of the method."""
         return self._moment("standard_error")
 
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of the samples, with their `weight`, the data, the mesh and heads.
+
+        The samples are not equally likely, so average them as in `x.weighted(x.weight).mean()`.
+        """
+        with self._stored().open() as file:
+            dataset = as_dataset(file, Ensemble(file["posterior"], self.weights), with_maps=True)
+        return dataset.assign_attrs(
+            method=self.method, reliable=int(self.reliable), reason=self.reason
+        )
+
+    def plot(self) -> "dict[str, Figure]":
+        """The report's figures, by name, as Matplotlib objects. Nothing is saved or opened."""
+        from rml_darcy.report.notebook import gallery  # Matplotlib is slow to import
+
+        with self._stored().open() as file:
+            return gallery(file, self.summary, Ensemble(file["posterior"], self.weights))
+
+    def _stored(self) -> Snapshot:
+        if self._snapshot is None:
+            raise InputError(
+                "this result was pickled by an earlier release, which kept only its best samples."
+                " Open its folder with rml_darcy.load"
+            )
+        return self._snapshot
+
     def _moment(self, name: str) -> Array:
         moment: Array = self._moments[name].copy()
         return moment
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_rows": self.m, "m": self.m}
+    def _repr_html_(self) -> str:
+        from rml_darcy.report.notebook import summary_as_html
+
+        return summary_as_html(self.summary)
 
     def __repr__(self) -> str:
-        rows, parameters = self._rows.shape
+        rows, parameters = len(self.weights), len(self._moments["mean"])
         verdict = "reliable" if self.reliable else f"not reliable: {self.reason}"
         if self.fit and self.fit["adequate"] is False:
             verdict = f"the model does not fit the data, sampling {verdict}"
