@@ -1,4 +1,4 @@
-"""Every block of commands, Python and TOML in the manual runs. The tutorials are tested apart."""
+"""Every block of commands, Python and TOML in the manual runs. Tutorials and recipes are apart."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ PAGES = [
     f"{folder}{path.name}"
     for folder in (*FOLDERS, "benchmarks/")
     for path in sorted(ROOT.glob(f"{folder}*.md"))
-    if "```" in path.read_text("utf-8")
+    if "```" in path.read_text("utf-8") and path.name != "other-libraries.md"
 ]
 
 
