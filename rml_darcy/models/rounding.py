@@ -39,7 +39,7 @@ def measured_rounding(model: FunctionModel, prior: Prior, noise: Noise, data: Ar
     differences = np.diff(predicted, _ORDER, axis=0) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
     error = np.sqrt(np.mean(differences**2, axis=0).sum())
     slope = np.linalg.norm(predicted[-1] - predicted[0]) / (_SPACING * (_POINTS - 1))
-    if error <= _SMOOTH * max(slope, 1.0):
+    if error <= _SMOOTH * max(float(slope), 1.0):
         return 0.0
     share = error / np.linalg.norm(predicted, axis=1).max()
     return max(float(share * np.linalg.norm(data / noise.sigma)), _LEAST)

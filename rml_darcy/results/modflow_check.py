@@ -86,9 +86,10 @@ def _compared(file: h5py.File, check: h5py.Group) -> dict[str, Any]:
     if not is_solved.any():
         return counts
     errors = np.average(predicted[is_solved], axis=0, weights=check["weights"][:][is_solved])
+    named = zip(texts(file, "predictions/names"), errors, strict=True)
     return counts | {
         "largest_difference": np.abs(data[is_solved] / error_levels(file)).max(),
-        "prediction_errors": dict(zip(texts(file, "predictions/names"), errors, strict=True)),
+        "prediction_errors": {name: error for name, error in named if np.isfinite(error)},
     }
 
 

@@ -10,6 +10,7 @@ from rml_darcy.core.arrays import Array, Indices
 from rml_darcy.darcy.formula import Formula
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.darcy.layers import FAR
+from rml_darcy.darcy.modflow.lines import reaches_of
 from rml_darcy.darcy.observables import KINDS
 from rml_darcy.darcy.quantities import StressPeriods, levels_of, typical, uncertain_in
 from rml_darcy.darcy.scenarios import begun_at_zero
@@ -170,7 +171,7 @@ def _observations(config: Config, found: Survey, scenarios: Sequence[str]) -> It
             text = f"  {KINDS[kind].plural}: {rows.sum():,}"
             text += f" of {span(data.values[rows])}" * (found.truth is None)
             if kind == "flow" and readings.boundary is not None:
-                text += f" into the aquifer through {', '.join(np.unique(readings.boundary[rows]))}"
+                text += _through(np.unique(readings.boundary[rows]).tolist(), found)
             elif (wells := len(np.unique(data.well[rows]))) < rows.sum():
                 text += f" in {counted(wells, 'well')}"
             if readings.time is not None and not np.isnan(readings.time[rows]).all():
@@ -249,3 +250,12 @@ def _well(well: Well) -> str:
     text += f", screen {point(well.depth[1:])}" * (well.depth.top < FAR)
     text += f", radius {well.radius:g}" * bool(well.radius)
     return text + f", skin {quantity(well.skin, at)}" * (well.skin != 0)
+
+
+def _through(names: list[str], found: Survey) -> str:
+    reaches = reaches_of(found.modflow.simulation) if found.modflow else []
+    ways = {
+        " into the aquifer through ": [name for name in names if name not in reaches],
+        " down the stream from ": [name for name in names if name in reaches],
+    }
+    return " or".join(way + ", ".join(own) for way, own in ways.items() if own)

@@ -36,6 +36,10 @@ class ModflowFlow(Flow):
         return False
 
     @property
+    def is_closed(self) -> bool:
+        return False
+
+    @property
     def failure(self) -> str:
         return "no heads balance the flow, as when a well pumps from cells that have run dry"
 

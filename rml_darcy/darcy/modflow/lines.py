@@ -55,6 +55,11 @@ def lines_of(simulation: Simulation) -> dict[str, Line]:
     return lines
 
 
+def reaches_of(simulation: Simulation) -> list[str]:
+    """The names that stand for a streamflow, and not for a flow into the aquifer."""
+    return [name for name, line in lines_of(simulation).items() if line.reach is not None]
+
+
 def entries_of(
     line: Line | Contact, simulation: Simulation, equations: Equations
 ) -> sparse.csr_matrix:

@@ -15,6 +15,7 @@ from rml_darcy.darcy.modflow.equations import Equations, equations_of
 from rml_darcy.darcy.modflow.flow import ModflowFlow
 from rml_darcy.darcy.modflow.lines import entries_of
 from rml_darcy.darcy.modflow.multipliers import Multipliers
+from rml_darcy.darcy.modflow.paths import ModflowTracker
 from rml_darcy.darcy.modflow.requests import requests_of
 from rml_darcy.darcy.modflow.trajectory import Outputs, Trajectory
 from rml_darcy.darcy.observables.observable import Readings
@@ -36,7 +37,7 @@ class ModflowModel(Model):
         self.unknowns, self.field_names = multipliers.unknowns, multipliers.field_names
         simulation, observed = site.flow.simulation, site.observations
         wanted = Readings.of(site.predictions.values(), 2)
-        self._predictions = len(wanted)
+        self._predictions, self.tracker = len(wanted), ModflowTracker(site, multipliers)
         self.requests = {
             "data": requests_of(observed, self.flow, 0.0),
             "predictions": requests_of(wanted, self.flow, simulation.times[-1]),
@@ -82,7 +83,8 @@ class ModflowModel(Model):
                 total[requests.rows] += trajectory.values()[requests.rows]
             return {"predictions": total}
 
-        return self._each(solve, x).get("predictions", np.empty((0, self._predictions)))
+        found = self._each(solve, x).get("predictions", np.empty((0, self._predictions)))
+        return self.tracker.fill(x, found)
 
     def maps(self, x: Array) -> dict[str, Array]:
         found = self._each(self._maps, x)

@@ -78,10 +78,11 @@ def requests_of(readings: Readings, flow: ModflowFlow, untimed: float) -> dict[i
     """By scenario. A reading with no time is taken at the time `untimed`."""
     simulation, count = flow.simulation, len(readings)
     lines, is_flow = lines_of(simulation), readings.kind == "flow"
-    picked = sparse.identity(count, format="csr")[:, ~is_flow]
-    probe = picked @ simulation.cells.open_at(readings.places[~is_flow], simulation.conductivity)
+    is_head = np.isin(readings.kind, list(KINDS)) & ~is_flow
+    picked = sparse.identity(count, format="csr")[:, is_head]
+    probe = picked @ simulation.cells.open_at(readings.places[is_head], simulation.conductivity)
     parts = [np.empty((0, 4))]
-    for kind in set(readings.kind):
+    for kind in set(readings.kind) & set(KINDS):  # paths are followed apart
         rows = np.flatnonzero(readings.kind == kind)
         for summand in KINDS[kind].summands(readings[rows], flow):
             parts.append(np.column_stack(np.broadcast_arrays(rows, *summand)))

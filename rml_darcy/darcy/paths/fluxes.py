@@ -37,6 +37,13 @@ class Exchange:
         places = np.ravel_multi_index(self.index, totals.shape)
         totals += np.bincount(places, values, totals.size).reshape(totals.shape)
 
+    def belongs_to(self, target: str | Array) -> Mask | bool:
+        if isinstance(target, str):
+            return self.line == target
+        if self.line != Budget.WELLS:
+            return False
+        return np.asarray((self.points[:, None] == target).all(axis=2).any(axis=1))
+
 
 @dataclass(frozen=True)
 class Fluxes:
@@ -60,7 +67,7 @@ class Fluxes:
             taken = (-sign * each.inflow[:, lane]).clip(min=0)
             if taken.any():
                 each.add(sinks[each.where][..., 0], taken)
-                each.add(sinks[each.where][..., 1], taken * _is_target(each, target))
+                each.add(sinks[each.where][..., 1], taken * each.belongs_to(target))
         outflow, downward, surface = (
             sign * x[..., lane] for x in (self.outflow, self.downward, self.surface)
         )
@@ -129,11 +136,3 @@ class MixedFlow:
                 is_on_top = sheets > 1 and line != Budget.WELLS
                 where, index = "on_tops" if is_on_top else "in_cells", grid.cells_of(edges)
             yield Exchange(line, points, where, (sheet[:, 0], index), inflow * lanes)
-
-
-def _is_target(exchange: Exchange, target: str | Array) -> Mask | bool:
-    if isinstance(target, str):
-        return exchange.line == target
-    if exchange.line != Budget.WELLS:
-        return False
-    return np.asarray((exchange.points[:, None] == target).all(axis=2).any(axis=1))

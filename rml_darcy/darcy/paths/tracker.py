@@ -1,7 +1,7 @@
 """Answers a site's questions about paths, for samples of the physical values p."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,6 +21,9 @@ from rml_darcy.darcy.site import Site
 from rml_darcy.darcy.spin_up import at_mean
 from rml_darcy.darcy.terms.well import Well
 
+FluxSolver = Callable[[Array], Fluxes]
+"""One scenario's flows, for a bundle of samples."""
+
 _RELEASED = 256
 """The particles that are followed back from a well, for the area of its zone."""
 _TRAIL = 600
@@ -28,7 +31,7 @@ _TRAIL = 600
 
 
 class Tracker:
-    def __init__(self, site: Site, layout: Layout) -> None:
+    def __init__(self, site: Site, layout: Layout | None) -> None:
         asked = enumerate(site.predictions.values())
         self.questions = {column: x for column, x in asked if isinstance(x, PathQuestion)}
         """By their columns among the predictions."""
@@ -104,9 +107,13 @@ class Tracker:
         return EdgeGrid(self._site.mesh)
 
     @cached_property
-    def _solvers(self) -> dict[int, MixedFlow]:
+    def _solvers(self) -> dict[int, FluxSolver]:
         scenarios = {question.scenario for question in self.questions.values()}
-        return {k: MixedFlow(self._site.flow, self._grid, self._layout, k) for k in scenarios}
+        return {scenario: self._solver(scenario) for scenario in scenarios}
+
+    def _solver(self, scenario: int) -> FluxSolver:
+        assert self._layout is not None
+        return MixedFlow(self._site.flow, self._grid, self._layout, scenario)
 
     @cached_property
     def _triangles(self) -> Triangles:

@@ -15,7 +15,7 @@ from rml_darcy.inputs.config.values import factor_faults
 
 SIMULATION = "mfsim.nam"
 _NO_PLACE = "has no place beside [modflow]"
-_OF_FLOW = {"scenarios", "start", "time_unit"}
+_OF_FLOW = {"scenarios", "start", "time_unit", "porosity"}
 
 
 def _model_folder(name: str, info: ValidationInfo) -> str:
@@ -81,12 +81,6 @@ class ModflowConfig(Config):
         if self.run.engine == "hippylib":
             yield ("run", "engine"), "cannot be hippylib beside [modflow], which has no elements"
         yield from self.scenario_faults()
-        for name, wish in self.predictions.items():
-            if wish.path_from or wish.capture_of:
-                yield (
-                    ("predictions", name),
-                    "asks for paths, which are not followed on a MODFLOW grid",
-                )
 
     def to_toml(self) -> str:
         tables = self.model_dump(exclude={"prior", "truth"}, exclude_none=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.layers import FAR, UNSTATED
+from rml_darcy.darcy.modflow.lines import reaches_of
 from rml_darcy.darcy.modflow.simulation import Simulation
 from rml_darcy.inputs.config.tables import ObservationsSection
 from rml_darcy.inputs.observations import Observations
@@ -32,6 +33,13 @@ def placed_rows(
         inputs.faults.append(f"{file}: a MODFLOW model takes heads and flows, not conductivities")
     if np.isnan(times).any() and simulation.steps[0].storage:
         inputs.faults.append(f"{file}: each reading needs a time, as the model has no steady start")
+    if readings.boundary is not None:
+        is_negative = np.isin(readings.boundary, reaches_of(simulation)) & (read.values < 0)
+        for name in np.unique(readings.boundary[is_negative]):
+            inputs.faults.append(
+                f"{file}: {name} is the streamflow that leaves a reach, so it cannot be negative."
+                " For the exchange with the aquifer, name the package or a boundname"
+            )
     faults = _faults(readings.places, times, simulation)
     is_kept, is_unplaced = faults == "", np.array([x.startswith("needs") for x in faults])
     if section.outside == "skip" and is_kept.any() and not is_unplaced.any():

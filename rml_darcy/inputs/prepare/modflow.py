@@ -9,8 +9,9 @@ import numpy as np
 from rml_darcy.core.errors import InputError
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.modflow.flow import ModflowFlow, layering_of, own_wells
-from rml_darcy.darcy.modflow.lines import Streamflow, lines_of
+from rml_darcy.darcy.modflow.lines import Streamflow, lines_of, reaches_of
 from rml_darcy.darcy.modflow.simulation import Simulation
+from rml_darcy.darcy.paths.questions import PathQuestion
 from rml_darcy.darcy.quantities import uncertain_in
 from rml_darcy.darcy.site import RangePrior, Site
 from rml_darcy.darcy.terms.well import Well
@@ -33,6 +34,7 @@ from rml_darcy.inputs.prepare.errors import errors_of
 from rml_darcy.inputs.prepare.files import InputFiles
 from rml_darcy.inputs.prepare.mesh import frame_of
 from rml_darcy.inputs.prepare.notes import read_notes
+from rml_darcy.inputs.prepare.paths import AT_MEAN, path_faults
 from rml_darcy.inputs.prepare.predictions import Question, questions_of
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
 from rml_darcy.inputs.prepare.surveyed import Survey
@@ -85,12 +87,14 @@ def _surveyed(config: ModflowConfig, model: OpenModel, contents: FileContents) -
 
     contents.mesh = source = MeshFile(cells.mesh, crs=frame.crs)
     reader, (usual, bores) = Reader(inputs, cells.mesh, section), own_wells(simulation)
+    pores = section.porosity
     flow = ModflowFlow(
         Identity(),
         {},
         scenarios=tuple(_scenarios(usual, reader, simulation)),
         origin=0.0,
         layers=layering_of(cells),
+        porosity=None if pores is None else reader.share(pores, "flow.porosity"),
         simulation=simulation,
         multipliers=multipliers_of(config.modflow.unknowns, simulation, reader),
         bores=bores,
@@ -106,6 +110,12 @@ def _surveyed(config: ModflowConfig, model: OpenModel, contents: FileContents) -
 
     forecasts = {name: x.observable for name, x in questions.items() if not x.is_map}
     site = Site(cells.mesh, flow, RangePrior(0.0), observations.readings, forecasts)
+    others = {*reaches_of(simulation), *bores}
+    boundaries = [name for name in lines_of(simulation) if name not in others]
+    inputs.faults += dict.fromkeys(path_faults(site, boundaries))
+    inputs.faults.raise_any()
+    if is_timed and any(isinstance(x, PathQuestion) for x in forecasts.values()):
+        inputs.warnings.append(AT_MEAN)
     allocation, known = allocation_of(config, site), reader.known
     return Survey(
         site,
@@ -179,7 +189,11 @@ def _questions(
     questions = questions_of(config.predictions, reader)
     for name, question in questions.items():
         asked = question.observable
-        if isinstance(asked.where, str):
+        if isinstance(asked, PathQuestion):
+            if asked.target.lower() in lines:
+                asked = replace(asked, target=asked.target.lower())
+            questions[name] = replace(question, observable=asked)
+        elif isinstance(asked.where, str):
             if (line := lines.get(asked.where.lower())) is None:
                 faults.append(_unknown_line(name, asked.where, [x for x in lines if ":" not in x]))
                 continue

@@ -1,18 +1,20 @@
 """The predictions that need paths, and what the site must have for them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from rml_darcy.core.faults import alternatives
 from rml_darcy.core.names import distinct
 from rml_darcy.darcy.layers import UNSTATED
+from rml_darcy.darcy.modflow.flow import ModflowFlow
 from rml_darcy.darcy.paths.questions import CaptureArea, PathQuestion, TravelTime
-from rml_darcy.darcy.quantities import levels_of, typical
+from rml_darcy.darcy.quantities import levels_of, typical, uncertain_in
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.config.questions import PredictionSection
 from rml_darcy.inputs.prepare.layers import depth_of
 from rml_darcy.inputs.prepare.points import check_points
 from rml_darcy.inputs.prepare.quantities import Reader
 
+AT_MEAN = "Paths follow the steady flow of each stress's mean over its record"
 _MOST_STARTS = 200
 
 
@@ -45,13 +47,13 @@ def path_questions(
         yield f"{name}@{label}", TravelTime(row.at, scenario, depth=own, target=wish.to)
 
 
-def path_faults(site: Site) -> Iterator[str]:
+def path_faults(site: Site, boundaries: Collection[str]) -> Iterator[str]:
     flow = site.flow
     asked = {name: x for name, x in site.predictions.items() if isinstance(x, PathQuestion)}
     for name, question in asked.items():
         key, target = f"predictions.{name.rpartition('@')[0] or name}", question.target
         wells = [well for well in flow.scenarios[question.scenario] if well.name]
-        lines = list(flow.boundaries) * isinstance(question, TravelTime)
+        lines = list(boundaries) * isinstance(question, TravelTime)
         known = [*(well.name for well in wells), *lines]
         rates = (x for well in wells if well.name == target for x in levels_of(well.rate))
         if target not in known:
@@ -69,6 +71,9 @@ def _lacks(site: Site) -> Iterator[str]:
     flow = site.flow
     if site.mesh.dimension == 3:
         yield "a 2-D mesh. Describe the depth with flow.layers"
+    elif isinstance(flow, ModflowFlow):
+        if flow.porosity is None or any(uncertain_in(flow.porosity)):
+            yield "flow.porosity, the effective porosity, as a known value such as 0.25"
     elif flow.layers:
         bare = (layer.name for layer in flow.layers.members if layer.porosity is None)
         yield from (f"flow.layers.{name}.porosity, the effective porosity" for name in bare)

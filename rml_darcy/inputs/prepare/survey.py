@@ -30,7 +30,7 @@ from rml_darcy.inputs.prepare.layers import misplaced
 from rml_darcy.inputs.prepare.mesh import Frame, build_mesh, frame_of
 from rml_darcy.inputs.prepare.modflow import survey_modflow
 from rml_darcy.inputs.prepare.notes import read_notes
-from rml_darcy.inputs.prepare.paths import path_faults
+from rml_darcy.inputs.prepare.paths import AT_MEAN, path_faults
 from rml_darcy.inputs.prepare.predictions import places_of, questions_of
 from rml_darcy.inputs.prepare.prior import layer_priors, prior_of, zones_of
 from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
@@ -99,7 +99,7 @@ def survey(
             site, {name: x.sublayers for name, x in section.layers.items() if x.sublayers}
         )
         inputs.faults += misplaced(site, observations.names, truth is not None)
-    inputs.faults += dict.fromkeys(path_faults(site))
+    inputs.faults += dict.fromkeys(path_faults(site, flow.boundaries))
     inputs.faults.raise_any()
     if section.spin_up is not None:
         if record_of(site) is None:
@@ -110,7 +110,7 @@ def survey(
         checks.check(replace(site, predictions={n: x.observable for n, x in questions.items()}))
     allocation = allocation_of(config, site)
     if section.transient and any(isinstance(x, PathQuestion) for x in forecasts.values()):
-        inputs.warnings.append("Paths follow the steady flow of each stress's mean over its record")
+        inputs.warnings.append(AT_MEAN)
     inputs.warnings += doubt_values(site, observations.values, inputs.conventions)
     return Survey(
         site,

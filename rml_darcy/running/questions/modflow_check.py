@@ -12,6 +12,7 @@ from rml_darcy.core.errors import InputError, SolveError
 from rml_darcy.darcy.modflow.flow import ModflowFlow
 from rml_darcy.darcy.modflow.pose import ModflowForecaster
 from rml_darcy.darcy.modflow.requests import StepRequests
+from rml_darcy.darcy.paths.questions import PathQuestion
 from rml_darcy.darcy.site import Site
 from rml_darcy.inputs.modflow.comparison import output_for, readings_from
 from rml_darcy.inputs.modflow.read import OpenModel
@@ -34,7 +35,8 @@ def check_with_modflow(
     rows, weights = thin(posterior.weights, _CHECKED)
     logs = forecaster.multipliers.logs(posterior.x[rows][:, : forecaster.size])
     requests, light = forecaster.model(site).requests, replace(model, output=None)
-    tables = [requests[name] for name in _TABLES]
+    tables = [(requests["data"], len(site.observations))]
+    tables.append((requests["predictions"], len(site.predictions)))
     tasks = ((light, site.flow, tables, np.exp(row)) for row in logs)
     results = progress.each(
         posterior.run_tasks(_computed, tasks), "Running MODFLOW", len(rows), "samples"
@@ -46,6 +48,8 @@ def check_with_modflow(
             failures[result] += 1
         else:
             theirs[row] = result
+    is_path = [isinstance(x, PathQuestion) for x in site.predictions.values()]
+    theirs[:, len(site.observations) + np.flatnonzero(is_path)] = np.nan  # MODFLOW follows none
     group.update(rows=rows, weights=weights)
     group.attrs["commonest_failure"] = failures.most_common(1)[0][0] if failures else ""
     for name, values in zip(_TABLES, np.hsplit(theirs, [len(site.observations)]), strict=True):
@@ -67,18 +71,20 @@ def _computed(
     _: object,
     model: OpenModel,
     flow: ModflowFlow,
-    tables: list[dict[int, StepRequests]],
+    tables: list[tuple[dict[int, StepRequests], int]],
     multipliers: Array,
 ) -> Array | str:
     """The tables' values one after another, or else why MODFLOW gave none."""
-    scenarios = sorted({scenario for table in tables for scenario in table})
+    scenarios = sorted({scenario for table, _ in tables for scenario in table})
     try:
         outputs = {k: output_for(model, multipliers, flow, k) for k in scenarios}
     except (SolveError, InputError) as error:
         return str(error)
     totals = [
-        sum(readings_from(outputs[k], requests, flow.simulation) for k, requests in table.items())
-        for table in tables
-        if table
+        sum(
+            (readings_from(outputs[k], x, flow.simulation) for k, x in table.items()),
+            np.zeros(size),
+        )
+        for table, size in tables
     ]
     return np.concatenate(totals)

@@ -10,6 +10,7 @@ from rml_darcy.core import progress
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.coarse.effort import equation_of
 from rml_darcy.darcy.general_model import GeneralModel
+from rml_darcy.darcy.modflow.model import ModflowModel
 from rml_darcy.darcy.parameters.mapped_model import MappedModel
 from rml_darcy.darcy.paths.questions import CaptureArea, PathQuestion
 from rml_darcy.darcy.paths.tracker import Tracker
@@ -71,6 +72,6 @@ def _captured(points: Array, problem: ModelOnly, x: Array) -> Array:
 def _tracker(problem: ModelOnly, x: Array) -> tuple[Tracker, Array]:
     """With the physical values of these samples."""
     model, equation = problem.model, equation_of(problem.model)
-    assert isinstance(equation, SteadyModel | GeneralModel)
+    assert isinstance(equation, SteadyModel | GeneralModel | ModflowModel)
     model.tally(forward=len(x))
     return equation.tracker, model.physical(x) if isinstance(model, MappedModel) else x

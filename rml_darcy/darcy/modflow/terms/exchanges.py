@@ -58,7 +58,19 @@ class Exchanges:
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def __getitem__(self, rows: Mask) -> "Exchanges":
+    @classmethod
+    def mean(cls, parts: Sequence["Exchanges"], weights: Array) -> "Exchanges":
+        """The entries whose inflow at any head is the weighted sum of the parts' inflows."""
+        every = cls.joined(parts)
+        amounts = every.values[:, :2] * np.repeat(weights, [len(x.cell) for x in parts])[:, None]
+        names = np.unique(every.name.astype(str), return_inverse=True)[1]
+        keys = np.column_stack([every.cell, every.block, names, every.values[:, 2:]])
+        _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        merged = every[first]
+        merged.values[:, :2] = np.column_stack([np.bincount(which.ravel(), x) for x in amounts.T])
+        return merged
+
+    def __getitem__(self, rows: Mask | Indices) -> "Exchanges":
         return Exchanges(*(column[rows] for column in vars(self).values()))
 
     @property
