@@ -25,6 +25,7 @@ from rml_darcy.inputs.tables.table import Table
 from rml_darcy.models.job import Job
 
 _MOST_WELLS = 12
+_PLACE = "simplices", "sinuosity"
 
 
 def describe_site(config: Config, found: Survey) -> Iterator[str]:
@@ -107,7 +108,7 @@ def _flow(found: Survey, scenarios: Sequence[str]) -> Iterator[str]:
 
     for name, condition in flow.boundaries.items():
         nodes = mesh.points[np.unique(condition.simplices)]
-        given = {k: v for k, v in vars(condition).items() if k != "simplices" and v is not None}
+        given = {k: v for k, v in vars(condition).items() if k not in _PLACE and v is not None}
         parts = (f"{k} {quantity(v, nodes)}" for k, v in given.items())
         yield f"  {name}: {', '.join(parts)} on {_simplices(condition.simplices, mesh)}"
     if len(closed := closed_facets(found.site)):

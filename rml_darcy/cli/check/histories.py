@@ -124,6 +124,8 @@ def _stresses(
     for panel, name, history, simplices, is_inflow in places:
         corners = mesh.points[simplices]
         sizes = measures(corners)
+        if panel != "recharge" and (sinuosity := flow.boundaries[name].sinuosity):
+            sizes = sizes * sinuosity(corners.mean(axis=1))
         chosen = np.searchsorted(
             np.cumsum(sizes), (np.arange(_MOST_POINTS) + 0.5) / _MOST_POINTS * sizes.sum()
         )

@@ -1,6 +1,6 @@
 """What every source or boundary must say about itself, and how it declares its config keys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.grids.grid import Grid, Integral
 from rml_darcy.darcy.quantities import History, Quantity, typical
 from rml_darcy.darcy.terms.inflows import Dirichlet, Inflow, Neumann, Nonlinear
+from rml_darcy.darcy.terms.sinuosity import Sinuosity
 
 LENGTH, TIME, SPEED = (1, 0), (0, 1), (1, -1)
 
@@ -47,6 +48,8 @@ class Boundary(Term):
 
     simplices: Indices
     """Where it acts, as rows of node numbers: facets (n, d), or cells (n, d + 1)."""
+    sinuosity: Sinuosity | None = field(default=None, kw_only=True)
+    """With this, a value for each unit of length counts the line as drawn, and not the edges."""
 
     label: ClassVar[str]
     """What the picture of a site calls it."""
@@ -70,7 +73,10 @@ class Boundary(Term):
         """Raises `InputError` if its values at these nodes contradict each other or the base."""
 
     def support(self, grid: Grid) -> Integral:
-        return grid.over(self.simplices)
+        over = grid.over(self.simplices)
+        if self.sinuosity is None:
+            return over
+        return replace(over, weights=over.weights * self.sinuosity(over.points))
 
     @property
     def fixes_head(self) -> bool:

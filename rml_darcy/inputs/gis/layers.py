@@ -23,8 +23,12 @@ from rml_darcy.inputs.meshes.triangulation import check_count, triangulate
 GRAZES = ".grazes"
 """Under a key with this ending are the edges of the outline that stand for a stream just inside it.
 They belong to the stream, unless another boundary has a better claim."""
+LENGTHS = ".lengths"
+"""Under a key with this ending is the length as drawn of each edge, and then of each graze."""
 _DOUBTFUL = 0.15
-"""The share by which a length or an area in the mesh may differ from the file's unremarked."""
+"""The share by which an area in the mesh may differ from the file's unremarked."""
+_ASTRAY = 0.5
+"""A line may lie this far from its edges unremarked, as a share of what counts as a graze."""
 
 
 def outline_crs(layer: Layer) -> str | None:
@@ -49,6 +53,11 @@ class Layers:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def _counts_as_drawn(self) -> bool:
+        """A folder of an earlier release counts the edges' own lengths, and keeps every branch."""
+        return not self.stored or any(key.endswith(f"{LENGTHS}.file") for key in self.stored)
+
     def mesh(
         self, outline: Layer | Array, sizing: Sizing, inside: Array, earlier: Mesh | None = None
     ) -> tuple[Mesh, dict[str, Indices]]:
@@ -59,9 +68,8 @@ class Layers:
         check_count(np.ptp(np.reshape(site.bounds, (2, 2)), axis=0), sizing)
         shapes = self._shapes(site, TOLERANCE * sizing.size)
         fine = frozenset(key for key in shapes if key.startswith("flow.boundary."))
-        drawing, drawn = draw(
-            Linework(site, shapes, fine), sizing, np.vstack([inside, sizing.wells])
-        )
+        linework = Linework(site, shapes, fine, self._counts_as_drawn)
+        drawing, drawn = draw(linework, sizing, np.vstack([inside, sizing.wells]))
         mesh = triangulate(drawing, sizing, earlier)
         reach = 3 * sizing.precision
         facets = {key: overlay.facets_on(drawn[key], mesh, reach) for key in self.along}
@@ -142,7 +150,7 @@ class Layers:
 
         A stream's stretches on the outline that are shorter than `graze` are set apart.
         """
-        selected, grazes = {}, {}
+        selected, grazes, lengths = {}, {}, {}
         for key, edges in facets.items():
             apart = overlay.are_grazes(edges, mesh, graze)
             selected[key], edges = edges[~apart], edges[apart]
@@ -158,20 +166,38 @@ class Layers:
                     f" mesh finer"
                 )
             elif key in facets:
-                reached = shapely.buffer(site, 0.1 * overlay.lengths_of(chosen, mesh).mean())
-                drawn = shapely.intersection(_lines(shapes[key]), reached).length
                 edges = np.vstack([chosen, grazes.get(key + GRAZES, chosen[:0])])
-                self._compare(key, "length", overlay.lengths_of(edges, mesh).sum(), drawn)
+                lines, margin = _lines(shapes[key]), TOLERANCE * graze
+                drawn, strays = overlay.lengths_as_drawn(edges, mesh, lines, site, margin)
+                if self._counts_as_drawn:
+                    lengths[key + LENGTHS] = drawn
+                self._compare_lines(key, mesh, edges, drawn.sum(), strays, _ASTRAY * graze)
             elif mesh.dimension == 2:
                 area = shapely.area(shapely.polygons(mesh.points[mesh.cells[chosen]])).sum()
-                drawn = shapely.intersection(shapely.union_all(shapes[key]), site).area
-                self._compare(key, "area", area, drawn)
+                whole = shapely.intersection(shapely.union_all(shapes[key]), site)
+                self._compare_areas(key, area, whole.area)
         faults.raise_any()
-        return selected | grazes
+        return selected | grazes | lengths
 
-    def _compare(self, key: str, measure: str, meshed: float, drawn: float) -> None:
+    def _compare_lines(
+        self, key: str, mesh: Mesh, edges: Indices, drawn: float, strays: Array, allowed: float
+    ) -> None:
+        meshed = plainly(overlay.lengths_of(edges, mesh).sum(), 4)
+        counted = "as drawn" if self._counts_as_drawn else "in the mesh"
+        self.notes.append(
+            f"{key}: its length is {meshed} in the mesh, and {plainly(drawn, 4)} as drawn. A "
+            f"conductance or a flux counts the length {counted}"
+        )
+        if strays.max() > allowed:
+            x, y = mesh.points[edges[strays.argmax()]].mean(axis=0)
+            self.warnings.append(
+                f"{key}: a part of it is {plainly(strays.max(), 2)} from the nearest of its edges, "
+                f"at ({x:.8g}, {y:.8g}), and acts there. A finer mesh would follow it better"
+            )
+
+    def _compare_areas(self, key: str, meshed: float, drawn: float) -> None:
         sizes = f"{plainly(meshed, 4)} in the mesh, and {plainly(drawn, 4)} as drawn"
-        text = f"{key}: its {measure} is {sizes}"
+        text = f"{key}: its area is {sizes}"
         if abs(meshed - drawn) <= _DOUBTFUL * drawn:
             self.notes.append(text)
         else:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Mask
+from rml_darcy.inputs.gis.branches import main_branches
 from rml_darcy.inputs.gis.extra import Geometry, shapely
 from rml_darcy.inputs.gis.polylines import Reach, joined, simplified, through
 from rml_darcy.inputs.meshes.sizing import ON_LINES, TOLERANCE, Sizing
@@ -24,6 +25,8 @@ class Linework:
     """Arrays of lines or of polygons, by key. Earlier ones move less."""
     fine: frozenset[str]
     """The keys of streams and shores, along which edges are shorter."""
+    prunes: bool = True
+    """Whether a stream's branches that are far finer than the mesh are left out."""
 
 
 def draw(given: Linework, sizing: Sizing, inside: Array) -> tuple[Drawing, dict[str, Geometry]]:
@@ -33,7 +36,10 @@ def draw(given: Linework, sizing: Sizing, inside: Array) -> tuple[Drawing, dict[
     network, owners = list(shapely.get_rings(shapely.get_parts(site))), []
     rings = len(network)
     for key, shapes in given.shapes.items():
-        for line, reach in _lines(shapes, surroundings, sizing, _width(site)):
+        whole = shapely.union_all(shapes, grid_size=sizing.precision)
+        if given.prunes and shapely.get_dimensions(whole) == 1:
+            whole = main_branches(whole, site, sizing)
+        for line, reach in _lines(whole, surroundings, sizing, _width(site)):
             points = joined(simplified(line, sizing, reach), np.array(network), reach, sizing)
             if len(np.unique(points, axis=0)) > 1:
                 network.append(shapely.linestrings(points))
@@ -44,7 +50,7 @@ def draw(given: Linework, sizing: Sizing, inside: Array) -> tuple[Drawing, dict[
     for line in network:
         near = corners[np.sort(tree.query(line, "dwithin", 2 * grid))]
         lines.append(shapely.linestrings(through(shapely.get_coordinates(line), near, 2 * grid)))
-    segments = _segments(shapely.union_all(lines, grid_size=grid))
+    segments = segments_of(shapely.union_all(lines, grid_size=grid))
 
     is_outline = lies_on(segments, shapely.multilinestrings(lines[:rings]), 3 * grid)
     kept = is_outline | shapely.contains_xy(site, *segments.mean(axis=1).T)
@@ -66,7 +72,8 @@ def lies_on(segments: Array, lines: Geometry, reach: float | Array) -> Mask:
     return shapely.dwithin(lines, probes, reach).all(axis=0)
 
 
-def _segments(lines: Geometry) -> Array:
+def segments_of(lines: Geometry) -> Array:
+    """(n, 2 ends, 2)."""
     points, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
     return np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]]
 
@@ -91,10 +98,9 @@ def _simplified_outline(outline: Geometry, sizing: Sizing, inside: Array) -> Geo
 
 
 def _lines(
-    shapes: Geometry, surroundings: Geometry, sizing: Sizing, width: float
+    whole: Geometry, surroundings: Geometry, sizing: Sizing, width: float
 ) -> list[tuple[Array, Reach]]:
     """The stretches near the site, in an order that does not depend on the file's. Specks go."""
-    whole = shapely.union_all(shapes, grid_size=sizing.precision)
     if shapely.get_dimensions(whole) == 2:
         lines = shapely.get_rings(shapely.get_parts(whole))
         areas = shapely.area(shapely.polygons(lines))

@@ -9,7 +9,10 @@ from scipy.spatial import cKDTree
 from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.grids.mesh import Mesh
 from rml_darcy.inputs.gis.extra import Geometry, shapely
-from rml_darcy.inputs.gis.linework import lies_on
+from rml_darcy.inputs.gis.linework import lies_on, segments_of
+
+_PIECES = 50
+"""A line is shared out between edges in pieces, of which a typical edge has so many."""
 
 
 def footprint(mesh: Mesh) -> Geometry:
@@ -64,9 +67,8 @@ def facets_near(lines: Geometry, mesh: Mesh, site: Geometry) -> Indices:
 
 def are_grazes(facets: Indices, mesh: Mesh, length: float) -> Mask:
     """The short stretches of a stream that have fallen on the outline, where it comes near."""
-    code = np.array([len(mesh.points), 1])
-    outer = np.flatnonzero(np.isin(facets @ code, mesh.boundary @ code))
-    graph = sparse.coo_matrix((np.ones(len(outer)), facets[outer].T), shape=(code[0], code[0]))
+    outer, count = np.flatnonzero(_on_outline(facets, mesh)), len(mesh.points)
+    graph = sparse.coo_matrix((np.ones(len(outer)), facets[outer].T), shape=(count, count))
     run = sparse.csgraph.connected_components(graph, directed=False)[1][facets[outer, 0]]
     is_short = np.bincount(run, lengths_of(facets[outer], mesh))[run] < length
     goes_on = np.isin(facets[outer], np.delete(facets, outer, axis=0)).any(axis=1)
@@ -78,6 +80,40 @@ def are_drawn_inside(facets: Indices, mesh: Mesh, lines: Geometry, site: Geometr
     middles = shapely.points(mesh.points[facets].mean(axis=1))
     nearest = shapely.get_point(shapely.shortest_line(lines, middles), 0)
     return np.asarray(shapely.contains(site, nearest))
+
+
+def lengths_as_drawn(
+    edges: Indices, mesh: Mesh, lines: Geometry, site: Geometry, margin: float
+) -> tuple[Array, Array]:
+    """How much of the lines is nearest to each edge, and how far from it that strays at most.
+
+    A piece outside the site counts if it runs beside an edge of the outline, within the margin.
+    """
+    reached = shapely.buffer(site, margin)
+    parts = [shapely.intersection(lines, site), shapely.difference(lines & reached, site)]
+    step = np.median(lengths_of(edges, mesh)) / _PIECES
+    inner, outer = (segments_of(shapely.segmentize(part, step)) for part in parts)
+    pieces = np.concatenate([inner, outer])
+    tree = shapely.STRtree(shapely.linestrings(mesh.points[edges]))
+    (_, own), gaps = tree.query_nearest(
+        shapely.points(pieces.mean(axis=1)), return_distance=True, all_matches=False
+    )
+
+    start, end = np.moveaxis(mesh.points[edges[own]], 1, 0)
+    along = np.sum((pieces.mean(axis=1) - start) * (end - start), axis=1)
+    is_alongside = (along > 0) & (along < np.sum((end - start) ** 2, axis=1))
+    is_inner = np.bincount(edges.ravel())[edges[own, 1 * (along > 0)]] > 1
+    counts = _on_outline(edges, mesh)[own] & (is_alongside | is_inner)
+    counts[: len(inner)] = True
+
+    lengths, strays = np.linalg.norm(pieces[:, 1] - pieces[:, 0], axis=1), np.zeros(len(edges))
+    np.maximum.at(strays, own[counts], gaps[counts])
+    return np.bincount(own, lengths * counts, len(edges)), strays
+
+
+def _on_outline(edges: Indices, mesh: Mesh) -> Mask:
+    code = np.array([len(mesh.points), 1])
+    return np.isin(edges @ code, mesh.boundary @ code)
 
 
 def lengths_of(edges: Indices, mesh: Mesh) -> Array:

@@ -141,7 +141,7 @@ def _delaunay(
     mesher.insert_edges(edges[~is_outline].astype(np.uintc))
     outline = set(map(tuple, (np.sort(edges[is_outline]) + _SUPER).tolist()))
     outside = set(np.flatnonzero(~_inside(mesher, outline)).tolist())
-    shortest = max(10 * sizing.precision, min(sizing.well_size, 1e-3 * sizing.size) / 10)
+    shortest = max(10 * sizing.precision, min(sizing.well_size / 10, sizing.size / 50))
     criterion = cdt.RefinementCriterion.SMALLEST_ANGLE
     mesher.refine_triangles(20 * len(points), criterion, _LEAST_ANGLE, outside, shortest)
 

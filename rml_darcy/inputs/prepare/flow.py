@@ -10,11 +10,12 @@ from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.checks import check_unique_head
 from rml_darcy.darcy.flow import Flow
 from rml_darcy.darcy.quantities import History, Quantity
+from rml_darcy.darcy.terms.sinuosity import Sinuosity
 from rml_darcy.darcy.terms.term import Boundary
 from rml_darcy.darcy.terms.well import Well
 from rml_darcy.inputs.config.boundaries import TermSection
 from rml_darcy.inputs.config.flow import transform_of
-from rml_darcy.inputs.gis.layers import GRAZES
+from rml_darcy.inputs.gis.layers import GRAZES, LENGTHS
 from rml_darcy.inputs.meshes import MeshFile
 from rml_darcy.inputs.prepare.boundaries import (
     among,
@@ -69,6 +70,12 @@ def _boundaries(source: MeshFile, reader: Reader) -> dict[str, Boundary]:
         if simplices is not None:
             with faults.gathering(f"{key} "):
                 boundaries[name] = given.kind.of(simplices, **values)
+        if (
+            name in boundaries
+            and (drawn := source.selected.get(f"{key}.along{LENGTHS}")) is not None
+        ):
+            sinuosity = Sinuosity(source.mesh.points[boundaries[name].simplices], drawn)
+            boundaries[name] = replace(boundaries[name], sinuosity=sinuosity)
 
     for name in boundaries:
         boundaries[name] = _without_contested_grazes(name, boundaries, source)

@@ -15,7 +15,7 @@ from rml_darcy.darcy.grids.mesh import Mesh, box
 from rml_darcy.inputs.config.mesh import Layer, MeshSection
 from rml_darcy.inputs.earlier import NO_RUN, EarlierRun
 from rml_darcy.inputs.gis import crs as systems
-from rml_darcy.inputs.gis.layers import Layers, outline_crs
+from rml_darcy.inputs.gis.layers import LENGTHS, Layers, outline_crs
 from rml_darcy.inputs.meshes import MeshFile, read_mesh
 from rml_darcy.inputs.meshes.sizing import Sizing
 from rml_darcy.inputs.meshes.triangulation import check_count, rectangle, triangulate
@@ -91,7 +91,11 @@ def build_mesh(
         source = _given(section)
         source = replace(source, selected=layers.select(source.mesh))
     layers.check_projection(source.mesh)
-    digests = {f"{key}.file": _digest(chosen) for key, chosen in source.selected.items()}
+    digests = {
+        # The last digits of a length differ between processors.
+        f"{key}.file": f"{chosen.sum():.3g}" if key.endswith(LENGTHS) else _digest(chosen)
+        for key, chosen in source.selected.items()
+    }
     if not section.cells:
         mesh = source.mesh
         names = np.array([*mesh.groups, *source.numbers, *source.numbers.values()])

@@ -96,7 +96,7 @@ def test_a_file_in_degrees_gives_the_mesh_of_its_projected_twin(save):
         keys = dict(outline=files[0], size=200, crs=32633)
         meshes.append(meshed({STREAM: files[1]}, {LAKE: files[2]}, wells, **keys))
     assert "projected from WGS 84" in meshes[1].notes[0]
-    assert meshes[0].digests == meshes[1].digests and len(meshes[0].digests) == 3
+    assert meshes[0].digests == meshes[1].digests and len(meshes[0].digests) == 4
 
 
 def test_detail_finer_than_the_mesh_costs_no_nodes_and_cuts_off_no_gauge(save):
