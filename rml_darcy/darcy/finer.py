@@ -23,6 +23,8 @@ _SMALL, _START_SHARE = 1e-4, 1 / 4
 cell that is left at a start."""
 _RADII = 5
 """The cell at a well whose bore is read is at most this many radii long."""
+_MOST_CUT = 0.1
+"""The share of the edges that may be cut for a cheap level."""
 _MOST_DOFS = {2: 400_000, 3: 60_000}
 """By dimension. Beyond this the mesh for the check only doubles the nodes, to save memory."""
 
@@ -70,6 +72,15 @@ def for_paths(site: Site, wells: Sequence[Well], starts: Sequence[Well]) -> Site
     if starts:
         mesh = _graded(mesh, starts, _START_SHARE * cell_sizes(mesh, starts), _NEW_WELL_GRADING)
     return _on(site, mesh)
+
+
+def with_longest_edges_cut(site: Site) -> Site:
+    """Linear heads on an uneven mesh err mostly in its few largest cells, which this halves."""
+    mesh = _with_boundaries(site)
+    edges = Edges(mesh)
+    is_long = edges.lengths > 2 * np.median(edges.lengths)
+    is_long[int(_MOST_CUT * len(edges)) :] = False
+    return _on(site, bisected(mesh, edges, is_long)) if is_long.any() else site
 
 
 def cell_sizes(mesh: Mesh, wells: Sequence[Well]) -> Array:

@@ -47,11 +47,17 @@ _STEP = 1e-6
 class ComputedReadings:
     """A table of readings as a traced function of p."""
 
-    def __init__(self, readings: Readings, aquifer: Aquifer, bores: Bores) -> None:
+    def __init__(
+        self, readings: Readings, aquifer: Aquifer, bores: Bores, rough: bool = False
+    ) -> None:
         flow, layout = aquifer.flow, aquifer.layout
         self._operator = ObservationOperator(readings, flow, aquifer.probe, layout, bores)
         self._is_bundled = aquifer.matrices.pattern.offset[-1] <= _MOST_BUNDLED
-        self.solver: Callable[[Traced], Traced] = solver_of(aquifer, self._operator.requests)
+        solver = solver_of(aquifer, self._operator.requests, rough)
+        self.solves = solver.solves
+        self.order = np.lexsort(readings.points.T if flow.is_linear else [readings.moments])
+        """A response is found for each place, and implicit steps are taken up to each time."""
+        self.solver: Callable[[Traced], Traced] = solver
         if isinstance(self.solver, Superposed) and is_uniform(self.solver):
             self.solver = Modal(self.solver)
 
@@ -72,12 +78,13 @@ class ComputedReadings:
 class GeneralModel(Model):
     precision = np.float64
 
-    def __init__(self, site: Site, grid: Grid, layout: Layout) -> None:
+    def __init__(self, site: Site, grid: Grid, layout: Layout, rough: bool = False) -> None:
+        """A `rough` model is for a cheap level. Its data may err by a few per cent in time."""
         self.site, self.layout, self.size = site, layout, len(site.observations)
         self._grid, self.tracker = grid, Tracker(site, layout)
         self._stated = self._timed = self._setting(site.flow)
         self.dofs = self._stated[0].size
-        self.data = ComputedReadings(site.observations, *self._stated)
+        self.data = ComputedReadings(site.observations, *self._stated, rough)
 
         wanted = Readings.of(site.predictions.values(), site.mesh.dimension)
         self._last = float(max([START, *site.observations.moments, *wanted.moments]))
@@ -201,7 +208,9 @@ class _TapedLinearisation:
     def jacobian(self) -> Array:
         if self._is_small or len(self._p) < self._model.size:
             return self._columns.T
-        return self.vjp(np.eye(self._model.size))
+        # Readings that are alike share a bundle, whose sweep then skips what they do not need.
+        order = self._model.data.order
+        return self.vjp(np.eye(self._model.size)[order])[np.argsort(order)]
 
     def hessian(self, residual: Array, noise: Noise) -> Callable[[Array], Array]:
         """The tape has first derivatives only, so this is the difference of two gradients."""

@@ -15,6 +15,8 @@ from rml_darcy.sampling.problem.posed import Approximation, PosedProblem
 
 _HARMLESS = 0.2
 """An error of all the data together, in σ. A level's own is larger."""
+_OVERHEAD = 100
+"""The tape's own work in a solve is that of so many more heads."""
 
 
 def economised(level: Approximation, problem: PosedProblem) -> Approximation:
@@ -28,9 +30,11 @@ def equation_of(model: Model) -> Model:
 
 
 def _work(level: PosedProblem) -> int:
-    """A gradient's time goes with the heads and the parameters, and with their precision."""
+    """A gradient's time goes with the heads, the solves, the parameters and their precision."""
     equation = equation_of(level.model)
-    assert isinstance(equation, SteadyModel | GeneralModel)
+    if isinstance(equation, GeneralModel):
+        return equation.data.solves * (equation.dofs + _OVERHEAD)
+    assert isinstance(equation, SteadyModel)
     return np.dtype(equation.precision).itemsize * (equation.dofs + level.prior.dimension)
 
 

@@ -9,17 +9,20 @@ from scipy.spatial import cKDTree
 from rml_darcy.core.errors import InputError
 from rml_darcy.darcy.coarse.effort import economised, equation_of
 from rml_darcy.darcy.coarse.subspaces import projected, same_noise
-from rml_darcy.darcy.coarse.thinning import CoarseSpace, thinned
+from rml_darcy.darcy.coarse.thinning import thinned
 from rml_darcy.darcy.equation import state_equation
+from rml_darcy.darcy.finer import with_longest_edges_cut
+from rml_darcy.darcy.general_model import GeneralModel
+from rml_darcy.darcy.grids.coarse_space import CoarseSpace
 from rml_darcy.darcy.grids.mesh import Mesh, box
 from rml_darcy.darcy.grids.space import Discretiser, nodal
 from rml_darcy.darcy.parameters.layout import Layout
 from rml_darcy.darcy.parameters.mapped_model import MappedModel, with_prior
 from rml_darcy.darcy.parameters.matern import MaternPrior, WhiteNoise
 from rml_darcy.darcy.site import Site
-from rml_darcy.darcy.steady_model import SteadyModel
 from rml_darcy.sampling.problem.model import Model
 from rml_darcy.sampling.problem.posed import Approximation, PosedProblem, identity
+from rml_darcy.sampling.refinement.importance import suits
 
 _COARSE_CELLS = 144
 """Squares or cubes in a coarse box."""
@@ -27,27 +30,44 @@ _SAVING = 3
 """A mesh needs this many times `_COARSE_CELLS` before an approximation pays."""
 _THINNING, _FEWEST_NODES, _MOST_NODES = 10, 100, 1_200
 """A thinned mesh keeps one node in so many, up to a limit, and is not made with too few."""
+_DEAREST = 0.6
+"""A level of a general solver that costs more than this share of the problem would not pay."""
 
 
 def approximations(
     problem: PosedProblem, site: Site, discretise: Discretiser
 ) -> tuple[Approximation, ...]:
-    """A coarse mesh for steady confined flow; then linear heads on the site's own mesh."""
-    if min(len(site.mesh.points), problem.prior.dimension) < _SAVING * _COARSE_CELLS:
+    """A coarse mesh; then linear heads on the site's own mesh. Both are rough in time."""
+    size, is_general = min(len(site.mesh.points), problem.prior.dimension), is_taped(problem)
+    is_large = size >= _SAVING * _COARSE_CELLS
+    # On a small mesh only time can be saved, and importance sampling would make no use of that.
+    if not is_large and (size < _COARSE_CELLS or not site.flow.is_transient or suits(problem)):
         return ()
-    site, found, model = replace(site, predictions={}), [], problem.model
+    site, found = replace(site, predictions={}), []
     # A level can lose what fixes the head, or have no free head. We then do without it.
     with suppress(InputError):
-        if isinstance(equation_of(model), SteadyModel) and site.field_mesh is None:
+        if is_large and site.field_mesh is None:
             found.append(_coarse(problem, site, discretise))
     with suppress(InputError):
-        if site.flow.degree == 2:
-            linear = replace(site, flow=replace(site.flow, degree=1))
-            cheap: Model = state_equation(linear, nodal(site.mesh), Layout(site))
-            if isinstance(model, MappedModel):
-                cheap = MappedModel(cheap, model.parameters)
-            found.append(Approximation(replace(problem, model=cheap), identity, identity))
-    return tuple(economised(level, problem) for level in found)
+        if site.flow.degree == 2 or site.flow.is_transient:
+            found.append(_linear(problem, site))
+    levels = (economised(level, problem) for level in found)
+    return tuple(level for level in levels if not is_general or level.cost <= _DEAREST)
+
+
+def is_taped(problem: PosedProblem) -> bool:
+    """Whether a general solver serves it, and not the compiled one of steady confined flow."""
+    return isinstance(equation_of(problem.model), GeneralModel)
+
+
+def _linear(problem: PosedProblem, site: Site) -> Approximation:
+    linear = replace(site, flow=replace(site.flow, degree=1))
+    if is_taped(problem) and site.flow.degree == 2:
+        linear = with_longest_edges_cut(linear)
+    cheap: Model = state_equation(linear, nodal(linear.mesh), Layout(site), rough=True)
+    if isinstance(problem.model, MappedModel):
+        cheap = MappedModel(cheap, problem.model.parameters)
+    return Approximation(replace(problem, model=cheap), identity, identity)
 
 
 def _coarse(problem: PosedProblem, site: Site, discretise: Discretiser) -> Approximation:
@@ -63,7 +83,7 @@ def _coarse(problem: PosedProblem, site: Site, discretise: Discretiser) -> Appro
     if [id(r.prior) for r in layout.regions] != [id(r.prior) for r in fine.regions]:
         raise InputError("a zone is too small for the coarse mesh")
 
-    equation = SteadyModel(boxed or site, space, layout)
+    equation = state_equation(boxed or site, space, layout, rough=True)
     if boxed and fine.is_plain:
         return projected(replace(problem, model=equation), site.mesh, space.mesh)
     model, prior = with_prior(equation, layout)

@@ -10,7 +10,7 @@ from rml_darcy.core.arrays import Array, Indices, Mask
 from rml_darcy.darcy.linalg import cholesky, lu
 from rml_darcy.darcy.linalg.dissection import Pattern, dissect, owners
 from rml_darcy.darcy.linalg.lanes import WIDTH, compiled, load, store, zero, zeros
-from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.linalg.rows import SparseRows, multiply
 from rml_darcy.darcy.linalg.tape import flat
 from rml_darcy.darcy.linalg.triangles import solve_triangles
 
@@ -108,6 +108,21 @@ class Matrices(Entries):
         rows = SparseRows(self._starts, self._columns, flat(entries), self.size)
         return rows.times(flat(x, entries.shape[1])).reshape(self.size, -1)
 
+    def recurrence(self, factors: Factors, entries: Array, loads: Array, count: int) -> Array:
+        """v₀, v₁, … end to end, where A vₖ = the load k + B vₖ₋₁, and B has these entries.
+
+        The loads are end to end as well, and those that are missing from the end are zero.
+        """
+        lanes = max(entries.shape[1], factors.lower.size // len(factors.lower))
+        right = flat(loads, lanes)
+        out, work = zeros(count * self.size, right), zeros(2 * self.size + WIDTH, right)
+        rows, triangles = (
+            (self._starts, self._columns, flat(entries)),
+            (factors.lower, factors.upper),
+        )
+        _recur(self.pattern[:5], *triangles, rows, right, out, work)
+        return out.reshape(len(out), -1)
+
     def outer(self, left: Array, right: Array) -> Array:
         """The entries of Σ l rᵀ, for equally many vectors l and r end to end."""
         left = flat(left, right.shape[1])
@@ -134,6 +149,29 @@ class Matrices(Entries):
 def _copy(sources: Indices, targets: Indices, x: Array, out: Array) -> None:
     for k in range(len(sources)):
         store(out, load(targets, k), load(x, load(sources, k)))
+
+
+@compiled
+def _recur(
+    pattern: tuple[Indices, ...],
+    lower: Array,
+    upper: Array,
+    rows: tuple[Indices, Indices, Array],
+    loads: Array,
+    out: Array,
+    work: Array,
+) -> None:
+    order, first, offset, row_start, below = pattern
+    starts, columns, entries = rows
+    size = len(starts) - 1
+    right, spare = work[:size], work[size:]
+    for at in range(0, len(out), size):
+        for row in range(size):
+            store(right, row, load(loads, at + row) if at < len(loads) else zero(loads))
+        if at:
+            multiply(starts, columns, entries, out[at - size : at], right)
+        own = out[at : at + size]
+        solve_triangles(order, first, offset, row_start, below, lower, upper, right, own, spare)
 
 
 @compiled

@@ -31,7 +31,7 @@ class SparseRows:
     def times(self, x: Array, onto: Array | None = None) -> Array:
         """The product, which is added to `onto` in place if that is given."""
         out = zeros(len(self.starts) - 1, x) if onto is None else onto
-        _multiply(self.starts, self.columns, self.values, x, out)
+        multiply(self.starts, self.columns, self.values, x, out)
         return out
 
     def transposed_times(self, x: Array, onto: Array | None = None) -> Array:
@@ -69,7 +69,8 @@ def _dot(a: Array, x: Array, out: Array) -> None:
 
 
 @compiled
-def _multiply(starts: Indices, columns: Indices, values: Array, x: Array, out: Array) -> None:
+def multiply(starts: Indices, columns: Indices, values: Array, x: Array, out: Array) -> None:
+    """Adds the product to `out`."""
     for row in range(len(starts) - 1):
         k, end = load(starts, row), load(starts, row + 1)
         even = odd = zero(x)  # two sums, so that neither waits for the other

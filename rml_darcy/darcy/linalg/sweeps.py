@@ -1,7 +1,7 @@
 """The forward and reverse sweeps over the tape, and checkpoints that bound its memory."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from heapq import heappop, heappush
 
 import numpy as np
 
@@ -27,31 +27,53 @@ class Trace:
         known = {x.serial: t for x, t in zip(self._inputs, tangents, strict=True) if t is not None}
         if not self._output.varies:
             return np.zeros((len(self.value), max((t.shape[1] for t in known.values()), default=1)))
-        for step in self._steps:
-            known[step.serial] = step.jvp(*(known.get(p.serial) for p in step.parents))
-        return known[self._output.serial]
+        return _tangent(self._output, known)
 
     def vjp(self, cotangent: Array) -> list[Array | None]:
         """Each input's cotangent; None where it does not vary, or is not used."""
-        known = {self._output.serial: cotangent}
-        for step in reversed(self._steps):
-            for parent, share in zip(step.parents, step.vjp(known.pop(step.serial)), strict=True):
-                if parent.varies and share is not None:
-                    before = known.get(parent.serial)
-                    known[parent.serial] = share if before is None else before + share
+        known, waiting = {self._output.serial: cotangent}, [(-self._output.serial, self._output)]
+        while waiting:
+            _, step = heappop(waiting)  # the latest, to which no other can add
+            if not step.parents:
+                continue
+            own = known.pop(step.serial)
+            parents, shares = (
+                ([step.again()], [own]) if step.again else (step.parents, step.vjp(own))
+            )
+            for parent, share in zip(parents, shares, strict=True):
+                if not parent.varies or share is None:
+                    continue
+                if parent.serial in known:
+                    known[parent.serial] = known[parent.serial] + share
+                else:
+                    known[parent.serial] = share
+                    heappush(waiting, (-parent.serial, parent))
         return [known.get(x.serial) for x in self._inputs]
 
-    @cached_property
-    def _steps(self) -> list[Traced]:
-        """The operations that the output depends on, in the order they were done."""
-        found: dict[int, Traced] = {}
-        waiting = [self._output]
-        while waiting:
-            step = waiting.pop()
-            if step.parents and step.serial not in found:
-                found[step.serial] = step
-                waiting += step.parents
-        return [found[serial] for serial in sorted(found)]
+
+def _tangent(output: Traced, known: dict[int, Array]) -> Array:
+    """Adds to the known tangents those of all that the output depends on."""
+    for step in _unknown_steps(output, known):
+        if step.again is None:
+            known[step.serial] = step.jvp(*(known.get(p.serial) for p in step.parents))
+            continue
+        first, anew = Traced(step.value).serial, step.again()
+        known[step.serial] = _tangent(anew, known) if anew.varies else np.zeros((len(step), 1))
+        for serial in range(first, anew.serial + 1):
+            known.pop(serial, None)
+    return known[output.serial]
+
+
+def _unknown_steps(output: Traced, known: dict[int, Array]) -> list[Traced]:
+    """The operations that lead from the known values to the output, in the order they were done."""
+    found: dict[int, Traced] = {}
+    waiting = [output]
+    while waiting:
+        step = waiting.pop()
+        if step.parents and step.serial not in found and step.serial not in known:
+            found[step.serial] = step
+            waiting += step.parents
+    return [found[serial] for serial in sorted(found)]
 
 
 def checkpointed(function: Function, inputs: Sequence[Traced]) -> Traced:

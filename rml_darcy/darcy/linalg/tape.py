@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.darcy.linalg.lanes import each_row
-from rml_darcy.darcy.linalg.rows import SparseRows
+from rml_darcy.darcy.linalg.lanes import WIDTH, each_row
+from rml_darcy.darcy.linalg.rows import SparseRows, scaled
 
 Jvp = Callable[..., Array]
 """The parents' tangents ↦ the result's. A parent that does not vary has None."""
@@ -28,7 +28,7 @@ _serial = count()
 class Traced:
     """A value, and how it follows from those that vary."""
 
-    __slots__ = ("jvp", "parents", "serial", "value", "varies", "vjp")
+    __slots__ = ("again", "jvp", "parents", "serial", "value", "varies", "vjp")
     __array_ufunc__ = None  # so that `array * traced` comes here
     jvp: Jvp
     vjp: Vjp
@@ -36,6 +36,7 @@ class Traced:
     def __init__(self, value: Array, varies: bool = False) -> None:
         self.value, self.varies, self.serial = value, varies, next(_serial)
         self.parents: Sequence[Traced] = ()
+        self.again: Callable[[], Traced] | None = None
 
     def __len__(self) -> int:
         return len(self.value)
@@ -88,6 +89,16 @@ def derived(value: Array, parents: Sequence[Traced], jvp: Jvp, vjp: Vjp) -> Trac
     return result
 
 
+def deferred(value: Array, again: Callable[[], Traced], after: Traced) -> Traced:
+    """A value whose calculation is not kept. Each sweep records it `again`, and then drops it.
+
+    It may follow from any older values. The latest is `after`, which gives its place in a sweep.
+    """
+    result = Traced(value, varies=True)
+    result.parents, result.again = [after], again
+    return result
+
+
 def pointwise(value: Array, *slopes: tuple[Traced, Array | float | None]) -> Traced:
     """A function entry by entry, given each argument with its slope (None is 1)."""
     varying = [(parent, slope) for parent, slope in slopes if parent.varies]
@@ -95,15 +106,24 @@ def pointwise(value: Array, *slopes: tuple[Traced, Array | float | None]) -> Tra
         return Traced(value)
 
     def jvp(*tangents: Array) -> Array:
-        terms = [t if s is None else t * s for t, (_, s) in zip(tangents, varying, strict=True)]
+        terms = [_scaled(t, s) for t, (_, s) in zip(tangents, varying, strict=True)]
         change = sum(terms[1:], terms[0])
         return change if len(change) == len(value) else np.repeat(change, len(value), axis=0)
 
     def vjp(cotangent: Array) -> list[Array]:
-        terms = [(p, cotangent if s is None else cotangent * s) for p, s in varying]
+        terms = [(p, _scaled(cotangent, s)) for p, s in varying]
         return [t if len(t) == len(p) else t.sum(axis=0, keepdims=True) for p, t in terms]
 
     return derived(value, [parent for parent, _ in varying], jvp, vjp)
+
+
+def _scaled(x: Array, slope: Array | float | None) -> Array:
+    if slope is None:
+        return x
+    # NumPy is slow to broadcast along an axis as short as the lanes.
+    if x.shape[1] == WIDTH and np.shape(slope) == (len(x), 1):
+        return scaled(flat(np.asarray(slope, float)), flat(x))
+    return x * slope
 
 
 def linear(
@@ -117,6 +137,17 @@ def times(matrix: SparseRows | Array, x: Traced) -> Traced:
     if isinstance(matrix, SparseRows):
         return linear(on_lanes(matrix.times), on_lanes(matrix.transposed_times), x)
     return linear(matrix.dot, matrix.T.dot, x)
+
+
+def picked(matrix: SparseRows, x: Traced) -> Traced:
+    """The same, for a matrix that fills few rows. An adjoint that needs none of them ends here."""
+
+    def vjp(cotangent: Array) -> list[Array | None]:
+        share = on_lanes(matrix.transposed_times)(cotangent)
+        return [share if share.any() else None]
+
+    forward = on_lanes(matrix.times)
+    return derived(forward(x.value), [x], forward, vjp)
 
 
 def transposed_times(matrix: SparseRows, x: Traced) -> Traced:

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Mask
 from rml_darcy.darcy.flow import BudgetLine, Flow
+from rml_darcy.darcy.grids.coarse_space import CoarseSpace
 from rml_darcy.darcy.grids.grid import Grid
 from rml_darcy.darcy.grids.modes import ModalGrid
 from rml_darcy.darcy.linalg.affine import Affine
@@ -39,7 +40,7 @@ class Aquifer:
     def __init__(
         self, flow: Flow, grid: Grid, layout: Layout, stresses: list[Stress], free: Mask
     ) -> None:
-        mesh = grid.mesh
+        mesh = grid.fine if isinstance(grid, CoarseSpace) else grid.mesh
         self.flow, self.grid, self.layout, self.size = flow, grid, layout, len(free)
         self.stresses, self.free = stresses, free
         self._stress_forms: dict[Stress, SparseRows] = {}
@@ -110,6 +111,16 @@ class Aquifer:
         times = [x.changes for stress in self.running(scenario) for x in stress.series.values()]
         origin = [self.flow.origin] if self.flow.origin > START else []
         return np.unique(np.concatenate([origin, *times]))
+
+    def firm_changes(self, scenario: int) -> Array:
+        """Those that no time step may span, since a mean would not stand for the values."""
+        times = [
+            series.changes
+            for stress in self.running(scenario)
+            for name, series in stress.series.items()
+            if isinstance(stress.inflow, Nonlinear) and name not in stress.inflow.linear_in
+        ]
+        return np.concatenate([np.empty(0), *times])
 
     def resting_level(self, scenario: int) -> Quantity | None:
         """The head at the start, if nothing flows then."""

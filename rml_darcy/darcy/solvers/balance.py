@@ -27,7 +27,7 @@ from rml_darcy.darcy.linalg.tape import (
     transposed_times,
 )
 from rml_darcy.darcy.solvers.aquifer import Aquifer
-from rml_darcy.darcy.solvers.histories import StressSeries
+from rml_darcy.darcy.solvers.histories import Stage, StressSeries
 from rml_darcy.darcy.solvers.medium import Conductor, Law, Store
 from rml_darcy.darcy.solvers.requests import Solution
 from rml_darcy.darcy.solvers.stresses import LEVEL, Stress
@@ -70,11 +70,10 @@ class Balance:
     def stores(self) -> list[tuple[Store, Law]]:
         return list(zip(self.aquifer.stores, self.aquifer.contents(self.p), strict=True))
 
-    def forcing(self, scenario: int, time: float) -> Forcing:
+    def forcing(self, scenario: int, time: float | Stage) -> Forcing:
         def now(series: StressSeries) -> Traced:
-            period = series.period(time)
-            active = [profile for profile in series.profiles if profile.factors[period]]
-            parts = [self.value(profile.values) * profile.factors[period] for profile in active]
+            pairs = zip(series.profiles, series.factors(time), strict=True)
+            parts = [self.value(profile.values) * factor for profile, factor in pairs if factor]
             return added(parts) if parts else self.value(series.zero)
 
         running = self.aquifer.running(scenario)

@@ -37,24 +37,32 @@ def aquifer_of(flow: Flow, grid: Grid, layout: Layout, may_use_modes: bool = Tru
     return LayeredAquifer(flow, grid, layout, screens)
 
 
-def solver_of(aquifer: Aquifer, requests: Requests) -> "Implicit | Superposed | ByScenario":
+def solver_of(
+    aquifer: Aquifer, requests: Requests, rough: bool = False
+) -> "Implicit | Superposed | ByScenario":
+    """A `rough` one is for a cheap level, and may err by a few per cent in time."""
     variants = [aquifer.under(scenario) for scenario in np.unique(requests.scenario)]
     if len(set(variants)) > 1:
-        return ByScenario(aquifer, requests)
+        return ByScenario(aquifer, requests, rough)
     kind = Superposed if aquifer.flow.is_linear else Implicit
-    return kind(variants[0] if variants else aquifer, requests)
+    return kind(variants[0] if variants else aquifer, requests, rough)
 
 
 class ByScenario:
     """Solves apart the scenarios whose wells make the aquifer another one."""
 
-    def __init__(self, aquifer: Aquifer, requests: Requests) -> None:
+    def __init__(self, aquifer: Aquifer, requests: Requests, rough: bool) -> None:
         self._owners = [aquifer.under(scenario) for scenario in requests.scenario]
         every = sparse.identity(len(requests), format="csr")
         self._parts = {}
         for variant in dict.fromkeys(self._owners):
             rows = np.flatnonzero([owner is variant for owner in self._owners])
-            self._parts[variant] = SparseRows.of(every[rows]), solver_of(aquifer, requests[rows])
+            solver = solver_of(aquifer, requests[rows], rough)
+            self._parts[variant] = SparseRows.of(every[rows]), solver
+
+    @property
+    def solves(self) -> int:
+        return sum(solver.solves for _, solver in self._parts.values())
 
     def __call__(self, p: Traced) -> Traced:
         return added([transposed_times(rows, solver(p)) for rows, solver in self._parts.values()])

@@ -14,9 +14,24 @@ from rml_darcy.darcy.quantities import History, Quantity, SpinUp, StressPeriods,
 
 SAME_TIME = 1e-9
 """Times that agree to this share are one: a reading at a change, but for rounding, precedes it."""
+_INSIDE = np.array([1e-6, 1 - 1e-6])
+"""A change outside these shares of a time step lies at its end, but for rounding."""
 _REPETITIONS = 3
 _FEWEST_PERIODS, _FINER = 12, np.arange(6) / 6
 """The periods of a repetition that has fewer are divided, so that it can fade in smoothly."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An instant of a time step, at which each stress is read off the line that fits it best.
+
+    That line has the stress's own volume in the step, and its own centre of mass in time.
+    """
+
+    begin: float
+    end: float
+    share: float
+    """Of the way from the beginning to the end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +81,18 @@ class StressSeries:
     def period(self, time: Array | float) -> Indices:
         """The index into each profile's factors. At the instant of a change the old value holds."""
         return np.searchsorted(self.times + SAME_TIME * np.abs(self.times), time)
+
+    def factors(self, when: float | Stage) -> list[float]:
+        """That of each profile."""
+        if not isinstance(when, Stage):
+            period = self.period(when)
+            return [profile.factors[period] for profile in self.profiles]
+        length = when.end - when.begin
+        first, last = np.searchsorted(self.times, when.begin + length * _INSIDE)
+        edges = np.concatenate([[0], (self.times[first:last] - when.begin) / length, [1]])
+        middles = (edges[1:] + edges[:-1]) / 2
+        weights = np.diff(edges) * (1 + 12 * (middles - 0.5) * (when.share - 0.5))
+        return [weights @ profile.factors[first : last + 1] for profile in self.profiles]
 
     def at(self, time: Array | float) -> Affine:
         """The values at one time, or with a time for each point."""

@@ -32,7 +32,7 @@ class Evapotranspiration(Boundary):
 
     def inflow(self) -> Nonlinear:
         arguments = {name: getattr(self, name) for name in self.keys}
-        return Nonlinear(_loss, arguments, (self.surface,), conductance=self.max_rate)
+        return Nonlinear(_loss, arguments, (self.surface,), self.max_rate, linear_in=("max_rate",))
 
 
 def _loss(

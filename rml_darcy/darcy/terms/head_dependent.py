@@ -37,7 +37,8 @@ class HeadDependent(Boundary):
         if self.bed is None:
             return Robin(self.stage, self.conductance)
         arguments = {"stage": self.stage, "conductance": self.conductance, "bed": self.bed}
-        return Nonlinear(_seepage, arguments, (self.stage, self.bed), self.conductance)
+        levels = self.stage, self.bed
+        return Nonlinear(_seepage, arguments, levels, self.conductance, linear_in=("stage",))
 
     def check(self, key: str, points: Array, bottom: Quantity | None) -> None:
         if self.bed is not None and (where := where_above(self.bed, self.stage, points)):

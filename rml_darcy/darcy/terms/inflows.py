@@ -48,6 +48,8 @@ class Nonlinear:
     """The elevations among the arguments, from which Newton's method takes its first guess."""
     conductance: History
     """Where this is positive, the inflow responds to the head and so makes it unique."""
+    linear_in: tuple[str, ...] = ()
+    """The arguments in which it is linear. One time step may take in several of their changes."""
 
 
 Inflow = Dirichlet | Neumann | Robin | Nonlinear

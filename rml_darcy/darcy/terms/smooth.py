@@ -7,6 +7,9 @@ import numpy as np
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.linalg.tape import Traced, pointwise
 
+_FAR = 37
+"""So many widths above 0, the rounding of the kink is below that of the arithmetic."""
+
 
 @dataclass(frozen=True)
 class Smoothing:
@@ -28,6 +31,8 @@ def ramp(z: Array, width: Array | float) -> tuple[Array, Array]:
 
 
 def positive_part(z: Traced, width: Array | float) -> Traced:
+    if z.value.min(initial=np.inf) > _FAR * np.max(width, initial=0):
+        return z
     value, slope = ramp(z.value, width)
     return pointwise(value, (z, slope))
 

@@ -8,14 +8,17 @@ import numpy as np
 
 from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.linalg.matrices import Factors
-from rml_darcy.darcy.linalg.tape import Traced, derived, on_lanes
+from rml_darcy.darcy.linalg.tape import Traced, deferred, derived, on_lanes
 from rml_darcy.darcy.solvers.balance import Balance, Forcing
+from rml_darcy.darcy.solvers.histories import Stage
 from rml_darcy.darcy.solvers.stresses import LEVEL
 
 _TOLERANCE = 1e-8
 """On the last correction, as a share of `Aquifer.scale`. What is left is far smaller."""
 _MOST_ITERATIONS = 100
 _MOST_HALVINGS = 12
+_SWIFT = 0.01
+"""If a correction is this share of the step before it, the same factors serve for another."""
 _NEAR = 0.01
 """The width in which a head is near the base, as a share of `Aquifer.scale`."""
 _STRIDE = 1.0
@@ -25,14 +28,14 @@ _STRIDE = 1.0
 def balanced_head(
     balance: Balance,
     scenario: int,
-    time: float,
+    time: float | Stage,
     guess: Array | None = None,
     rate: float = 0.0,
     history: Traced | None = None,
 ) -> Traced:
     """The u with rate × (volume(u) − history) = net_inflow(u); NaN in a lane that has none."""
     aquifer, known = balance.aquifer, balance.plain
-    forcing, plain = balance.forcing(scenario, time), known.forcing(scenario, time)
+    plain = known.forcing(scenario, time)
     past = None if history is None else Traced(history.value)
 
     def excess(of: Balance, u: Traced, levels: Forcing, stored: Traced | None) -> Traced:
@@ -56,15 +59,23 @@ def balanced_head(
     if not balance.p.varies:
         return Traced(u)
 
-    # By the implicit function theorem, du = J⁻¹ × the change of the residual at this u.
-    held = balance.fixed_heads(forcing) + u * free
-    factors = cache(lambda: factorised(u))
-    return derived(
-        u,
-        [excess(balance, held, forcing, history), held],
-        lambda change, lift: factors().solve(change) + (0 if lift is None else lift),
-        lambda cotangent: [factors().solve_transposed(cotangent), cotangent],
-    )
+    # A single sample is asked for many derivatives, and a bundle for one.
+    kept = cache(lambda: factorised(u))
+
+    def recorded() -> Traced:
+        """By the implicit function theorem, du = J⁻¹ × the change of the residual at this u."""
+        forcing, factors = balance.forcing(scenario, time), kept
+        if history is not None and u.shape[1] > 1:
+            factors = cache(lambda: factorised(u))
+        held = balance.fixed_heads(forcing) + u * free
+        return derived(
+            u,
+            [excess(balance, held, forcing, history), held],
+            lambda change, lift: factors().solve(change) + (0 if lift is None else lift),
+            lambda cotangent: [factors().solve_transposed(cotangent), cotangent],
+        )
+
+    return recorded() if history is None else deferred(u, recorded, after=history)
 
 
 def _limited(balance: Balance, forcing: Forcing, u: Array, step: Array) -> Array:
@@ -123,6 +134,12 @@ def _iterate(
             if not worse.any():
                 break
             length = np.where(worse, length / 2, length)
+        is_swift = np.linalg.norm(correction, axis=0) <= _SWIFT * size
+        if (again := going & whole & (length == 1) & is_swift & ~done).any():
+            trial = np.where(again, trial + correction, trial)
+            left = residual(trial)
+            correction = factors.solve(left)
+            done |= again & (np.abs(correction).max(axis=0) <= tolerance)
         u = np.where(done, trial + correction, trial)
         going &= ~done & np.isfinite(size)
         if not going.any():

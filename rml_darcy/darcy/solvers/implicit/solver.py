@@ -8,32 +8,47 @@ from math import ceil
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.darcy.linalg.lanes import WIDTH
 from rml_darcy.darcy.linalg.rows import SparseRows
 from rml_darcy.darcy.linalg.sweeps import MEMORY, checkpointed
-from rml_darcy.darcy.linalg.tape import Traced, added, constant, joined, times
+from rml_darcy.darcy.linalg.tape import Traced, added, constant, deferred, joined, picked, times
 from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.solvers.aquifer import Aquifer
 from rml_darcy.darcy.solvers.balance import Balance
+from rml_darcy.darcy.solvers.histories import Stage
 from rml_darcy.darcy.solvers.implicit.newton import balanced_head
-from rml_darcy.darcy.solvers.implicit.time_steps import DIAGONAL, time_steps
+from rml_darcy.darcy.solvers.implicit.time_steps import (
+    DIAGONAL,
+    EXACT,
+    ROUGH,
+    needed_changes,
+    time_steps,
+)
 from rml_darcy.darcy.solvers.requests import Requests, Solution
 
-_ARRAYS_PER_STEP = 60
-"""About so many arrays, of a value for each point of each cell, are kept for a step's adjoint."""
+_ARRAYS_PER_STEP = 20
+"""About so many arrays, of a value for each dof, are kept for a step's adjoint."""
 _BRANCHES = 24
 """Steps that do not fit in memory are cut into at most so many runs, and those again."""
+_SOLVES_PER_STEP = 40
+"""A step costs about as much as so many solves with a factor that is at hand."""
 
 
 @dataclass(frozen=True)
 class _TimeStep:
     scenario: int
     time: float
-    """Its middle, at which the stresses are taken."""
+    """Its middle."""
     length: float
     """The steady start is a step of length 0."""
     selection: SparseRows | None
     """The matrix from the outputs at its end to the requests, if any request needs them."""
+    spans_changes: bool = False
+
+    def stage(self, share: float) -> float | Stage:
+        """When the stresses are taken for a stage that lies so far into the step."""
+        if not self.spans_changes:
+            return self.time
+        return Stage(self.time - self.length / 2, self.time + self.length / 2, share)
 
 
 _StepEnd = tuple[_TimeStep, Traced, Traced | None]
@@ -41,20 +56,30 @@ _StepEnd = tuple[_TimeStep, Traced, Traced | None]
 
 
 class Implicit:
-    def __init__(self, aquifer: Aquifer, requests: Requests) -> None:
-        self.aquifer, self.requests = aquifer, requests
+    def __init__(self, aquifer: Aquifer, requests: Requests, rough: bool = False) -> None:
+        self.aquifer, self.requests, self._pace = aquifer, requests, ROUGH if rough else EXACT
         self._probe = SparseRows.of(requests.probe)
         self._schedules = [self._schedule(int(s)) for s in np.unique(requests.scenario)]
-        factor_size = aquifer.matrices.pattern.offset[-1]
-        numbers = int(_ARRAYS_PER_STEP * aquifer.points + 4 * factor_size)
-        self._room = max(1, MEMORY // (8 * WIDTH * numbers * max(1, len(self._schedules))))
-        """How many steps of one scenario may be kept for the adjoint."""
+
+    @property
+    def solves(self) -> int:
+        """About how many the answers take, where a factorisation counts as several."""
+        return _SOLVES_PER_STEP * sum(map(len, self._schedules))
+
+    def _room(self, lanes: int) -> int:
+        """How many steps of one scenario may be kept for the adjoint. A bundle keeps no factors."""
+        factors = 4 * int(self.aquifer.matrices.pattern.offset[-1]) if lanes == 1 else 0
+        numbers = lanes * _ARRAYS_PER_STEP * self.aquifer.size + factors
+        return max(1, MEMORY // (8 * numbers * len(self._schedules)))
 
     def _schedule(self, scenario: int) -> list[_TimeStep]:
         requests = self.requests
         rows = np.flatnonzero(requests.scenario == scenario)
         moments, which = np.unique(requests.time[rows], return_inverse=True)
-        ends, lengths, weights = time_steps(self.aquifer.changes(scenario), moments)
+        changes, firm = self.aquifer.changes(scenario), self.aquifer.firm_changes(scenario)
+        needed = needed_changes(changes, moments, firm, self._pace)
+        ends, lengths, weights = time_steps(needed, moments, self._pace)
+        spanning = set(np.searchsorted(ends, np.setdiff1d(changes, needed)).tolist())
         weights = weights[which].tocsc()
         of_start = rows[weights.getnnz(axis=1) == 0]
         steps = [_TimeStep(scenario, START, 0.0, requests.selection(of_start))]
@@ -62,7 +87,9 @@ class Implicit:
             column, selection = weights[:, number], None
             if column.nnz:
                 selection = requests.selection(rows[column.indices], column.data)
-            steps.append(_TimeStep(scenario, end - length / 2, length, selection))
+            steps.append(
+                _TimeStep(scenario, end - length / 2, length, selection, number in spanning)
+            )
         return steps
 
     def __call__(self, p: Traced) -> Traced:
@@ -93,8 +120,9 @@ class Implicit:
         """The head after the steps, and then their share of the answers."""
         (p, u), size = inputs, self.aquifer.size
         result = constant(np.zeros(len(self.requests)))
-        if len(steps) > self._room and p.varies:
-            length = max(self._room, ceil(len(steps) / _BRANCHES))
+        room = self._room(p.value.shape[1])
+        if len(steps) > room and p.varies:
+            length = max(room, ceil(len(steps) / _BRANCHES))
             for first in range(0, len(steps), length):
                 both = checkpointed(partial(self._march, steps[first : first + length]), [p, u])
                 u, result = both[:size], result + both[size:]
@@ -114,7 +142,7 @@ class Implicit:
         if lines := self.requests.lines:
             forcing = balance.forcing(step.scenario, step.time)
             outputs.append(balance.budget(lines, u, storing, forcing))
-        return times(step.selection, joined(outputs))
+        return picked(step.selection, joined(outputs))
 
 
 def _starting_head(balance: Balance, scenario: int) -> Traced:
@@ -125,12 +153,17 @@ def _stepped(balance: Balance, steps: list[_TimeStep], u: Traced) -> Iterator[_S
     """Takes the steps from the head u, by the two stages of the Runge-Kutta method."""
     if not steps:
         return
-    volume = balance.volume(u)
+    volume = _volume(balance, u)
     for step in steps:
         rate = 1 / (DIAGONAL * step.length)
-        solve = partial(balanced_head, balance, step.scenario, step.time, rate=rate)
-        stage = solve(u.value, history=volume)
-        history = volume + (balance.volume(stage) - volume) * (1 / DIAGONAL - 1)
-        u = solve(stage.value, history=history)
-        volume = balance.volume(u)
+        solve = partial(balanced_head, balance, step.scenario, rate=rate)
+        stage = solve(step.stage(DIAGONAL), u.value, history=volume)
+        history = volume + (_volume(balance, stage) - volume) * (1 / DIAGONAL - 1)
+        u = solve(step.stage(1.0), stage.value, history=history)
+        volume = _volume(balance, u)
         yield step, u, (volume - history) * rate
+
+
+def _volume(balance: Balance, u: Traced) -> Traced:
+    value = balance.plain.volume(Traced(u.value)).value
+    return deferred(value, partial(balance.volume, u), u) if balance.p.varies else Traced(value)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from rml_darcy.core.arrays import Array
-from rml_darcy.darcy.linalg.lanes import zeros
 from rml_darcy.darcy.linalg.matrices import Factors, Matrices
-from rml_darcy.darcy.linalg.tape import Traced, derived, flat
+from rml_darcy.darcy.linalg.tape import Traced, derived
 
 
 def chain(
@@ -28,24 +27,19 @@ def chain(
         """(k + s m) x."""
         return sum(s * times(a, x) for a, s in ((k, 1.0), (m, shift)) if a is not None)  # type: ignore[return-value]
 
-    def blank(count: int, *like: Array) -> Array:
-        """That many vectors of zeros, in as many lanes as any of these has."""
-        widest = max(like, key=lambda x: x.shape[1])
-        return zeros(count * n, flat(widest[:1])).reshape(count, n, -1)
+    def run(loads: Array, held: Array | None) -> Array:
+        """The loads are end to end, and those that are missing from the end are zero."""
+        if held is None:
+            return matrices.recurrence(factors, storing, loads, length)
+        lifted = [-shifted(stiffness.value, mass.value, held), times(storing, held)][:length]
+        vectors = matrices.recurrence(factors, storing, _overlaid(loads, np.vstack(lifted)), length)
+        vectors[:n] += held
+        return vectors
 
-    def run(loads: list[Array], held: Array | None) -> Array:
-        """The loads that are missing from the end are zero."""
-        right = loads[0] if held is None else loads[0] - shifted(stiffness.value, mass.value, held)
-        vectors = blank(length, right, stiffness.value, storing)
-        factors.solve(right, vectors[0])
-        if held is not None:
-            vectors[0] += held
-        for k in range(1, length):
-            right = times(storing, vectors[k - 1])
-            factors.solve(right + loads[k] if k < len(loads) else right, vectors[k])
-        return vectors.reshape(length * n, -1)
+    def backwards(vectors: Array) -> Array:
+        return vectors.reshape(length, n, -1)[::-1].reshape(length * n, -1)
 
-    value = run([load.value], None if lift is None else lift.value)
+    value = run(load.value, None if lift is None else lift.value)
 
     def jvp(
         k: Array | None, m: Array | None, given: Array | None, held: Array | None = None
@@ -54,22 +48,27 @@ def chain(
         loads = [np.zeros((n, 1)) - shifted(k, m, v) for v in vectors]
         if m is not None:
             loads[1:] = [f + shift * times(m, v) for f, v in zip(loads[1:], vectors, strict=False)]
-        return run([loads[0] if given is None else loads[0] + given, *loads[1:]], held)
+        return run(np.vstack(loads) if given is None else _overlaid(np.vstack(loads), given), held)
 
     def vjp(cotangent: Array) -> list[Array | None]:
-        adjoints = blank(length, cotangent)
-        for k in reversed(range(length)):
-            right = cotangent[k * n : (k + 1) * n]
-            if k + 1 < length:
-                right = right + times(storing, adjoints[k + 1])
-            factors.solve(right, adjoints[k])
-        own = adjoints.reshape(length * n, -1)
+        own = backwards(matrices.recurrence(factors, storing, backwards(cotangent), length))
         products = matrices.outer(own, value) if stiffness.varies or mass.varies else 0.0
-        return [
+        shares = [
             -np.asarray(products) if stiffness.varies else None,
             shift * (matrices.outer(own[n:], value[:-n]) - products) if mass.varies else None,
             own[:n],
-            *([] if lift is None else [right - shifted(stiffness.value, mass.value, own[:n])]),
         ]
+        if lift is not None:
+            right = cotangent[:n] + (times(storing, own[n : 2 * n]) if length > 1 else 0)
+            shares.append(right - shifted(stiffness.value, mass.value, own[:n]))
+        return shares
 
     return derived(value, [stiffness, mass, load, *([] if lift is None else [lift])], jvp, vjp)
+
+
+def _overlaid(one: Array, other: Array) -> Array:
+    """The sum of two stacks of loads, of which the shorter is filled up with zeros."""
+    whole = np.zeros(np.maximum(one.shape, other.shape))
+    whole[: len(one)] += one
+    whole[: len(other)] += other
+    return whole

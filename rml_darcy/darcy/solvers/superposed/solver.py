@@ -1,13 +1,12 @@
 """Linear flow in time: the steady start, plus the response to every change of every stress."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from rml_darcy.core.arrays import Array, Indices
+from rml_darcy.core.arrays import Array
 from rml_darcy.darcy.linalg.lanes import WIDTH
 from rml_darcy.darcy.linalg.matrices import Factors
 from rml_darcy.darcy.linalg.rows import SparseRows
@@ -25,25 +24,16 @@ from rml_darcy.darcy.linalg.tape import (
 from rml_darcy.darcy.quantities import START
 from rml_darcy.darcy.solvers.aquifer import Aquifer
 from rml_darcy.darcy.solvers.balance import Balance, Forcing
-from rml_darcy.darcy.solvers.histories import Profile
 from rml_darcy.darcy.solvers.requests import Requests, Solution
-from rml_darcy.darcy.solvers.stresses import LEVEL, Stress
+from rml_darcy.darcy.solvers.stresses import LEVEL
 from rml_darcy.darcy.solvers.superposed.chain import chain
-from rml_darcy.darcy.solvers.superposed.shifts import expansion
-
-
-@dataclass(frozen=True)
-class Excitation:
-    """A profile of a stress that changes before something is asked for."""
-
-    stress: Stress
-    profile: Profile
-    superposition: SparseRows
-    """The matrix from the outputs of each term of the expansion to the requests."""
+from rml_darcy.darcy.solvers.superposed.excitations import Excitation, excitations_of
+from rml_darcy.darcy.solvers.superposed.reciprocity import Reciprocal, reversible
+from rml_darcy.darcy.solvers.superposed.shifts import FACTOR_COST
 
 
 class Superposed:
-    def __init__(self, aquifer: Aquifer, requests: Requests) -> None:
+    def __init__(self, aquifer: Aquifer, requests: Requests, rough: bool = False) -> None:
         self.aquifer, self.requests = aquifer, requests
         self.probe = SparseRows.of(requests.probe)
         self.starts = {
@@ -51,44 +41,18 @@ class Superposed:
             for s in (np.unique(requests.scenario) if requests.needs_start else ())
         }
 
-        felt = []
-        for stress in aquifer.stresses:
-            series = stress.series[LEVEL]
-            rows = np.flatnonzero(np.isin(requests.scenario, list(stress.scenarios)))
-            moments, which = np.unique(requests.time[rows], return_inverse=True)
-            for profile in series.profiles:
-                steps = np.flatnonzero(np.diff(profile.factors))
-                moment, step = np.nonzero(steps < series.period(moments)[:, None])
-                if len(moment):
-                    lags = moments[moment] - series.times[steps[step]]
-                    entries = np.diff(profile.factors)[steps[step]], (moment, np.arange(len(lags)))
-                    jumps = sparse.csc_matrix(entries, shape=(len(moments), len(lags)))
-                    felt.append((stress, profile, rows, which, lags, jumps))
-        every_lag = np.concatenate([lags for *_, lags, _ in felt] or [np.ones(1)])
-        sharp = bool(requests.lines) and not all(stress.is_given for stress, *_ in felt)
-        self.expansion = expansion(every_lag.min(), every_lag.max(), sharp=sharp)
-        self.excitations = [
-            Excitation(stress, profile, self._superposition(rows, self._summed(jumps, lags)[which]))
-            for stress, profile, rows, which, lags, jumps in felt
-        ]
+        self.expansion, self.excitations = excitations_of(aquifer.stresses, requests, rough)
         self._probes = SparseRows.of(sparse.block_diag([requests.probe] * self.expansion.powers))
+        turned = reversible(self.excitations, requests, aquifer.stresses)
+        self._direct = [x for x in self.excitations if x not in turned]
+        self._reciprocal = Reciprocal(turned, requests, self.expansion) if turned else None
 
-    def _summed(self, jumps: sparse.csc_matrix, lags: Array) -> Array:
-        """Each time's weights, summed over the earlier changes a block at a time."""
-        blocks = (slice(first, first + 50_000) for first in range(0, len(lags), 50_000))
-        return np.asarray(sum(jumps[:, at] @ self.expansion.weights(lags[at]) for at in blocks))
-
-    def _superposition(self, rows: Indices, weights: Array) -> SparseRows:
-        """For each shift in turn come the heads of every power, then the budget of every power."""
-        requests, powers = self.requests, self.expansion.powers
-        places, output = requests.places, requests.output[rows, None]
-        shift, power = np.divmod(np.arange(self.expansion.size), powers)
-        in_budget = (powers - 1) * places + power * len(requests.lines)
-        columns = shift * powers * requests.outputs + output
-        columns += np.where(output < places, power * places, in_budget)
-        entries = weights.ravel(), (np.repeat(rows, len(power)), columns.ravel())
-        shape = len(requests), len(power) * requests.outputs
-        return SparseRows.of(sparse.coo_matrix(entries, shape=shape))
+    @property
+    def solves(self) -> int:
+        """About how many the answers take, where a factorisation counts as several."""
+        chains = len(self._direct) + (self.requests.outputs if self._reciprocal else 0)
+        in_time = FACTOR_COST * len(self.expansion.shifts) + chains * self.expansion.size
+        return FACTOR_COST + len(self.starts) + (in_time if chains else 0)
 
     def __call__(self, p: Traced) -> Traced:
         """The answer to each request."""
@@ -102,9 +66,11 @@ class Superposed:
         if self.excitations:
             mass, factors = self._shifted(balance, stiffness)
             size = (16 if lines else 1) * self.expansion.size * self.aquifer.size * 8 * WIDTH
-            for number, excitation in enumerate(self.excitations, 1):
-                respond, inputs = partial(self._response, excitation, factors), [p, stiffness, mass]
-                fits = number * size < MEMORY
+            responses = [partial(self._response, x, factors) for x in self._direct]
+            for output in range(self.requests.outputs if self._reciprocal else 0):
+                responses.append(partial(self._response_at, output, factors))
+            for number, respond in enumerate(responses, 1):
+                inputs, fits = [p, stiffness, mass], number * size < MEMORY
                 results.append(respond(inputs) if fits else checkpointed(respond, inputs))
         return added(results)
 
@@ -116,10 +82,11 @@ class Superposed:
         if self.excitations:
             mass, factors = self._shifted(balance, stiffness)
         for excitation in self.excitations:
-            weights = excitation.superposition.matrix()
+            weights = excitation.weights
             rows = np.flatnonzero(weights.getnnz(axis=1))
             by_shift = np.split(weights[rows].toarray(), len(factors), axis=1)
-            chains = self._chains(balance, excitation, factors, stiffness, mass)
+            loads = _loads(balance, _unit_step(balance, excitation))
+            chains = self._chains(loads, factors, stiffness, mass)
             for own, (shift, vectors) in zip(by_shift, chains, strict=True):
                 heads = vectors.value.reshape(self.expansion.powers, self.aquifer.size, -1)
                 rises[rows] += np.tensordot(own, heads, 1)
@@ -158,14 +125,13 @@ class Superposed:
 
     def _chains(
         self,
-        balance: Balance,
-        excitation: Excitation,
+        loads: tuple[Traced, Traced | None],
         factors: list[Factors],
         stiffness: Traced,
         mass: Traced,
     ) -> Iterator[tuple[float, Traced]]:
         """Each shift, with the heads of all its powers end to end."""
-        loads, matrices = _loads(balance, _unit_step(balance, excitation)), self.aquifer.matrices
+        matrices = self.aquifer.matrices
         for s, factor in zip(self.expansion.shifts, factors, strict=True):
             yield s, chain(matrices, factor, stiffness, mass, s, self.expansion.powers, *loads)
 
@@ -174,8 +140,8 @@ class Superposed:
     ) -> Traced:
         p, stiffness, mass = inputs
         balance, lines, n = Balance(self.aquifer, p), self.requests.lines, self.aquifer.size
-        outputs = []
-        for shift, vectors in self._chains(balance, excitation, factors, stiffness, mass):
+        loads, outputs = _loads(balance, _unit_step(balance, excitation)), []
+        for shift, vectors in self._chains(loads, factors, stiffness, mass):
             outputs.append(times(self._probes, vectors))
             before, forcing = constant(0), _unit_step(balance, excitation)
             for power in range(self.expansion.powers if lines else 0):
@@ -184,6 +150,14 @@ class Superposed:
                 outputs.append(balance.budget(lines, v, storing, forcing))
                 before, forcing = v, Forcing({})
         return times(excitation.superposition, joined(outputs))
+
+    def _response_at(self, output: int, factors: list[Factors], inputs: Sequence[Traced]) -> Traced:
+        assert self._reciprocal is not None
+        p, stiffness, mass = inputs
+        balance = Balance(self.aquifer, p)
+        loads = self._reciprocal.load(output, balance), None
+        chains = [vectors for _, vectors in self._chains(loads, factors, stiffness, mass)]
+        return self._reciprocal.answers(output, balance, chains)
 
 
 def _unit_step(balance: Balance, excitation: Excitation) -> Forcing:
