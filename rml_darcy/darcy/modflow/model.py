@@ -26,6 +26,8 @@ from rml_darcy.sampling.problem.model import Model, Score
 _FOR_MINIMISERS, _FOR_SAMPLES = 1e-11, 1e-8
 """The tolerances of Newton's method, as shares of the model's height."""
 _FEWEST_BUNDLED = 3
+_MOST_BUNDLED = 500_000
+"""Factors with more entries are found faster one at a time."""
 
 
 class ModflowModel(Model):
@@ -123,9 +125,9 @@ class ModflowModel(Model):
     def _each(
         self, solve: Callable[[Array, slice], dict[str, Array]], x: Array
     ) -> dict[str, Array]:
-        """`solve` takes log multipliers: a bundle, or for very few samples a vector."""
+        """`solve` takes log multipliers: a bundle, or a vector where that is faster."""
         to_logs = self.multipliers.to_logs.times
-        if len(x) >= _FEWEST_BUNDLED:
+        if len(x) >= _FEWEST_BUNDLED and self.flow.simulation.pattern.offset[-1] <= _MOST_BUNDLED:
             return stacked(lambda bundle, place: solve(to_logs(bundle), place), bundles(x), len(x))
 
         def alone(row: Array, place: slice) -> dict[str, Array]:
