@@ -47,6 +47,8 @@ nav:
       - docs/tutorials/own-model.md
       - Pleasant Lake: docs/tutorials/lake.md
       - Wood River: docs/tutorials/wood-river.md
+      - Wood River through the seasons: docs/tutorials/seasons.md
+      - Pleasant Lake in MODFLOW: docs/tutorials/modflow.md
       - Wolfcamp: docs/tutorials/wolfcamp.md
       - Lauswiesen: docs/tutorials/lauswiesen.md
   - How-to guides:
@@ -57,9 +59,11 @@ nav:
       - docs/how-to/unknowns.md
       - docs/how-to/time.md
       - docs/how-to/layers.md
+      - docs/how-to/modflow.md
       - docs/how-to/questions.md
       - docs/how-to/paths.md
       - docs/how-to/own-model.md
+      - docs/how-to/other-libraries.md
       - docs/how-to/slow-models.md
       - docs/how-to/clusters.md
   - Reference:
@@ -79,6 +83,7 @@ nav:
       - docs/explanation/fit.md
       - docs/explanation/mesh-error.md
       - docs/explanation/solvers.md
+      - docs/explanation/modflow.md
       - docs/explanation/performance.md
       - results/README.md
       - results/refinement.md

@@ -1,7 +1,10 @@
 """Small random MODFLOW 6 models, which between them use every package and option that we solve.
 
 Each has 6 × 7 cells of about 100 m in up to three layers, and MODFLOW is asked to solve it closely.
+`python benchmarks/random_models.py FOLDER` writes one of them.
 """
+
+import sys
 
 import flopy
 import numpy as np
@@ -210,3 +213,8 @@ class RandomModel:
         config = {"modflow": modflow, "observations": {"file": "data.csv"}} | tables
         (folder / "config.toml").write_text(tomli_w.dumps(config))
         return folder / "config.toml"
+
+
+if __name__ == "__main__":
+    layered = {"layers": 3, "water_table": True, "newton": True, "start": "steady"}
+    RandomModel(sys.argv[1], 5, rotation=0.0, **layered).write()
