@@ -134,9 +134,9 @@ def _columns(header: Row) -> list[Column]:
 
 
 def _dated(column: Column, rows: Sequence[Sequence[object]]) -> Column:
-    """In German, Dutch and Swedish, a datum is a date. And pandas gives its index no heading."""
+    """In German, Dutch and Swedish, a datum is a date. And pandas gives its index no true heading."""
     names = {"datum": "date", "from": "fromdate", "to": "todate", "month": "date", "day": "date"}
-    name = names.get(column.name) if column.heading else "date"
+    name = "date" if column.heading in ("", "index") else names.get(column.name)
     if name and any(re.match(DATE_CELL, str(row[column.index])) for row in rows):
         return replace(column, name=name)
     return column
@@ -263,8 +263,9 @@ def _check_columns(layout: TableLayout, wanted: Wanted, path: Path) -> None:
             "drawdown": "a drawdown as drawdown",
             "longitude": "degrees as longitude and latitude",
             "extraction": "a rate that is positive when pumping as extraction",
+            "date": "the dates of a series as date",
         }
-        others = [hints[role] for need in unmet for role in need if role in hints]
+        others = dict.fromkeys(hints[role] for need in unmet for role in need if role in hints)
         elsewhere = (
             f". If another table has the wells' places, name it in {wanted.key}.places, or give "
             f"one well's place in {wanted.key}.at"

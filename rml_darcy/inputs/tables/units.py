@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 
@@ -84,6 +84,8 @@ def parse_unit(text: str) -> Unit | None:
     spelt = re.sub(r"^ml(?=(per)?[day])", "megalitre", _SHORT.get(spelt, spelt))
     if amount := _amount(spelt):
         return amount
+    if scaled := re.fullmatch(r"(0{1,3}1|1000)([a-z].*)", spelt):
+        return _scaled(scaled[1], parse_unit(scaled[2]))
     # A yield for each unit of area, such as L/s/km², is a depth of water.
     if areal := re.fullmatch(r"(l|m3)([a-z]*?)1?(?:per)?(k?m2)([a-z]*)1?", spelt):
         rate = parse_unit(areal[1] + areal[2] + areal[4])
@@ -100,6 +102,14 @@ def parse_unit(text: str) -> Unit | None:
         if parts and parts[1] != "mm3" and (amount := _amount(parts[1])):
             return Unit(f"{amount.name}/{name}", (amount.dimension[0], -1), amount.metres, seconds)
     return None
+
+
+def _scaled(digits: str, unit: Unit | None) -> Unit | None:
+    """Rates may be in tenths or thousands. Before a length, a number may as well be a depth."""
+    if unit is None or not all(unit.dimension):
+        return None
+    times = float(f"0.{digits[1:]}" if digits[0] == "0" else digits)
+    return replace(unit, name=f"{times:g} {unit.name}", metres=times * unit.metres)
 
 
 def _amount(spelt: str) -> Unit | None:

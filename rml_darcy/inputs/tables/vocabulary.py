@@ -99,7 +99,7 @@ ROLES = {
     "unit": [
         rf"(value|result(measure)?|measure(ment)?|{_WATER}?level|g?wl|head|stage|rate|recharge)"
         + _UNIT,
-        rf"(ts|length)?{_UNIT}|einheit|eenheid|unit[ée]|unidad",
+        rf"(ts|length)?{_UNIT}|(einheit|eenheid)(code)?|unit[ée]|unidad",
     ],
     "origin": [
         r"(vertical|level|value|head|obspoint|sl)?(datum|ref(erence)?)(point|cd)?",
@@ -110,7 +110,7 @@ ROLES = {
     "boundary": [r"boundary(name)?"],
     "time": [
         r"(elapsed|start|from|end|recovery)?time(elapsed|(since|after).*|ofday)?|elapsed|levtm"
-        r"|uhrzeit|tijd|heure",
+        r"|uhrzeit|(waarneming)?tijd|heure",
         r"t",
     ],
     "end_date": [r"(end|stop|to|until)date(time)?|date(time)?(end|stop|to)"],
@@ -121,7 +121,7 @@ ROLES = {
         r"date(and)?time|timestamp",
         r"(measure(ment|d)?|msmt|obs(ervation)?|sample|reading|survey|start|from|end|bore)?date"
         r"(time|measured|mesure|of(measurement|reading))?|levdt|(peil|mess)datum"
-        r"|date(start|from)|begindate",
+        r"|date(start|from)|begindate|waarnemingdatum|yyyymmdd",
     ],
     "rate": [r"(mean|average)?rate|q|injection(rate)?", r"flow(rate)?"],
     "extraction": [
@@ -192,7 +192,7 @@ DOUBTFUL = {
 """What an ignored column may hold that would change the meaning of the others, by its heading."""
 DATE_CELL = r"^(\d{4}-\d\d(-\d\d|$)|\d\d?[./-]\d\d?[./-]\d{4})\b"
 DOUBTFUL_CELLS = {
-    "a time": DATE_CELL,
+    "a time": rf"{DATE_CELL}|^\d\d?:\d\d(:\d\d)?$",
     "a unit or a datum": r"^(ft|feet|cm)$|(\b|^m|^ft)b(g[ls]|toc)\b|\bbelow (ground|land)|^dtw$",
     "the quality of a reading": r"\b(pump(ing|ed)|dry|flowing|suspect|unreliable|estimated)\b",
     "another quantity": r"^((ground)?water ?level|head|temp(erature)?)$",

@@ -126,3 +126,26 @@ def test_wells_and_heads_from_a_vector_file(write):
     assert data.values == pytest.approx([3.048, 6.096])
     np.testing.assert_allclose(data.readings.points, [[5e5, 0]] * 2, atol=1e-3)
     assert any("feature 2: skipped" in text for text in inputs.warnings)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "steps"),
+    [
+        ("STN,YYYYMMDD,value\n5,20200102,11\n", {"units": {"value": "0.1 mm/d"}}, [(1, 0.0011)]),
+        ("index,recharge (1000 mm/yr)\n2020-01-02,0.36525\n", {}, [(1, 0.001)]),
+        (
+            "EENHEID_CODE;WAARNEMINGDATUM;WAARNEMINGTIJD;value\nmm/d;13-01-2020;06:00:00;2\n",
+            {},
+            [(12.25, 0.002)],
+        ),
+    ],
+)
+def test_series_as_weather_services_write_them(transient, write, content, keys, steps):
+    found = transient.stress(FieldTable(file=write(content), **keys), "flow.recharge", MESH)
+    assert np.array(found) == pytest.approx(np.array(steps)) and not transient.warnings
+
+
+def test_an_ignored_time_of_day_draws_a_warning(transient, write):
+    table = FieldTable(file=write("date,klok,recharge\n2020-01-02,06:00,0.001\n"))
+    transient.stress(table, "flow.recharge", MESH)
+    assert "'klok' (a time)" in transient.warnings[0]
