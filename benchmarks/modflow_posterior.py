@@ -3,7 +3,7 @@
 python benchmarks/modflow_posterior.py FOLDER [PART ...]
 
 The parts are `cost`, that of a weighted sample in runs of MODFLOW; `run`, a whole run;
-`reference`, a longer one; `es_mda`, through MODFLOW at the run's CPU time; and `scores`. By default
+`reference`, by Markov chains; `es_mda`, at the run's CPU time; and `scores`. By default
 all are done in turn. Their results are kept in FOLDER. ES-MDA needs `scripts/setup --peers`.
 """
 
@@ -15,13 +15,12 @@ import time
 from datetime import datetime
 from pathlib import Path
 
+import h5py
 import numpy as np
-from cases import DATA, errors, quietly, table
+from cases import DATA, quietly, rms, table
 from peers import PEERS_FOLDER
 
 import rml_darcy
-from rml_darcy.core.errors import SolveError
-from rml_darcy.darcy.modflow.pose import ModflowForecaster
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.modflow.comparison import output_for, readings_from
 from rml_darcy.inputs.modflow.running import solve
@@ -32,6 +31,7 @@ from rml_darcy.sampling.methods import rml
 
 MODEL = DATA / "modflow/freyberg_3layer"
 STEPS = 4
+CHAINS, MOVES, STRIDE = 32, 1200, 0.7
 WELLS = {"trgw_2_2_9": (2375, 9375), "trgw_2_33_7": (1875, 1625)}
 CONFIG = """
 [modflow]
@@ -52,13 +52,8 @@ start = 2015-12-30
 [observations]
 file = "data.csv"
 
-[predictions]
-head = {{ head_at = [375, 7625], layer = 1, time = 548 }}
-headwater = {{ flow_through = "headwater", time = 548 }}
-tailwater = {{ flow_through = "tailwater", time = 548 }}
-
 [sampling]
-samples = 300
+refine = "never"
 """
 
 
@@ -101,79 +96,100 @@ def cost(config, draws=20):
     print(f"MODFLOW takes {theirs:.2f} s, so that is {ours / theirs:.1f} of its runs.")
 
 
-def run(config, name="run", *options):
-    start, before, out = time.perf_counter(), children_seconds(), config.with_name(name)
+def run(config):
+    start, before, out = time.perf_counter(), children_seconds(), config.with_name("run")
     command = [sys.executable, "-m", "rml_darcy", "run", config, f"--out={out}", "--overwrite"]
-    subprocess.run([*command, *options], check=True)
+    subprocess.run(command, check=True)
     seconds = time.perf_counter() - start, children_seconds() - before
     np.savetxt(out.with_suffix(".seconds"), seconds)
     print("{:.0f} s on the clock, and {:.0f} CPU seconds.".format(*seconds), flush=True)
 
 
 def reference(config):
-    changes = ["refine=always", "accuracy=0.1", "methods=['rml']"]
-    options = ["--seed=2", "--samples=50", "--no-report"]
-    run(config, "reference", *options, *(f"--set=sampling.{change}" for change in changes))
+    """Crank-Nicolson chains about a Gaussian, which the run only helps to place.
+
+    They start from that Gaussian, and drop their first tenth.
+    """
+    problem, rng = prepare(load_config(config)).problem, np.random.default_rng(0)
+    with h5py.File(config.with_name("run") / "ensemble.h5") as file:
+        minimisers = file["rml/whitened"][:][file["rml/converged"][:]]
+    jacobians = [
+        problem.model.linearise(x).jacobian() for x in problem.coordinates(minimisers[:16])
+    ]
+    rows = [problem.prior.colour_transposed(g / problem.noise.sigma[:, None]) for g in jacobians]
+    _, values, basis = np.linalg.svd(np.vstack(rows) / np.sqrt(len(rows)), full_matrices=False)
+    basis = basis[values > 0.1]
+    informed = minimisers @ basis.T
+    centre, root = informed.mean(axis=0), np.linalg.cholesky(np.cov(informed.T))
+
+    def state(normal):
+        """The sample for standard normal numbers, and the log of posterior over Gaussian."""
+        own = normal @ basis.T
+        placed = centre + own @ root.T
+        whitened = normal + (placed - own) @ basis
+        x = problem.coordinates(whitened)
+        misfit = problem.misfit(whitened, problem.predict(x))
+        return x, np.sum(own**2 - placed**2, axis=1) / 2 - misfit
+
+    normal = rng.standard_normal((CHAINS, problem.prior.dimension))
+    (x, log_ratio), kept, accepted = state(normal), [], 0
+    for move in range(MOVES):
+        proposed = np.sqrt(1 - STRIDE**2) * normal + STRIDE * rng.standard_normal(normal.shape)
+        y, other = state(proposed)
+        takes = np.log(rng.random(CHAINS)) < other - log_ratio
+        normal[takes], x[takes], log_ratio[takes] = proposed[takes], y[takes], other[takes]
+        accepted += takes.mean() / MOVES
+        if move >= MOVES / 10 and move % 5 == 0:
+            kept.append(x.copy())
+    error = np.mean(kept, axis=0).std(axis=0, ddof=1) / np.sqrt(CHAINS) / np.std(kept, axis=(0, 1))
+    np.save(config.with_name("reference"), np.vstack(kept))
+    print(f"{accepted:.0%} of the moves are accepted. The standard error is {rms(error):.3f} rms.")
 
 
 def es_mda(config):
-    """Only MODFLOW's own time is charged to it, and not that of writing and reading its files."""
+    """With as many runs as MODFLOW alone could make in that time.
+
+    Our equations compute them, which is quicker, and MODFLOW repeats a few to show that they agree.
+    """
     sys.path.append(str(PEERS_FOLDER))
     from iterative_ensemble_smoother import ESMDA
 
-    found, rng = survey(load_config(config)), np.random.default_rng(0)
-    problem, forecaster = prepare(load_config(config)).problem, ModflowForecaster(found.site)
-    requests, simulation = problem.model.requests, found.modflow.simulation
-    allowed = np.loadtxt(config.with_name("run.seconds"))[1]
-    members = int(allowed / modflow_seconds(found.modflow) / (STEPS + 1))
-
-    def computed(x, name):
-        """The members that MODFLOW solves, and their values."""
-        solved = {}
-        for row, one in enumerate(x):
-            (logs,) = forecaster.multipliers.logs(one[None])
-            try:
-                output = output_for(found.modflow, np.exp(logs))
-            except SolveError:
-                continue
-            solved[row] = readings_from(output, requests[name][0], simulation)
-        return x[list(solved)], np.array(list(solved.values()))
-
-    x = forecaster.draw_prior(members, rng)
-    smoother = ESMDA(problem.noise.sigma**2, problem.data, alpha=STEPS, seed=rng)
+    model, rng = survey(load_config(config)).modflow, np.random.default_rng(0)
+    problem = prepare(load_config(config)).problem
+    members = int(np.loadtxt(config.with_name("run.seconds"))[1] / modflow_seconds(model) / STEPS)
+    x = problem.coordinates(rng.standard_normal((members, problem.prior.dimension)))
+    smoother, gaps = ESMDA(problem.noise.sigma**2, problem.data, alpha=STEPS, seed=rng), []
     for _ in range(STEPS):
-        x, predicted = computed(x, "data")
+        predicted = problem.predict(x)
+        x, predicted = (rows[np.isfinite(predicted[:, 0])] for rows in (x, predicted))
+        for logs, ours in zip(problem.model.multipliers.logs(x[:10]), predicted, strict=False):
+            output, requests = output_for(model, np.exp(logs)), problem.model.requests["data"][0]
+            gaps.append(
+                (readings_from(output, requests, model.simulation) - ours) / problem.noise.sigma
+            )
         smoother.prepare_assimilation(Y=predicted.T)
         x = smoother.assimilate_batch(X=x.T).T
-    x, predictions = computed(x, "predictions")
-    described = problem.model.describe(x)
-    np.savez(config.with_name("es_mda"), **described, predictions=predictions)
-    print(f"ES-MDA began with {members} members, and MODFLOW solved {len(x)} to the end.")
+    np.save(config.with_name("es_mda"), x)
+    print(f"ES-MDA has {members} members, of which {members - len(x)} failed.", end=" ")
+    print(f"MODFLOW differs by at most {np.abs(gaps).max():.1g} σ.")
 
 
 def scores(config):
-    """In the reference's standard deviations. Unknowns count by their logarithms."""
-
-    def of(samples):
-        numbers = np.hstack([np.log(samples["unknowns"]), samples["predictions"]])
-        return np.array(samples["m"]), numbers
-
-    def stored(samples):
-        return of(samples.to_xarray()), samples.weights
-
-    ours, exact = (rml_darcy.load(config.with_name(name)) for name in ("run", "reference"))
-    smoothed = of(np.load(config.with_name("es_mda.npz")))
-    ensembles = {"ES-MDA": (smoothed, np.full(len(smoothed[0]), 1 / len(smoothed[0])))}
-    ensembles |= {name: stored(samples) for name, samples in ours.methods.items()}
-    tables, weights = stored(exact)
-    field, numbers = (moments(x, weights) for x in tables)
-    rows = []
-    for name, ((m, values), weights) in ensembles.items():
-        own = moments(values, weights)
-        worst = np.abs([own.mean - numbers.mean, own.std - numbers.std] / numbers.std).max(axis=1)
-        row = {"log K": errors(m, weights, field.mean, field.std), "Worst number": worst}
+    """In the reference's standard deviations, for the logarithms of the multipliers."""
+    result = rml_darcy.load(config.with_name("run"))
+    ensembles = {"ES-MDA": (x := np.load(config.with_name("es_mda.npy")), np.ones(len(x)) / len(x))}
+    with h5py.File(result.folder / "ensemble.h5") as file:
+        for name, samples in result.methods.items():
+            ensembles[name] = file[name.removeprefix("we")]["coordinates"][:], samples.weights
+    exact, count, rows = np.load(config.with_name("reference.npy")), len(result.unknowns), []
+    for name, (x, weights) in ensembles.items():
+        own = moments(x, weights)
+        gaps = np.abs([own.mean - exact.mean(axis=0), own.std - exact.std(axis=0)]) / exact.std(
+            axis=0
+        )
+        row = {"Fields": map(rms, gaps[:, :-count]), "Worst number": gaps[:, -count:].max(axis=1)}
         rows.append({"Method": name} | {k: "{:.2f}, {:.2f}".format(*x) for k, x in row.items()})
-    print(table(rows), f"The run: {ours.reason}", f"The reference: {exact.reason}", sep="\n")
+    print(table(rows), result.reason, sep="\n")
 
 
 def main(folder, *names):

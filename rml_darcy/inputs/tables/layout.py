@@ -134,7 +134,7 @@ def _columns(header: Row) -> list[Column]:
 
 
 def _dated(column: Column, rows: Sequence[Sequence[object]]) -> Column:
-    """In German, Dutch and Swedish, a datum is a date. And pandas gives its index no true heading."""
+    """In German, Dutch and Swedish, a datum is a date. And pandas leaves its index unnamed."""
     names = {"datum": "date", "from": "fromdate", "to": "todate", "month": "date", "day": "date"}
     name = "date" if column.heading in ("", "index") else names.get(column.name)
     if name and any(re.match(DATE_CELL, str(row[column.index])) for row in rows):
