@@ -1,5 +1,6 @@
 """Every block of commands, Python and TOML in the manual runs. Tutorials and recipes are apart."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,8 @@ PAGES = [
 def test_a_page(page, follow):
     if page.endswith("files.md"):
         rml_darcy.run("case1")
+    if page.endswith("modflow.md") and not shutil.which("mf6"):
+        pytest.skip("MODFLOW 6 (mf6) is not on PATH")
     follow(page)
 
 

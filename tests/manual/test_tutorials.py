@@ -6,6 +6,8 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
+from random_models import RandomModel
 
 import rml_darcy
 
@@ -68,3 +70,30 @@ def test_the_wood_river_tutorial(follow, shared_data):
     assert rml_darcy.load("wood/field").summary["optimum"]["total"] > 0
     area = rml_darcy.load("wood/capture").summary["predictions"]["zone"]["mean"]
     assert 0 < area < 10_000 * 3650 / (0.2 * 60)  # recharge and the site's edge cut Q t / (n b)
+
+
+def test_the_tutorial_on_the_seasons(follow, shared_data, capsys):
+    shutil.copytree(shared_data / "wood_river", "wood", copy_function=shutil.copyfile)
+    Path("wood").chmod(0o755)
+    follow("docs/tutorials/seasons.md", "--samples=4")
+    (error,) = re.findall(r"off by (\S+) m rms", capsys.readouterr().out)
+    assert 0 < float(error) < 3
+
+
+def test_the_modflow_tutorial_on_a_small_model(follow, capsys):
+    """One draw of the real model takes half a minute, so a small one stands in its place."""
+    if not shutil.which("mf6"):
+        pytest.skip("MODFLOW 6 (mf6) is not on PATH")
+    choices = {"layers": 3, "stream": True, "newton": True, "start": "steady", "rotation": 0.0}
+    model = RandomModel(Path("pleasant/model"), 5, **choices).write()
+    Path("pleasant/model/observed").mkdir()
+    Path("pleasant/model/observed/wgnhs_head_targets.csv").write_text(
+        "datetime,common_name,ScnBot_m,ScnTop_m,x,y,targ_val_m\n"
+        + "2007-07-25,A,5,15,{},{},26\n".format(*model.centre(2, 3))
+    )
+    config = Path("examples/pleasant_lake/modflow.toml")
+    text = re.sub(r"\[557\d00, 391000\]", str(model.centre(3, 2)), config.read_text())
+    config.write_text(text.replace("-2000", "-200").replace("3000", "400"))
+    follow("docs/tutorials/modflow.md", "--samples=2")
+    assert "MODFLOW: agrees" in capsys.readouterr().out
+    assert Path("pleasant/results/export/modflow/sample_0/mfsim.nam").exists()
