@@ -25,6 +25,9 @@ def pinned(name: str) -> str:
 
 if __name__ == "__main__":
     constraints = Path(sys.prefix, "constraints.txt")
-    constraints.write_text("".join(f"{pinned(n)}\n" for n in SHARED_WITH_FENICS if find_spec(n)))
+    pins = [pinned(name) for name in SHARED_WITH_FENICS if find_spec(name)]
+    if any(pin.startswith(("matplotlib==3.5.", "matplotlib==3.6.")) for pin in pins):
+        pins.append("matplotlib-inline<0.2")  # later ones cannot show its figures in a notebook
+    constraints.write_text("".join(f"{pin}\n" for pin in pins))
     # The pins then also hold for whatever is installed later by hand.
     Path(sys.prefix, "pip.conf").write_text(f"[install]\nconstraint = {constraints.as_uri()}\n")

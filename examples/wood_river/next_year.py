@@ -39,17 +39,14 @@ def main(results: Path, hydrographs: Path) -> None:
     measured = np.array([float(row["head"]) for row in unseen.values()])
     spread = np.hypot(answers.unknowns["observations.model_error"], SIGMA)[:, None]
     ranks = answers.weights @ stats.norm.cdf(measured, computed, spread)
-    usual = [
-        np.mean([float(x["head"]) for x in rows if x["name"] == name and x["date"].year < YEAR])
-        for name in (row["name"] for row in unseen.values())
-    ]
-    ours, plain = (
-        np.sqrt(np.mean((x - measured) ** 2)) for x in (answers.weights @ computed, usual)
-    )
-    print(f"The 90% intervals cover {np.sum(abs(ranks - 0.5) < 0.45)} of {len(ranks)} readings.")
-    print(
-        f"The predictions are off by {ours:.2f} m rms, and each well's earlier mean by {plain:.2f}."
-    )
+    misses, is_covered = answers.weights @ computed - measured, abs(ranks - 0.5) < 0.45
+    known = {row["name"] for row in rows if row["date"].year < YEAR}
+    is_known = np.array([row["name"] in known for row in unseen.values()])
+    for wells, own in (("The calibrated wells", is_known), ("The new wells", ~is_known)):
+        print(
+            f"{wells} are off by {np.sqrt(np.mean(misses[own] ** 2)):.2f} m rms, and the 90%"
+            f" intervals cover {is_covered[own].sum()} of their {own.sum()} readings."
+        )
 
 
 if __name__ == "__main__":

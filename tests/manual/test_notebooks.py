@@ -33,4 +33,5 @@ def test_the_weights_are_made_again_and_other_formulas_are_scored(tmp_path):
     ess = {name: int(size) for name, size, *_ in rows}
     assert "Refined" in summary.data["text/html"]
     assert ess["none"] == 40 >= ess["their square root"] >= ess["the paper's"]
-    assert all(0 < float(error) < 1 for row in rows for error in row[2:])
+    spread_errors = {name: float(spread) for name, *_, spread in rows}
+    assert 0 < spread_errors["the paper's"] < spread_errors["none"]

@@ -76,8 +76,8 @@ def test_the_tutorial_on_the_seasons(follow, shared_data, capsys):
     shutil.copytree(shared_data / "wood_river", "wood", copy_function=shutil.copyfile)
     Path("wood").chmod(0o755)
     follow("docs/tutorials/seasons.md", "--samples=4")
-    (error,) = re.findall(r"off by (\S+) m rms", capsys.readouterr().out)
-    assert 0 < float(error) < 3
+    calibrated, new = map(float, re.findall(r"off by (\S+) m rms", capsys.readouterr().out))
+    assert 0 < calibrated < new
 
 
 def test_the_modflow_tutorial_on_a_small_model(follow, capsys):

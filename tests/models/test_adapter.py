@@ -95,7 +95,7 @@ def test_a_time_dependent_model_passes_the_derivative_checks(hp, build):
             self.B, self.noise_variance = steady.misfit.B, steady.misfit.noise_variance
             self.d = hp.TimeDependentVector(pde.times[1:])
             self.d.data = [steady.misfit.d] * 2
-            self.cost = misfit.cost
+            self.cost, self.setLinearizationPoint = misfit.cost, misfit.setLinearizationPoint
 
     timed = from_hippylib(hp.Model(pde, steady.prior, InSpaceAndTime()))._pose()
     np.testing.assert_array_equal(timed.predict(np.zeros((1, 16)))[0], [*early, *late])

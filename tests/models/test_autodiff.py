@@ -83,8 +83,9 @@ def test_single_precision_gives_the_draws_of_double(in_this_process):
 
 
 def test_draws_that_rounding_defeats_say_what_to_do(in_this_process):
-    with pytest.raises(rml_darcy.RunError, match="If it is in single precision, use double"):
-        rml_darcy.sample(exponential(np.float32, sigma=1e-8), max_iterations=5, **FEW)
+    result = rml_darcy.sample(exponential(np.float32, sigma=1e-8), max_iterations=5, **FEW)
+    assert "single precision, use double" in str(result.summary["methods"]["rml"]["failures"])
+    assert "Compute in double precision" in result.summary["warnings"][0] and not result.reliable
 
 
 def test_double_precision_reaches_a_new_worker():

@@ -37,7 +37,11 @@ def draws(folder):
         return file["rml/m"][:]
 
 
-def test_a_run_today_stores_every_released_key_and_makes_the_released_draws(project, stored_keys):
+def test_a_run_today_stores_every_released_key_and_makes_the_released_draws(
+    project, stored_keys, monkeypatch
+):
+    # The release counted a stream's length in the mesh, which has since been corrected.
+    monkeypatch.setattr("rml_darcy.inputs.gis.layers.Layers._counts_as_drawn", False)
     today = run(project, "today").folder
     assert stored_keys(project / "finished") <= stored_keys(today)
     np.testing.assert_allclose(draws(today), draws(project / "finished"), atol=1e-3)

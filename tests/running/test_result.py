@@ -81,9 +81,9 @@ def test_names_label_the_dataset_the_figures_and_the_summary():
     assert "&lt;twice&gt;" in result._repr_html_() and "not reliable" in result._repr_html_()
 
 
-@pytest.mark.parametrize("name", ["format1/finished", "cbd574a/unknowns", "cbd574a/pumping_test"])
+@pytest.mark.parametrize("name", ["format1", "cbd574a/unknowns", "cbd574a/pumping_test"])
 def test_a_released_folder_gives_a_dataset(name, tmp_path):
-    result = rml_darcy.load(shutil.copytree(RELEASED / name, tmp_path / "run"))
+    result = rml_darcy.load(shutil.copytree(RELEASED / name / "finished", tmp_path / "run"))
     x = result.to_xarray()
     np.testing.assert_allclose(x.m.weighted(x.weight).mean("sample"), result.mean())
     assert result.method in result.methods

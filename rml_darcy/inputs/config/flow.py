@@ -12,10 +12,10 @@ from rml_darcy.darcy.formula import Formula
 from rml_darcy.darcy.transforms import TRANSFORMS, Facies, Transform
 from rml_darcy.inputs.config.boundaries import TABLES, BoundarySection, TermSection
 from rml_darcy.inputs.config.layers import DepthSection, LayerSection
+from rml_darcy.inputs.config.moments import Date
 from rml_darcy.inputs.config.section import Fault, Number, Point, Positive, Section, either
 from rml_darcy.inputs.config.tables import WellsTable, named_file
 from rml_darcy.inputs.config.values import (
-    Date,
     PositiveProperty,
     Property,
     Scalar,

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from rml_darcy.core.faults import alternatives
 from rml_darcy.darcy.observables import KINDS
 from rml_darcy.inputs.config.layers import DepthSection
+from rml_darcy.inputs.config.moments import Moment
 from rml_darcy.inputs.config.section import (
     Fault,
     File,
@@ -20,7 +21,7 @@ from rml_darcy.inputs.config.section import (
     either,
 )
 from rml_darcy.inputs.config.tables import PlacesTable, named_file
-from rml_darcy.inputs.config.values import Moment, Moments
+from rml_darcy.inputs.config.values import Moments
 
 
 def _probability(number: float) -> float:

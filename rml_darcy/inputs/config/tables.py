@@ -9,10 +9,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from rml_darcy.core.errors import InputError
 from rml_darcy.inputs.config.mesh import CrsName, Where
+from rml_darcy.inputs.config.moments import Moment
 from rml_darcy.inputs.config.section import (
     Fault,
     File,
-    Interval,
     LayerName,
     Number,
     Point,
@@ -137,7 +137,7 @@ class ReadingsTable(TableFormat):
     """Which of a table's readings count."""
 
     repeats: Annotated[str, PlainValidator(_repeats)] | None = None
-    between: Interval | None = None
+    between: Annotated[list[Moment], Field(min_length=2, max_length=2)] | None = None
     thin: Annotated[int, Field(ge=2)] | None = None
 
 

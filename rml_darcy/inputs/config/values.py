@@ -1,30 +1,15 @@
 """The forms of a physical number: a constant, a table, steps in time, or a distribution."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BeforeValidator
 
+from rml_darcy.inputs.config.moments import Moment
 from rml_darcy.inputs.config.section import Fault, NotNegative, Number, Positive, Section, either
 from rml_darcy.inputs.config.tables import FieldTable
-from rml_darcy.inputs.limits import LARGEST_NUMBER
 
 _LARGEST_FACTOR = 1000
-
-
-def _date(value: object) -> date:
-    if not isinstance(value, date):
-        raise ValueError(f"must be a date such as 2020-01-31, without quotes, not {value!r:.60}")
-    return value
-
-
-def _moment(value: Any) -> float | date:
-    if isinstance(value, date):
-        return _date(value)
-    if type(value) in (int, float) and abs(value) <= LARGEST_NUMBER:
-        return float(value)
-    raise ValueError(f"must be a number, or a date without quotes, not {value!r:.60}")
 
 
 def _pair(step: object) -> tuple[object, ...]:
@@ -39,10 +24,6 @@ def _some(entries: list[Any]) -> list[Any]:
     return entries
 
 
-_AS_IT_IS = PlainSerializer(lambda value: value)
-Date = Annotated[date, PlainValidator(_date), _AS_IT_IS]
-Moment = Annotated[float | date, PlainValidator(_moment), _AS_IT_IS]
-"""A time, or a date that `flow.start` turns into one."""
 Moments = Annotated[list[Moment], AfterValidator(_some)]
 
 

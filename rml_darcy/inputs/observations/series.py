@@ -8,9 +8,11 @@ from datetime import datetime
 import numpy as np
 
 from rml_darcy.core.arrays import Array, Indices, Mask
+from rml_darcy.core.errors import InputError
 from rml_darcy.inputs.config.tables import ReadingsTable
 from rml_darcy.inputs.observations.places import Pumping
 from rml_darcy.inputs.observations.records import Converted
+from rml_darcy.inputs.tables.clock import time_of
 from rml_darcy.inputs.tables.dates import DAY, seconds_of
 from rml_darcy.inputs.tables.fields import NO_STORAGE
 from rml_darcy.inputs.tables.rows import first_of, rows_of, series_of
@@ -109,8 +111,12 @@ def read_series(rows: Converted, section: ReadingsTable, pumping: Sequence[Pumpi
     time = _times_of_readings(rows, needed, pumping)
     unwanted = np.zeros(len(rows), bool)
     if section.between:
-        unwanted = (time < section.between[0]) | (time > section.between[1])
-        table.note(f"{table.key}.between leaves out {unwanted.sum():,} readings")
+        key, clock = f"{table.key}.between", (table.conventions.start, table.conventions.time_unit)
+        first, last = (time_of(moment, key, *clock) for moment in section.between)
+        if first > last:
+            raise InputError(f"{key} must go from an earlier time to a later one")
+        unwanted = (time < first) | (time > last)
+        table.note(f"{key} leaves out {unwanted.sum():,} readings")
     begin = min([0.0, *(change for well in pumping for change in well.changes)])
     if (early := ~unwanted & (rows.kind == "drawdown") & (time <= begin)).any():
         table.note(f"{early.sum():,} drawdowns from before the test began are left out")

@@ -36,9 +36,10 @@ from rml_darcy.inputs.prepare.mesh import frame_of
 from rml_darcy.inputs.prepare.notes import read_notes
 from rml_darcy.inputs.prepare.paths import AT_MEAN, path_faults
 from rml_darcy.inputs.prepare.predictions import Question, questions_of
-from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
+from rml_darcy.inputs.prepare.quantities import Reader
 from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.inputs.prepare.wells import listings, scenarios_of
+from rml_darcy.inputs.tables.clock import as_datetime
 
 _WORDS = {
     "outside the mesh": "outside the model's active cells",

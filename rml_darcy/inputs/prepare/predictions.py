@@ -19,7 +19,8 @@ from rml_darcy.inputs.config.questions import PredictionSection, SeriesSection, 
 from rml_darcy.inputs.prepare.layers import depth_of
 from rml_darcy.inputs.prepare.paths import path_questions
 from rml_darcy.inputs.prepare.points import check_points
-from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
+from rml_darcy.inputs.prepare.quantities import Reader
+from rml_darcy.inputs.tables.clock import as_datetime
 from rml_darcy.inputs.tables.units import parse_unit
 
 

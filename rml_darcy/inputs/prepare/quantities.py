@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -24,10 +23,11 @@ from rml_darcy.darcy.quantities import (
     typical,
 )
 from rml_darcy.inputs.config.flow import FlowSection
+from rml_darcy.inputs.config.moments import Moment
 from rml_darcy.inputs.config.tables import FieldTable
-from rml_darcy.inputs.config.values import Centre, Distribution, Moment, Property, Stress
+from rml_darcy.inputs.config.values import Centre, Distribution, Property, Stress
 from rml_darcy.inputs.prepare.files import InputFiles
-from rml_darcy.inputs.tables.units import parse_unit
+from rml_darcy.inputs.tables.clock import time_of
 from rml_darcy.sampling.problem.distributions import Gaussian, Lognormal, Uniform, Unknown
 
 Given = TypeVar("Given")
@@ -102,18 +102,9 @@ class Reader:
             self.inputs.faults.append(f"{key} must be above 0 everywhere, but falls to 0")
 
     def time(self, moment: Moment, key: str) -> float:
-        if not isinstance(moment, date):
-            return moment
-        unit = parse_unit(self.flow.time_unit or "")
-        if self.flow.start is None or unit is None:
-            self.inputs.faults.append(f"{key} is a date, so set flow.start and flow.time_unit")
-            return math.nan
-        start, moment = as_datetime(self.flow.start), as_datetime(moment)
-        if moment.tzinfo and not start.tzinfo:
-            self.inputs.faults.append(f"{key} has a time zone, so flow.start needs one too")
-            return math.nan
-        elapsed = moment.replace(tzinfo=moment.tzinfo or start.tzinfo) - start
-        return elapsed.total_seconds() / unit.seconds
+        with self.inputs.faults.gathering():
+            return time_of(moment, key, self.flow.start, self.flow.time_unit)
+        return math.nan
 
     def check_ranges(self, lengths: Array, key: str) -> None:
         """Hold a Matérn field's range along each axis against the size of the mesh."""
@@ -159,10 +150,6 @@ class Reader:
         for time in sorted({one[0] for one, other in pairwise(steps) if one[0] == other[0]}):
             self.inputs.faults.append(f"{key} has more than one step at the time {time:g}")
         return steps
-
-
-def as_datetime(moment: date) -> datetime:
-    return moment if isinstance(moment, datetime) else datetime(*moment.timetuple()[:3])
 
 
 def _uncertain(given: Distribution, key: str, base: Field) -> Uncertain:

@@ -33,9 +33,10 @@ from rml_darcy.inputs.prepare.notes import read_notes
 from rml_darcy.inputs.prepare.paths import AT_MEAN, path_faults
 from rml_darcy.inputs.prepare.predictions import places_of, questions_of
 from rml_darcy.inputs.prepare.prior import layer_priors, prior_of, zones_of
-from rml_darcy.inputs.prepare.quantities import Reader, as_datetime
+from rml_darcy.inputs.prepare.quantities import Reader
 from rml_darcy.inputs.prepare.surveyed import Survey
 from rml_darcy.inputs.prepare.wells import Listing, listings, pumping, scenarios_of
+from rml_darcy.inputs.tables.clock import as_datetime
 
 
 def survey(

@@ -25,10 +25,10 @@ class Differentiated(Protocol):
         """Gᵀr, likewise."""
 
     def jacobian_by_rows(self, m: Array) -> Array:
-        """G, in reverse mode."""
+        """G, with a pass for each datum."""
 
     def jacobian_by_columns(self, m: Array) -> Array:
-        """G, in forward mode."""
+        """G, with a pass for each parameter."""
 
 
 def differentiate(functions: Functions, library: Any, points: Array) -> Functions:

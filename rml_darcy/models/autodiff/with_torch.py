@@ -46,7 +46,14 @@ class TorchFunction:
         return self.gradient(np.tile(m, (len(units), 1)), units)
 
     def jacobian_by_columns(self, m: Array) -> Array:
-        return _array(torch.func.jacfwd(self._predict)(self._tensor(m)))
+        """As the derivative of Gᵀr in r. PyTorch's forward mode needs a recent SymPy."""
+        with torch.enable_grad():
+            point = self._tensor(m).requires_grad_()
+            predicted = self._predict(point)
+            residual = torch.zeros_like(predicted, requires_grad=True)
+            (pulled,) = torch.autograd.grad(predicted @ residual, point, create_graph=True)
+            columns = [torch.autograd.grad(x, residual, retain_graph=True)[0] for x in pulled]
+        return _array(torch.stack(columns, dim=1))
 
     def _predict(self, m: torch.Tensor) -> torch.Tensor:
         if m.ndim == 2:

@@ -72,6 +72,7 @@ WATCH = {"a": [["Elapsed time", "Head (m)"], [timedelta(hours=30), 19.9]]}
         (BOOK, {}, 0.25, 19.9),
         (WATCH, {}, 1.25, 19.9),
         ("date,head\n3. März 2022,805.01 m\n", {}, 61, 805.01),
+        ("time,head\n0.5,1\n1.5,2\n", {"between": [datetime(2022, 1, 2), 9]}, 1.5, 2),
         ("time (mm:ss),head\n36:00,1\n0:00,1\n", {"between": [0.001, 1]}, 0.025, 1),
         (
             "date,head\n2022-07-01 08:00,1\n",
