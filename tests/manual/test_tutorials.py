@@ -81,7 +81,7 @@ def test_the_tutorial_on_the_seasons(follow, shared_data, capsys):
 
 
 def test_the_modflow_tutorial_on_a_small_model(follow, capsys):
-    """One draw of the real model takes half a minute, so a small one stands in its place."""
+    """One draw of the real model takes a quarter of a minute, so a small one stands in its place."""
     if not shutil.which("mf6"):
         pytest.skip("MODFLOW 6 (mf6) is not on PATH")
     choices = {"layers": 3, "stream": True, "newton": True, "start": "steady", "rotation": 0.0}
@@ -92,8 +92,7 @@ def test_the_modflow_tutorial_on_a_small_model(follow, capsys):
         + "2007-07-25,A,5,15,{},{},26\n".format(*model.centre(2, 3))
     )
     config = Path("examples/pleasant_lake/modflow.toml")
-    text = re.sub(r"\[557\d00, 391000\]", str(model.centre(3, 2)), config.read_text())
-    config.write_text(text.replace("-2000", "-200").replace("3000", "400"))
+    config.write_text(config.read_text().replace("3000", "400"))
     follow("docs/tutorials/modflow.md", "--samples=2")
     assert "MODFLOW: agrees" in capsys.readouterr().out
     assert Path("pleasant/results/export/modflow/sample_0/mfsim.nam").exists()
