@@ -39,7 +39,12 @@ def tightened(model):
             def closer(match, value=value, keep=keep):
                 return b"%s %.10g" % (match[1], keep(value, float(match[2])))
 
-            contents[name] = re.sub(rb"(?i)(%s)\s+(\S+)" % key.encode(), closer, contents[name])
+            text, count = re.subn(rb"(?i)(%s)\s+(\S+)" % key.encode(), closer, contents[name])
+            block = b"nonlinear" if key.startswith("outer") else b"linear"
+            if not re.search(begin := rb"(?i)begin\s+%s\b.*" % block, text):
+                text += b"\nBEGIN %s\nEND %s\n" % (block, block)
+            added = rb"\g<0>\n  %s %.10g" % (key.encode(), value)
+            contents[name] = text if count else re.sub(begin, added, text)
     return replace(model, files=ModelFiles(contents))
 
 

@@ -93,6 +93,6 @@ def test_the_modflow_tutorial_on_a_small_model(follow, capsys):
     )
     config = Path("examples/pleasant_lake/modflow.toml")
     config.write_text(config.read_text().replace("3000", "400"))
-    follow("docs/tutorials/modflow.md", "--samples=2")
+    follow("docs/tutorials/modflow.md", "--samples=5")
     assert "MODFLOW: agrees" in capsys.readouterr().out
-    assert Path("pleasant/results/export/modflow/sample_0/mfsim.nam").exists()
+    assert Path("pleasant/results/export/modflow/sample_4/mfsim.nam").exists()

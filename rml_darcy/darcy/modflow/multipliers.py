@@ -85,7 +85,7 @@ class Multipliers:
         for number, field in enumerate(self._fields):
             noise = whitened[:, number * nodes : (number + 1) * nodes]
             parts.append(each_row(field.root.times, noise, nodes)[:, field.nodes])
-        return np.hstack([*parts, whitened[:, len(self._fields) * nodes :]])
+        return np.ascontiguousarray(np.hstack([*parts, whitened[:, len(self._fields) * nodes :]]))
 
     def colour_transposed(self, gradients: Array) -> Array:
         nodes, parts = len(self._simulation.cells.mesh.points), []
