@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from cases import quietly, table
+from cases import quietly
 
 from rml_darcy.inputs.config import load_config
 from rml_darcy.inputs.prepare import prepare
@@ -40,7 +40,7 @@ def job(days, readings, cells=31):
         return prepare(load_config(path))
 
 
-def seconds_a_draw(found, count=2):
+def seconds_a_draw(found, count=1):
     found.problem.model.linearise(found.problem.prior.mean).jacobian()  # loads the compiled loops
     began = time.process_time()
     assert rml.draw(found.problem, found.settings, range(count)).converged.all()
@@ -48,11 +48,9 @@ def seconds_a_draw(found, count=2):
 
 
 def main():
-    rows = []
-    for days, readings in [(365, 12), (3650, 12), (3650, 120)]:
-        seconds = seconds_a_draw(job(days, readings), 2 if readings < 100 else 1)
-        rows.append({"Days": days, "Times read": readings, "CPU seconds a draw": f"{seconds:.1f}"})
-    print(table(rows))
+    for days, readings in [(365, 12), (3650, 12)]:
+        seconds = seconds_a_draw(job(days, readings))
+        print(f"{days:,} days, read {readings} times: {seconds:.0f} CPU seconds a draw", flush=True)
 
 
 if __name__ == "__main__":
