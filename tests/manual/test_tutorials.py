@@ -81,7 +81,7 @@ def test_the_tutorial_on_the_seasons(follow, shared_data, capsys):
 
 
 def test_the_modflow_tutorial_on_a_small_model(follow, capsys):
-    """One draw of the real model takes a quarter of a minute, so a small one stands in its place."""
+    """One draw of the real model takes many seconds, so a small one stands in its place."""
     if not shutil.which("mf6"):
         pytest.skip("MODFLOW 6 (mf6) is not on PATH")
     choices = {"layers": 3, "stream": True, "newton": True, "start": "steady", "rotation": 0.0}

@@ -86,7 +86,7 @@ class StressSeries:
         """That of each profile."""
         if not isinstance(when, Stage):
             period = self.period(when)
-            return [profile.factors[period] for profile in self.profiles]
+            return [float(profile.factors[period]) for profile in self.profiles]
         length = when.end - when.begin
         first, last = np.searchsorted(self.times, when.begin + length * _INSIDE)
         edges = np.concatenate([[0], (self.times[first:last] - when.begin) / length, [1]])

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -150,7 +151,7 @@ class Layers:
 
         A stream's stretches on the outline that are shorter than `graze` are set apart.
         """
-        selected, grazes, lengths = {}, {}, {}
+        selected, grazes, lengths = {}, {}, dict[str, Any]()
         for key, edges in facets.items():
             apart = overlay.are_grazes(edges, mesh, graze)
             selected[key], edges = edges[~apart], edges[apart]

@@ -108,7 +108,7 @@ def lengths_as_drawn(
 
     lengths, strays = np.linalg.norm(pieces[:, 1] - pieces[:, 0], axis=1), np.zeros(len(edges))
     np.maximum.at(strays, own[counts], gaps[counts])
-    return np.bincount(own, lengths * counts, len(edges)), strays
+    return np.bincount(own, lengths * counts, len(edges)).astype(float), strays
 
 
 def _on_outline(edges: Indices, mesh: Mesh) -> Mask:

@@ -74,7 +74,9 @@ def _boundaries(source: MeshFile, reader: Reader) -> dict[str, Boundary]:
             name in boundaries
             and (drawn := source.selected.get(f"{key}.along{LENGTHS}")) is not None
         ):
-            sinuosity = Sinuosity(source.mesh.points[boundaries[name].simplices], drawn)
+            sinuosity = Sinuosity(
+                source.mesh.points[boundaries[name].simplices], drawn.astype(float)
+            )
             boundaries[name] = replace(boundaries[name], sinuosity=sinuosity)
 
     for name in boundaries:
