@@ -90,7 +90,7 @@ def test_an_approximation_that_matters_fails_the_verdict(tmp_path):
     config = RandomModel(tmp_path / "model", 1, **choices).write().project(tmp_path, sampling=FEW)
     table = tmp_path / "data.csv"
     table.write_text(table.read_text().replace(",0.3", ",0.01"))
-    judged = rml_darcy.run(config, out=tmp_path / "run", workers=1).summary["modflow"]
+    judged = rml_darcy.run(config, tmp_path / "run", workers=1, report=False).summary["modflow"]
     assert judged["agrees"] is False and "XT3D is the likely cause" in judged["reason"]
 
 
@@ -136,8 +136,10 @@ def test_a_fault_is_named(model, tmp_path, capsys, file, old, new, cause):
 def test_a_run_is_not_resumed_with_a_changed_model(tmp_path):
     random = RandomModel(tmp_path / "model", 3, layers=1, start="no storage").write()
     config = random.project(tmp_path, sampling=FEW)
-    first = rml_darcy.run(config, out=tmp_path / "run", samples=2, workers=1)
-    second = rml_darcy.run(config, out=tmp_path / "run", samples=3, workers=1)
+    first, second = (
+        rml_darcy.run(config, out=tmp_path / "run", samples=count, workers=1, report=False)
+        for count in (2, 3)
+    )
     np.testing.assert_array_equal(second.m[:2], first.m)
     random.model.npf.k = 3.0
     random.write()

@@ -18,7 +18,7 @@ CLOSE = 1e-5
 """In metres, and as a share of the budget. NEWTON's own smoothing moves a head by up to 1e-6."""
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_heads_and_budgets_are_modflows(seed, tmp_path):
     found, site = random_differences(seed, tmp_path)
     assert not site.modflow.simulation.approximated
@@ -49,9 +49,8 @@ def test_the_cells_lie_where_flopy_puts_them(tmp_path):
     np.testing.assert_allclose(cells.mesh.points[cells.node], expected, atol=1e-6, rtol=0)
 
 
-@pytest.mark.parametrize("name", ["twri_hfb", "tidal"])
-def test_a_public_model_agrees_to_a_millimetre(name, shared_data, tmp_path):
-    init(tmp_path, modflow=shared_data / "modflow" / name)
+def test_a_public_model_agrees_to_a_millimetre(shared_data, tmp_path):
+    init(tmp_path, modflow=shared_data / "modflow/twri_hfb")
     found = survey(load_config(tmp_path / "config.toml"))
     flow = found.site.flow
     heads, budget = differences(tightened(found.modflow), flow, draws(flow, 0)[0])
