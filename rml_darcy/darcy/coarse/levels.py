@@ -38,7 +38,7 @@ def approximations(
     problem: PosedProblem, site: Site, discretise: Discretiser
 ) -> tuple[Approximation, ...]:
     """A coarse mesh; then linear heads on the site's own mesh. Both are rough in time."""
-    size, is_general = min(len(site.mesh.points), problem.prior.dimension), is_taped(problem)
+    size, is_general = min(len(site.mesh.points), problem.prior.dimension), _is_general(problem)
     is_large = size >= _SAVING * _COARSE_CELLS
     # On a small mesh only time can be saved, and importance sampling would make no use of that.
     if not is_large and (size < _COARSE_CELLS or not site.flow.is_transient or suits(problem)):
@@ -55,14 +55,14 @@ def approximations(
     return tuple(level for level in levels if not is_general or level.cost <= _DEAREST)
 
 
-def is_taped(problem: PosedProblem) -> bool:
+def _is_general(problem: PosedProblem) -> bool:
     """Whether a general solver serves it, and not the compiled one of steady confined flow."""
     return isinstance(equation_of(problem.model), GeneralModel)
 
 
 def _linear(problem: PosedProblem, site: Site) -> Approximation:
     linear = replace(site, flow=replace(site.flow, degree=1))
-    if is_taped(problem) and site.flow.degree == 2:
+    if _is_general(problem) and site.flow.degree == 2:
         linear = with_longest_edges_cut(linear)
     cheap: Model = state_equation(linear, nodal(linear.mesh), Layout(site), rough=True)
     if isinstance(problem.model, MappedModel):

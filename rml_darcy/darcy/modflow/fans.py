@@ -20,13 +20,14 @@ class Fans:
         self._cells, self._grid, count = cells, grid, len(cells.owners)
         self.shares = grid.areas / np.bincount(cells.owners, grid.areas)[cells.owners]
         """Of its cell's area, for each triangle."""
-        self._members = sparse.csr_matrix((np.ones(count), (cells.owners, np.arange(count))))
+        self.division = sparse.csr_matrix((self.shares, (cells.owners, np.arange(count))))
+        """The same shares, as a matrix with a row for each cell in plan."""
 
         # These conditions on the three outflows of every triangle all have the value 0.
         every, beyond = sparse.identity(3 * count, format="csr"), grid.opposite
         self._is_spoke = np.arange(3 * count) % 3 > 0
         net = sparse.kron(sparse.identity(count), np.ones((1, 3)))
-        spreading = net - sparse.diags(self.shares) @ self._members.T @ self._members @ net
+        spreading = net - self.division.T @ self.division.sign() @ net
         crossing = (every + sparse.diags(1.0 * (beyond >= 0)) @ every[beyond])[self._is_spoke]
         conditions = sparse.vstack([spreading, crossing, self._circulations()], "csc")
         spokes, sides = conditions[:, self._is_spoke], conditions[:, ~self._is_spoke]

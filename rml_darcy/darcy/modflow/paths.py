@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse
 
 from rml_darcy.core.arrays import Array, Mask
-from rml_darcy.darcy.modflow.equations import equations_of
+from rml_darcy.darcy.modflow.equations import Equations, equations_of
 from rml_darcy.darcy.modflow.fans import Fans
 from rml_darcy.darcy.modflow.flow import ModflowFlow
 from rml_darcy.darcy.modflow.lines import Line, lines_of
@@ -61,15 +60,16 @@ class ModflowTracker(Tracker):
         return {name: x for name, x in vars(self).items() if name not in ("_fans", "_solvers")}
 
     def _solver(self, scenario: int) -> FluxSolver:
-        steps = self._flow.steps_under(scenario)
-        return partial(self._fluxes, steady_mean(self._flow.simulation, steps))
+        steady = steady_mean(self._flow.simulation, self._flow.steps_under(scenario))
+        (equations,) = equations_of(steady, steady.steps)
+        return partial(self._fluxes, steady, equations)
 
     def _target(self, question: PathQuestion) -> str:
         return question.target
 
-    def _fluxes(self, steady: Simulation, x: Array) -> Fluxes:
-        (step,), cells, fans = steady.steps, steady.cells, self._fans
-        (equations,), logs = equations_of(steady, [step]), self._multipliers.to_logs.times(x)
+    def _fluxes(self, steady: Simulation, equations: Equations, x: Array) -> Fluxes:
+        step, cells, fans = equations.step, steady.cells, self._fans
+        logs = self._multipliers.to_logs.times(x)
         solved = Trajectory(steady, [equations], Outputs.none(steady.size, 1), logs, _TOLERANCE)
         heads = solved.states[1, : len(cells)]
         between, *of_boundaries = np.split(solved.flows(0), equations.starts[1:-1])
@@ -112,11 +112,9 @@ class ModflowTracker(Tracker):
         named = {name: lines.get(name, Line(everywhere, name)) for name in targets}
         tops = [package.block for package in simulation.packages if package.kind in _ON_TOP]
         is_on_top = np.isin(entries.block, tops)
-        count = len(cells.owners)
-        fans = sparse.csr_matrix((self._fans.shares, (cells.owners, np.arange(count))))
         for where, is_chosen in (("on_tops", is_on_top), ("in_cells", ~is_on_top)):
             rows = np.flatnonzero(is_chosen & (entries.cell >= 0))
-            parts = fans[cells.place[entries.cell[rows]]].tocoo()
+            parts = self._fans.division[cells.place[entries.cell[rows]]].tocoo()
             rows = rows[parts.row]
             index, own = (cells.layer[entries.cell[rows]], parts.col), entries[rows]
             members = {name: line.holds(own.block, own.name) for name, line in named.items()}
